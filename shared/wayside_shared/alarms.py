@@ -10,6 +10,9 @@ Severity = Literal["watch", "inspect", "stop"]
 SEVERITIES: tuple[Severity, ...] = ("watch", "inspect", "stop")
 """Mildest first."""
 
+Telling = Literal["owed", "told", "not_told"]
+"""How far a box has got with announcing a stop to the train's crew."""
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Finding:
@@ -30,7 +33,8 @@ class Alarm(Finding):
     """A finding at a place and time.
 
     It is raised by position in the train, and sent again under the same `id` once its car is known.
-    `rule_set` is the name and version of the rules that raised it.
+    `rule_set` is the name and version of the rules that raised it. A stop is also sent again when
+    `crew` changes; that is None where the box has no announcer, or is too old to say.
     """
 
     id: str
@@ -43,6 +47,8 @@ class Alarm(Finding):
     axle: int | None = None
     side: Side | None = None
     simulated: bool = False
+    crew: Telling | None = None
+    told_at: datetime | None = None
 
 
 def alarm_from(finding: Finding, passing: Pass, axle: Axle | None, rule_set: str) -> Alarm:
