@@ -2,6 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
+MS_PER_HOUR = 3_600_000
+MS_PER_DAY = 24 * MS_PER_HOUR
+DAYS_PER_YEAR = 365.25
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 

@@ -6,6 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.life import (
     Calibration,
     CrackGrowth,
@@ -16,7 +17,6 @@ from wayside_aggregator.analysis.wheels.life import (
     SimulatedLife,
     sampling_error,
 )
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
 from wayside_aggregator.charts.style import BAND, BLUE, GREY, INK, add_limit, new_figure, plain
 from wayside_shared.units import Unit
 

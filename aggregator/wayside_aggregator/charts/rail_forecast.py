@@ -2,14 +2,12 @@
 
 import numpy as np
 import plotly.graph_objects as go
-from numpy.typing import NDArray
 from plotly.colors import sample_colorscale
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast import Measure, RailForecast, rail_name
 from wayside_aggregator.charts import style
 from wayside_aggregator.charts.rail_units import RailUnits, measure_name
-
-Floats = NDArray[np.float64]
 
 _MOST_POINTS = 600
 _MOST_RUNS = 12

@@ -8,6 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike, NDArray
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wear import (
     MS_PER_DAY,
     ComponentWear,
@@ -28,8 +29,6 @@ from wayside_aggregator.charts.style import (
     plain,
 )
 from wayside_shared.wording import percent
-
-Floats = NDArray[np.float64]
 
 _MOST_POINTS = 1500
 _MOST_RENEWALS = 20

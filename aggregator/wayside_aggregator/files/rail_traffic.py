@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast import Measure
 from wayside_aggregator.analysis.rail.prediction import (
     INPUTS,
@@ -16,9 +17,10 @@ from wayside_aggregator.analysis.rail.prediction import (
     Simulations,
     fit_mixture,
 )
-from wayside_aggregator.analysis.rail.prediction.inputs import DAYS_PER_YEAR, STIFFNESS, Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import STIFFNESS
 from wayside_aggregator.files import tables
 from wayside_aggregator.files.tables import ReadOptions, Source, Table
+from wayside_shared.times import DAYS_PER_YEAR
 from wayside_shared.units import LENGTH, LOAD, SPEED, Unit
 
 _SYNONYMS = {

@@ -11,11 +11,11 @@ from wayside_aggregator.charts.wear import months_figure
 from wayside_aggregator.reports.report import Column, Report, Table
 from wayside_aggregator.store.forecasts import PartForecast, WearCount
 from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.times import DAYS_PER_YEAR
 from wayside_shared.units import SIZE, Unit
 from wayside_shared.wording import percent
 
 _DECODER = msgspec.json.Decoder(ComponentWear)
-_DAYS_A_YEAR = 365.25
 _TOTALS = ("parts", "overdue", "fast")
 
 
@@ -34,7 +34,7 @@ def wear_of(part: PartForecast) -> ComponentWear:
 
 def yearly_wear_mm(wear: ComponentWear) -> float | None:
     """Positive towards the limit."""
-    return wear.line.towards * wear.line.rate * _DAYS_A_YEAR if wear.line else None
+    return wear.line.towards * wear.line.rate * DAYS_PER_YEAR if wear.line else None
 
 
 def why_due(part: PartForecast, wear: ComponentWear, unit: Unit) -> str:

@@ -17,7 +17,7 @@ from wayside_aggregator.analysis.wheels.plan import (
     Schedule,
     return_on_inspection,
 )
-from wayside_aggregator.analysis.wheels.plan.inputs import DAYS_PER_YEAR
+from wayside_aggregator.analysis.wheels.plan.inputs import WHOLE_DAYS_PER_YEAR
 from wayside_aggregator.analysis.wheels.plan.results import action_of
 from wayside_aggregator.files.plan import ListedWheel
 from wayside_aggregator.reports.life.simulation import CALIBRATED, WHEEL_COLUMNS, load_warnings
@@ -243,7 +243,7 @@ def _findings(plan: Plan) -> Iterator[str]:
         span = f"{days[0]:,} to {days[-1]:,}" if len(days) > 1 else f"{days[0]:,}"
         yield (
             f"Inspect {best.inspected:,} wheels every {span} {'day' if days == [1] else 'days'}, "
-            f"about {best.inspections / DAYS_PER_YEAR:,.1f} a day. That costs "
+            f"about {best.inspections / WHOLE_DAYS_PER_YEAR:,.1f} a day. That costs "
             f"{best.inspection_cost:,.0f} a year, and {best.cost:,.0f} with expected failures."
         )
     if longest.cost - best.cost >= 0.5:

@@ -13,14 +13,13 @@ from wayside_aggregator.store.replacing import replace_by_car
 from wayside_aggregator.store.revisions import note_change
 from wayside_aggregator.store.wheel_lives import Place, WheelLife, wheel_lives
 from wayside_shared.passes import Side
-from wayside_shared.times import from_ms, to_ms
+from wayside_shared.times import MS_PER_DAY, from_ms, to_ms
 
 Action = Literal["inspect", "discard", "change"]
 """To `discard` where no interval keeps a wheel reliable; to `change` where it was found failed."""
 
 _PLANNED = ("combination", "rim_16ths", "action", "days")
 _COLUMNS = ("axle", "side", "fitted_ms", *_PLANNED, "inspected_ms", "due_ms")
-_DAY_MS = 86_400_000
 _PIECE = 2000
 
 # A changed wheel leaves the plan at once, before the job has run.
@@ -93,7 +92,7 @@ def replace_planned(store: Store, wheels: Iterable[tuple[WheelLife, PlannedWheel
         assert wheel.due is not None
         planned = wheel.combination, wheel.rim_16ths, wheel.action, wheel.days
         last_ms = wheel.last_inspected and to_ms(wheel.last_inspected)
-        due_ms = (wheel.due - date(1970, 1, 1)).days * _DAY_MS
+        due_ms = (wheel.due - date(1970, 1, 1)).days * MS_PER_DAY
         cars[wheel.car].append((wheel.axle, wheel.side, life.fitted_ms, *planned, last_ms, due_ms))
     replace_by_car(store, "planned_wheels", {}, _COLUMNS, cars.items())
 
@@ -101,7 +100,7 @@ def replace_planned(store: Store, wheels: Iterable[tuple[WheelLife, PlannedWheel
 def restart_interval(store: Store, place: Place, inspected: datetime) -> bool:
     """Date a wheel from a clean inspection, until the job has run. Returns whether it moved."""
     query = f"""
-        UPDATE planned_wheels SET inspected_ms = :ms, due_ms = :ms + days * {_DAY_MS}
+        UPDATE planned_wheels SET inspected_ms = :ms, due_ms = :ms + days * {MS_PER_DAY}
         WHERE (car, axle, side) = (:car, :axle, :side) AND action = 'inspect'
         AND :ms > coalesce(inspected_ms, fitted_ms)
     """

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from wayside_shared.times import DAYS_PER_YEAR
+
 WHEELS = 113_296
 FAILURES = 1_078
 _YEAR = 2025
@@ -112,7 +114,7 @@ def register(rng: np.random.Generator, wheels: int) -> pl.DataFrame:
             "rim_16ths": rng.normal(27 - age_years / 6, 5).clip(12, 40).round().astype(int),
             "flange_16ths": rng.poisson(1 + age_years / 15).clip(0, 12),
             "manufactured_year": (_YEAR + 1 - age_years).astype(int),
-            "age_days": (age_years * 365.25).astype(int),
+            "age_days": (age_years * DAYS_PER_YEAR).astype(int),
             "gross_ton_mi": (mileage * load_tons).astype(int),
             "heat_treatment": _named(
                 ["B", "C", "U"], np.where(untreated, 2, rng.random(axles)[axle] > 0.15)

@@ -11,14 +11,12 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.files.passes import passes_frame
 from wayside_shared.passes import SIDES, Pass, Side, other_side, pass_id
 from wayside_shared.quantities import BEARING_RISE, IMPACT, STATIC_LOAD
 from wayside_shared.units import DECIMALS, DISTANCE, LOAD, TEMPERATURE_RISE
-
-Floats = NDArray[np.float64]
 
 _MARKS = ("SIMX", "DEMX", "TSTX")
 _AXLES = 4

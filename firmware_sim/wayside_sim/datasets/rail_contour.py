@@ -2,9 +2,8 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from wayside_aggregator.analysis.arrays import Floats
 
 # From the top centre down one side: each arc's length, and the degrees that it turns through.
 _HALF_HEAD = ((10, 1.9), (16, 11.5), (16.7, 73.7), (21, 0), (4, 73), (16, 0))

@@ -12,8 +12,9 @@ import numpy as np
 import polars as pl
 from scipy import ndimage
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast import Measure, Rail, Run
-from wayside_aggregator.analysis.rail.forecast.signals import Floats
+from wayside_shared.times import DAYS_PER_YEAR
 from wayside_shared.units import DISTANCE, SIZE
 
 FIRST_DATE = datetime.date(2020, 3, 16)
@@ -146,7 +147,7 @@ class SimulatedRail:
             + random.normal(0, scenario.noise_mm, len(along_m))
             for measure in self._rates
         }
-        days = round((mgt - scenario.first_mgt) / MGT_PER_YEAR * 365.25)
+        days = round((mgt - scenario.first_mgt) / MGT_PER_YEAR * DAYS_PER_YEAR)
         return Run(FIRST_DATE + datetime.timedelta(days), mgt, position_m, wear)
 
 

@@ -15,13 +15,14 @@ from typing import Literal
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.bearings.gains import QUARTILE, Gains, train_gains
-from wayside_aggregator.analysis.bearings.scans import MS_PER_DAY, Floats, Scan
+from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.trains import runs
 from wayside_shared.passes import Pass, Side
 from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules import RuleSet, shipped_rule_set
-from wayside_shared.times import from_ms
+from wayside_shared.times import MS_PER_DAY, from_ms
 
 Verdict = Literal["low", "high", "ok", "too few trains"]
 

@@ -16,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.bearings.scans import Floats, Ints, Scan
+from wayside_aggregator.analysis.arrays import Floats, Ints
+from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_shared.passes import SIDES, Pass, Side
 
 MIN_SITES = 3

@@ -10,10 +10,10 @@ from math import sqrt
 import numpy as np
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence
-from wayside_aggregator.analysis.bearings.scans import MS_PER_DAY
 from wayside_aggregator.analysis.bearings.standouts import Reading
 from wayside_shared.rules import RuleSet
 from wayside_shared.student_t import upper_tail
+from wayside_shared.times import MS_PER_DAY
 
 _MIN_READINGS = 3
 _CHANCE = 0.02

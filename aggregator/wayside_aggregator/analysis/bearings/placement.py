@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wayside_aggregator.analysis.bearings.scans import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_shared.errors import InputError
 
 MAX_PLACES = 3000

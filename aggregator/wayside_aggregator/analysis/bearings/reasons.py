@@ -1,9 +1,8 @@
 """A trend's evidence, in words."""
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence
-from wayside_aggregator.analysis.bearings.scans import MS_PER_DAY
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading
-from wayside_shared.times import from_ms
+from wayside_shared.times import MS_PER_DAY, from_ms
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE, Unit
 
 

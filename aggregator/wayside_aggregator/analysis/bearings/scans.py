@@ -7,17 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_shared.passes import SIDES, Axle, Pass, Side
 from wayside_shared.quantities import BEARING_RISE, IMPACT, STATIC_LOAD, Quantity
 from wayside_shared.rules.wheels import MIN_PEERS
 from wayside_shared.times import to_ms
 from wayside_shared.units import DECIMALS
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-
-MS_PER_HOUR = 3_600_000
-MS_PER_DAY = 24 * MS_PER_HOUR
 
 _SD_PER_MAD = 1.4826
 _USUAL_AXLES = 4

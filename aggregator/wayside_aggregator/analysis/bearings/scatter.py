@@ -8,7 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from wayside_aggregator.analysis.bearings.scans import Floats, Scan, Wheel, centre_and_spread
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, centre_and_spread
 from wayside_aggregator.analysis.bearings.standouts import Reading
 
 _SHORT_TRAIN_AXLES = 6

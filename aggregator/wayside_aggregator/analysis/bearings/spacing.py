@@ -10,7 +10,7 @@ from math import erfc, isfinite, sqrt
 
 import numpy as np
 
-from wayside_aggregator.analysis.bearings.scans import Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_aggregator.analysis.bearings.stretches import (
     Stretches,
     chances,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wayside_aggregator.analysis.bearings.scans import Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_aggregator.analysis.bearings.trajectories import Points, Trajectories
 from wayside_shared.rules import RuleSet
 from wayside_shared.units import TOLERANCE

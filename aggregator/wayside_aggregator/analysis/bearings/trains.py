@@ -9,7 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wayside_aggregator.analysis.bearings.scans import MS_PER_HOUR, Floats, Scan, Wheel
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.bearings.scans import Scan, Wheel
+from wayside_shared.times import MS_PER_HOUR
 
 MAX_MISCOUNT = 2
 """Axles that one site may miss or add, and still be matched with another."""

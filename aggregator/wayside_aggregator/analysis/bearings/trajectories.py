@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wayside_aggregator.analysis.bearings.scans import MS_PER_HOUR, Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_shared.errors import InputError
+from wayside_shared.times import MS_PER_HOUR
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -16,12 +16,13 @@ from wayside_aggregator.analysis.bearings.history import History
 from wayside_aggregator.analysis.bearings.impacts import impact_growth
 from wayside_aggregator.analysis.bearings.reasons import reason
 from wayside_aggregator.analysis.bearings.rise import fast_rise, with_next_detector
-from wayside_aggregator.analysis.bearings.scans import MS_PER_DAY, MS_PER_HOUR, Scan
+from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
 from wayside_aggregator.analysis.bearings.warmth import stays_warm
 from wayside_shared.alarms import SEVERITIES, Finding, alarm_from
 from wayside_shared.passes import SIDES
 from wayside_shared.rules import RuleSet
+from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR
 
 TREND_RULES = ("bearing_trend", "impact_trend", "wheelset_evidence")
 

@@ -7,9 +7,9 @@ count as separate trips when they are at least `trip_hours` apart.
 from collections.abc import Sequence
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence
-from wayside_aggregator.analysis.bearings.scans import MS_PER_DAY, MS_PER_HOUR
 from wayside_aggregator.analysis.bearings.standouts import Reading
 from wayside_shared.rules.rule_set import TrendRules
+from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR
 from wayside_shared.units import TOLERANCE
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.wear.blocks import Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_aggregator.analysis.wear.results import FleetWear, if_ever
 from wayside_shared.errors import InputError
 

@@ -6,8 +6,6 @@ from typing import Literal
 
 from wayside_shared.times import iso
 
-MS_PER_DAY = 86_400_000
-
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_DAY = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).days
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wear.forecast import forecast_wear
 from wayside_aggregator.analysis.wear.results import FleetWear
 from wayside_shared.errors import InputError
@@ -82,11 +82,11 @@ def backtest(
     )
 
 
-def _mean(numbers: Floats | Flags) -> float | None:
+def _mean(numbers: Floats | Mask) -> float | None:
     return float(numbers.mean()) if len(numbers) else None
 
 
-def _crossings(fleet: FleetWear, hides: Flags) -> tuple[Ints, Floats]:
+def _crossings(fleet: FleetWear, hides: Mask) -> tuple[Ints, Floats]:
     """The components whose kept readings first passed the limit while hidden, and when."""
     histories = fleet.histories
     places = np.flatnonzero(fleet.kept[fleet.order])

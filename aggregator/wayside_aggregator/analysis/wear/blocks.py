@@ -4,11 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 
 _GROWTH = 1.5
 """The longest series in a block is at most this many times as long as the shortest."""
@@ -24,7 +21,7 @@ class Block:
 
     rows: Ints
     cells: Ints
-    present: Flags
+    present: Mask
     count: Ints
     elapsed: Floats
     value: Floats
@@ -60,7 +57,7 @@ def pick(cells: Floats, places: Ints) -> Floats:
     return cells[np.arange(len(cells)), places]
 
 
-def row_median(cells: Floats, counted: Flags) -> Floats:
+def row_median(cells: Floats, counted: Mask) -> Floats:
     """The median of each row's counted cells, or 0 where there are none."""
     ordered = np.sort(np.where(counted, cells, np.inf), axis=1)
     count = np.count_nonzero(counted, axis=1)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.wear.blocks import Block, Flags, Floats, ratio, row_dot
+from wayside_aggregator.analysis.arrays import Floats, Mask
+from wayside_aggregator.analysis.wear.blocks import Block, ratio, row_dot
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +29,7 @@ class Fits:
         return ratio(self.ssr, self.degrees)
 
     @property
-    def usable(self) -> Flags:
+    def usable(self) -> Mask:
         """Whether the readings tell both a rate and how sure it is."""
         return (self.count >= 3) & (self.sxx > 0)
 
@@ -39,7 +40,7 @@ class Fits:
         return ratio(one, self.count)[:, None] + offset**2 * ratio(one, self.sxx)[:, None]
 
 
-def fit_lines(block: Block, kept: Flags) -> tuple[Fits, Floats]:
+def fit_lines(block: Block, kept: Mask) -> tuple[Fits, Floats]:
     """Each row's line through its kept readings, and every reading's residual."""
     weight = kept.astype(float)
     count = weight.sum(axis=1)
@@ -56,7 +57,7 @@ def fit_lines(block: Block, kept: Flags) -> tuple[Fits, Floats]:
     return Fits(count, centre, level, rate, sxx, row_dot(weight * residual, residual)), residual
 
 
-def bend_scores(block: Block, kept: Flags, fits: Fits, residual: Floats, floor: float) -> Floats:
+def bend_scores(block: Block, kept: Mask, fits: Fits, residual: Floats, floor: float) -> Floats:
     """Student's t, on n - 3 degrees of freedom, for a square term added to each line."""
     offset = np.where(kept, block.elapsed - fits.centre[:, None], 0.0)
     square = offset**2 - ratio(fits.sxx, fits.count)[:, None] * kept

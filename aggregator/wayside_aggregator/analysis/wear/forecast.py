@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 from scipy.special import stdtr
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wear.fits import Fits
 from wayside_aggregator.analysis.wear.histories import Histories
 from wayside_aggregator.analysis.wear.line import WearLine
@@ -92,16 +92,16 @@ def forecast_wear(
     )
 
 
-def _first_kept(series: Series, kept: Flags) -> Floats:
+def _first_kept(series: Series, kept: Mask) -> Floats:
     """The first reading that is no junk, of each component that has any."""
     places = np.flatnonzero(kept)
     firsts = np.searchsorted(places, series.bounds)
     return series.value[places[firsts[:-1][np.diff(firsts) > 0]]]
 
 
-def _mark_maintenance(histories: Histories, series: Series) -> Flags:
+def _mark_maintenance(histories: Histories, series: Series) -> Mask:
     """Marks the first reading after each record. Returns which components have had none since."""
-    emptied: Flags = np.diff(series.bounds) == 0
+    emptied: Mask = np.diff(series.bounds) == 0
     for place, name in enumerate(histories.names if histories.maintenance else ()):
         if len(records := histories.maintenance.get(name, ())):
             first, end = series.bounds[place : place + 2]
@@ -127,7 +127,7 @@ def _renewals(
 
 def _outcomes(
     fits: Fits, lines: WearLine[Floats], limit: float, first_at: Floats, last_at: Floats
-) -> dict[Outcome, Flags]:
+) -> dict[Outcome, Mask]:
     wrong_way = lines.chance_wrong_way()
     far = lines.reaches(limit) - last_at > _FAR_SPANS * (last_at - first_at)
     flat = _flat(fits, lines)
@@ -144,11 +144,11 @@ def _outcomes(
     }
 
 
-def _exact(fits: Fits) -> Flags:
+def _exact(fits: Fits) -> Mask:
     """Whether the readings lie on their line to within rounding error."""
     return np.sqrt(fits.variance) <= 1e-9 * np.abs(fits.level)
 
 
-def _flat(fits: Fits, lines: WearLine[Floats]) -> Flags:
+def _flat(fits: Fits, lines: WearLine[Floats]) -> Mask:
     """Whether all the change in the readings is rounding error."""
     return np.abs(lines.rate) * np.sqrt(fits.sxx) <= 1e-12 * np.abs(fits.level)

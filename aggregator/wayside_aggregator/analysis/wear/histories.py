@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wayside_aggregator.analysis.wear.blocks import Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_shared.errors import InputError
 
 _LARGEST = 1e30

@@ -6,7 +6,8 @@ The two filters differ in which readings that posterior is made from.
 
 import numpy as np
 
-from wayside_aggregator.analysis.wear.blocks import Block, Flags, Floats, pick, ratio, row_median
+from wayside_aggregator.analysis.arrays import Floats, Mask
+from wayside_aggregator.analysis.wear.blocks import Block, pick, ratio, row_median
 from wayside_aggregator.analysis.wear.fits import fit_lines
 from wayside_aggregator.analysis.wear.line import t_quantile
 from wayside_aggregator.analysis.wear.noise import Noise
@@ -27,7 +28,7 @@ _DRIFT_STRIDE = 0.6
 """A departure is gradual if no one reading makes more than this share of it."""
 
 
-def keep_as_published(block: Block, tail: float, floor: float) -> Flags:
+def keep_as_published(block: Block, tail: float, floor: float) -> Mask:
     """Holst's filter: fit every reading, drop the worst if it fails, and repeat.
 
     A reading is tested against a fit that contains it, so at a tail of 1e-6 nothing can fail among
@@ -48,7 +49,7 @@ def keep_as_published(block: Block, tail: float, floor: float) -> Flags:
     return kept
 
 
-def keep_robustly(block: Block, tail: float, noise: Noise) -> Flags:
+def keep_robustly(block: Block, tail: float, noise: Noise) -> Mask:
     """Start from the readings near a line that junk cannot pull, then test each on the others."""
     kept = block.present.copy()
     active = np.flatnonzero(block.count > 3)
@@ -68,7 +69,7 @@ def keep_robustly(block: Block, tail: float, noise: Noise) -> Flags:
     return kept
 
 
-def _core(block: Block, noise: Noise) -> Flags:
+def _core(block: Block, noise: Noise) -> Mask:
     """The readings near the trial line of least median residual (after Rousseeuw 1984)."""
     middle = block.count // 2 + (block.count < 6)
     middle = np.minimum(np.maximum(middle, 2), block.count - 2)
@@ -98,7 +99,7 @@ def _trial_residuals(block: Block) -> list[Floats]:
     return [level - row_median(level, block.present)[:, None], *residuals]
 
 
-def _plausible(block: Block, kept: Flags, tail: float, noise: Noise) -> Flags:
+def _plausible(block: Block, kept: Mask, tail: float, noise: Noise) -> Mask:
     """The t test of each reading against the line through the kept readings other than itself."""
     fits, residual = fit_lines(block, kept)
     leverage = fits.leverage(block.elapsed)
@@ -113,7 +114,7 @@ def _plausible(block: Block, kept: Flags, tail: float, noise: Noise) -> Flags:
         (noise.degrees * noise.variance + fits.ssr) / (1 + others / critical),
         critical * noise.floor**2,
     )
-    plausible: Flags = block.present & (added <= np.where(kept, inside[:, None], outside[:, None]))
+    plausible: Mask = block.present & (added <= np.where(kept, inside[:, None], outside[:, None]))
     return plausible
 
 
@@ -122,7 +123,7 @@ def _critical(degrees: Floats, tail: float) -> Floats:
     return np.where(degrees >= 1, t_quantile(np.maximum(degrees, 1), tail / 2) ** 2, np.inf)
 
 
-def _readmit_drift(block: Block, kept: Flags) -> None:
+def _readmit_drift(block: Block, kept: Mask) -> None:
     """Readings that leave the line gradually, and stay off it, are wear that has changed pace."""
     after_last_kept = kept.shape[1] - kept[:, ::-1].argmax(axis=1)
     rows = np.flatnonzero(block.count - after_last_kept >= _MIN_DRIFT)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
-from wayside_aggregator.analysis.wear.blocks import Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints
 
 Numbers = TypeVar("Numbers", float, Floats)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, digamma, polygamma
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats, ratio
+from wayside_aggregator.analysis.arrays import Floats, Mask
+from wayside_aggregator.analysis.wear.blocks import ratio
 from wayside_aggregator.analysis.wear.fits import Fits
 
 MIN_FLEET = 4
@@ -77,7 +78,7 @@ def fleet_noise(fits: Fits, floor: float) -> Noise:
     return Noise(floor, float(variance), degrees)
 
 
-def _holds_junk(variance: Floats, degrees: Floats) -> Flags:
+def _holds_junk(variance: Floats, degrees: Floats) -> Mask:
     """A short series cannot shed junk unaided. Junk only adds, so the quietest set the scale."""
     quiet = np.quantile(variance * degrees / chdtri(degrees, 0.7), 0.3)
     noisy = variance * degrees > 2 * quiet * chdtri(degrees, 1e-3)

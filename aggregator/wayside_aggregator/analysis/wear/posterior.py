@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wear.fits import Fits
 from wayside_aggregator.analysis.wear.line import WearLine
 from wayside_aggregator.analysis.wear.noise import MIN_FLEET, Noise
@@ -26,7 +26,7 @@ class Posterior:
     """`pace` is 1 for abnormally fast wear, -1 for slow and otherwise 0. `rates` is by group."""
 
     lines: WearLine[Floats]
-    borrowed: Flags
+    borrowed: Mask
     pace: Ints
     rates: dict[str, FleetRate]
 
@@ -96,7 +96,7 @@ def _pooled_noise(fits: Fits, noise: Noise) -> tuple[Floats, Floats]:
     )
 
 
-def _members(groups: Sequence[str], usable: Flags) -> list[tuple[str, Ints]]:
+def _members(groups: Sequence[str], usable: Mask) -> list[tuple[str, Ints]]:
     members: dict[str, list[int]] = {}
     for place in np.flatnonzero(usable).tolist():
         members.setdefault(groups[place] if len(groups) else "", []).append(place)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.wear.noise import MIN_FLEET
 
 _LEAST_SPREAD = 0.02
@@ -75,7 +75,7 @@ def _without_outliers(
     allowed = rate * median > 0 if logarithmic else np.ones(len(rate), dtype=bool)
     distance = np.abs(rate - median)
     reach = _CORE_SDS * np.maximum(1.4826 * np.median(distance), rate_sd)
-    core: Flags = allowed & (distance <= np.maximum(reach, np.sort(distance[allowed])[2]))
+    core: Mask = allowed & (distance <= np.maximum(reach, np.sort(distance[allowed])[2]))
     for _ in range(_MAX_ROUNDS):
         fleet = _moments(rate[core], rate_sd[core], logarithmic=logarithmic)
         doubted = np.flatnonzero(allowed & ~core)

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats, Ints
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wear.histories import Histories
 from wayside_aggregator.analysis.wear.line import WearLine
 from wayside_aggregator.analysis.wear.rates import FleetRate
@@ -80,7 +80,7 @@ class FleetWear:
     histories: Histories
     settings: WearSettings
     rates: Mapping[str, FleetRate]
-    kept: Flags
+    kept: Mask
     order: Ints
     bounds: Ints
     life_begins: Ints
@@ -88,8 +88,8 @@ class FleetWear:
     outcome: Ints
     readings: Ints
     lines: WearLine[Floats]
-    borrowed_rate: Flags
-    speeding_up: Flags
+    borrowed_rate: Mask
+    speeding_up: Mask
     chance_wrong_way: Floats
     pace: Ints
     due: Floats
@@ -106,10 +106,10 @@ class FleetWear:
         return self._component(self._places[name])
 
     @property
-    def has_line(self) -> Flags:
+    def has_line(self) -> Mask:
         return self.outcome > OUTCOMES.index("identical_times")
 
-    def history(self, name: str) -> tuple[Floats, Floats, Flags]:
+    def history(self, name: str) -> tuple[Floats, Floats, Mask]:
         """A component's times, values and which of them were kept, in order of time."""
         rows = self._rows(self._places[name])
         return self.histories.at[rows], self.histories.value[rows], self.kept[rows]

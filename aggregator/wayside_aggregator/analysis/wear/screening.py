@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from wayside_aggregator.analysis.wear.blocks import Flags, Floats, Ints, blocks
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
+from wayside_aggregator.analysis.wear.blocks import blocks
 from wayside_aggregator.analysis.wear.fits import Fits, bend_scores, fit_lines
 from wayside_aggregator.analysis.wear.junk import keep_as_published, keep_robustly
 from wayside_aggregator.analysis.wear.noise import Noise, fleet_noise, rounding_floor
@@ -30,7 +31,7 @@ class Series:
 
     at: Floats
     value: Floats
-    recorded: Flags
+    recorded: Mask
     bounds: Ints
 
     def between(self, first: int, end: int) -> "Series":
@@ -51,8 +52,8 @@ class Series:
 class Screened:
     """For each reading, whether it is `kept` and `begins` a life; for each life, its fit."""
 
-    kept: Flags
-    begins: Flags
+    kept: Mask
+    begins: Mask
     fits: Fits
     bend_score: Floats
 
@@ -95,7 +96,7 @@ def _screen(series: Series, settings: WearSettings, noise: Noise) -> Screened:
 
 
 def _screen_lives(
-    series: Series, begins: Flags, settings: WearSettings, noise: Noise
+    series: Series, begins: Mask, settings: WearSettings, noise: Noise
 ) -> tuple[Screened, list[int]]:
     """Filters and fits each life. Also gives where the rejected readings show a further one."""
     lives = _bounds(begins)
@@ -118,5 +119,5 @@ def _screen_lives(
     return Screened(kept, begins, all_fits, bend_score), strays
 
 
-def _bounds(begins: Flags) -> Ints:
+def _bounds(begins: Mask) -> Ints:
     return np.append(np.flatnonzero(begins), len(begins))

@@ -8,7 +8,8 @@ ways, because reprofiling restores a flange but takes metal off a rim.
 import numpy as np
 from scipy.ndimage import median_filter
 
-from wayside_aggregator.analysis.wear.blocks import Block, Flags, Floats, Ints, ratio, row_median
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
+from wayside_aggregator.analysis.wear.blocks import Block, ratio, row_median
 from wayside_aggregator.analysis.wear.noise import Noise
 
 CONFIRMING = 3
@@ -64,12 +65,12 @@ def _local_trend(block: Block, noise: Noise) -> tuple[Floats, Floats]:
     return rate, _difference_sd(rise - rate[:, None] * run, paired, noise)
 
 
-def _differences(block: Block, lag: int) -> tuple[Floats, Floats, Flags]:
+def _differences(block: Block, lag: int) -> tuple[Floats, Floats, Mask]:
     run = block.elapsed[:, lag:] - block.elapsed[:, :-lag]
     return run, block.value[:, lag:] - block.value[:, :-lag], block.present[:, lag:].copy()
 
 
-def _difference_sd(difference: Floats, paired: Flags, noise: Noise) -> Floats:
+def _difference_sd(difference: Floats, paired: Mask, noise: Noise) -> Floats:
     """A reading's noise, from differences of which half may hold junk or a step."""
     size = np.abs(difference)
     ordered = np.sort(np.where(paired, size, np.inf), axis=1)
@@ -86,7 +87,7 @@ def _difference_sd(difference: Floats, paired: Flags, noise: Noise) -> Floats:
 
 def _judge(
     block: Block, level: Floats, row: Ints, place: Ints, rate: Floats, sd: Floats, least: Floats
-) -> tuple[Flags, Floats]:
+) -> tuple[Mask, Floats]:
     """Whether a step lies just before each place, and how well the readings round it agree."""
     outwards = np.arange(_FAR)
     count = block.count[row]
@@ -120,7 +121,7 @@ def _judge(
     return passed, support
 
 
-def _commonest(levels: Floats, there: Flags, reach: Floats) -> Floats:
+def _commonest(levels: Floats, there: Mask, reach: Floats) -> Floats:
     """The level that most of each row's readings share, even where junk outnumbers them."""
     agree = np.abs(levels[:, :, None] - levels[:, None, :]) <= reach[:, None, None]
     agree &= there[:, :, None] & there[:, None, :]

@@ -8,7 +8,8 @@ as a run of rejected readings at either end, which lie on a line of their own an
 import numpy as np
 from scipy.special import fdtrc
 
-from wayside_aggregator.analysis.wear.blocks import Block, Flags, Ints, blocks
+from wayside_aggregator.analysis.arrays import Ints, Mask
+from wayside_aggregator.analysis.wear.blocks import Block, blocks
 from wayside_aggregator.analysis.wear.fits import Fits, fit_lines
 from wayside_aggregator.analysis.wear.junk import keep_robustly
 from wayside_aggregator.analysis.wear.noise import Noise
@@ -19,7 +20,7 @@ _CLEAR_SDS = 5.0
 """A stuck gauge also gives readings that agree, so their rate must be this clear of zero."""
 
 
-def find_stray_lives(block: Block, kept: Flags, fits: Fits, noise: Noise) -> Ints:
+def find_stray_lives(block: Block, kept: Mask, fits: Fits, noise: Noise) -> Ints:
     """The readings with which a new life begins, as `block.cells` numbers them."""
     # The two lines may cross, so a run can hold a few kept readings.
     lead = np.cumsum(block.present * np.where(kept, -1, 1), axis=1)

@@ -12,6 +12,7 @@ from wayside_aggregator.files.tables.cells import Cells
 from wayside_aggregator.files.tables.columns import Time
 from wayside_aggregator.files.tables.dates import date_readings
 from wayside_shared.errors import InputError, suggestion
+from wayside_shared.times import MS_PER_DAY
 
 UTC_TIME = pl.Datetime("ms", "UTC")
 CLOCK_ONLY = r"(?i)^[0-9]{1,2}:[0-9]{2}[0-9:.,]*\s*([ap]\.?m\.?)?\s*([a-z]{1,4}|[-+][0-9:]+)?$"
@@ -33,7 +34,6 @@ _ZONE_HOURS = {
     **{"cet": 1, "cest": 2, "eet": 2, "eest": 3},
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
-_DAY_MS = 86_400_000
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 
 
@@ -65,7 +65,7 @@ def parse_times(cells: Cells, column: Time, options: ReadOptions) -> tuple[pl.Se
     if unread and column.if_numbers and not distinct.cast(pl.Float64, strict=False).has_nulls():
         raise cells.doubt(distinct[0], f"is a number, not a date; {column.if_numbers}")
     local = parts.filter(pl.col("wall_ms").is_not_null() & pl.col("offset_ms").is_null())
-    dates = local.height == parts["wall_ms"].count() and (local["wall_ms"] % _DAY_MS == 0).all()
+    dates = local.height == parts["wall_ms"].count() and (local["wall_ms"] % MS_PER_DAY == 0).all()
     zone, stated_ms = options.timezone, _header_offset_ms(cells.header)
     if stated_ms is not None and not dates:
         parts = parts.with_columns(pl.col("offset_ms").fill_null(stated_ms))
@@ -101,13 +101,13 @@ def _counted_times(cells: Cells, distinct: pl.Series) -> pl.DataFrame | None:
     if counts.count() * 2 <= len(counts):
         return None
     for low, high, ms, start, offset, meaning in (
-        (30_000, 60_000, _DAY_MS, _SPREADSHEET_DAYS_TO_1970, None, "a spreadsheet's days"),
+        (30_000, 60_000, MS_PER_DAY, _SPREADSHEET_DAYS_TO_1970, None, "a spreadsheet's days"),
         (4e8, 4e9, 1000, 0, 0, "seconds since 1970"),
         (4e11, 4e12, 1, 0, 0, "milliseconds since 1970"),
     ):
         if counts.drop_nulls().is_between(low, high).all():
             cells.note(f"the numbers are read as {meaning}")
-            step = 1000 if ms == _DAY_MS else 1  # Days are seldom written finer than a second.
+            step = 1000 if ms == MS_PER_DAY else 1  # Days are seldom written finer than a second.
             wall = ((counts - start) * ms / step).round().cast(pl.Int64) * step
             return wall.to_frame("wall_ms").with_columns(offset_ms=pl.lit(offset, pl.Int64))
     return None
@@ -135,7 +135,7 @@ def _written_times(cells: Cells, distinct: pl.Series, order: DateOrder | None) -
     offset = pl.col("zone").replace_strict(offsets, default=None, return_dtype=pl.Int64)
     return parts.select(
         wall_ms=pl.when(valid & (pl.col("zone").is_null() | offset.is_not_null())).then(
-            day.cast(pl.Int64) * _DAY_MS + ((hour * 60 + minute) * 60 + second) * 1000 + ms
+            day.cast(pl.Int64) * MS_PER_DAY + ((hour * 60 + minute) * 60 + second) * 1000 + ms
         ),
         offset_ms=offset,
     )

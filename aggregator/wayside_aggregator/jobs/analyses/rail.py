@@ -14,10 +14,10 @@ from wayside_aggregator.reports.rail_forecast import rail_forecast_report
 from wayside_aggregator.store.rail_runs import stored_rails
 from wayside_shared.errors import InputError
 from wayside_shared.settings import Section
+from wayside_shared.times import DAYS_PER_YEAR
 from wayside_shared.units import SIZE
 
 _USUAL_LIMIT_MM = SIZE.us.to_metric(11 / 16)
-_DAYS_A_YEAR = 365.25
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,7 +65,7 @@ def run(context: JobContext, settings: Settings) -> MakeReport:
 def _annual_mgt(rails: Sequence[Rail]) -> float:
     """The median between runs, so that a count that restarts with a new rail does no harm."""
     rates = [
-        (later.mgt - earlier.mgt) / (later.date - earlier.date).days * _DAYS_A_YEAR
+        (later.mgt - earlier.mgt) / (later.date - earlier.date).days * DAYS_PER_YEAR
         for rail in rails
         for earlier, later in zip(rail.runs, rail.runs[1:], strict=False)
         if later.mgt > earlier.mgt

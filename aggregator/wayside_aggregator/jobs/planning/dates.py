@@ -9,10 +9,9 @@ from wayside_aggregator.store.plan import PlannedWheel
 from wayside_aggregator.store.wheel_lives import Finding, Place, WheelLife
 from wayside_aggregator.store.work import DueWork
 from wayside_shared.passes import stable_id
-from wayside_shared.times import from_ms
+from wayside_shared.times import MS_PER_DAY, from_ms
 from wayside_shared.units import SIZE
 
-_DAY_MS = 86_400_000
 _TASKS = {
     "inspect": "Inspect the wheel for cracks",
     "discard": "Discard the wheel",
@@ -46,10 +45,10 @@ def outcomes(life: WheelLife, combination: str, listed_ms: int | None) -> Iterat
     """
     failure = [] if life.failed_ms is None else [Finding(life.failed_ms, True)]
     findings = [*life.inspections, *failure]
-    start_ms = None if listed_ms is None else listed_ms - listed_ms % _DAY_MS
+    start_ms = None if listed_ms is None else listed_ms - listed_ms % MS_PER_DAY
     for time_ms, failed in findings:
         if start_ms is not None and start_ms <= time_ms:
-            yield Outcome(combination, time_ms // _DAY_MS - start_ms // _DAY_MS, failed)
+            yield Outcome(combination, time_ms // MS_PER_DAY - start_ms // MS_PER_DAY, failed)
         if failed:
             return
         start_ms = time_ms

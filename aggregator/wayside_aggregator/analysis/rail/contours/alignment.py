@@ -18,13 +18,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.rail.contours.outline import (
-    Floats,
-    Outline,
-    lengths,
-    noise_mm,
-    turned,
-)
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.contours.outline import Outline, lengths, noise_mm, turned
 
 _UNWORN_BELOW_MM = (3.0, 15.0, 24.0, 32.0, np.inf)
 _START_DROPS_MM = (0.0, 6.0, 14.0)

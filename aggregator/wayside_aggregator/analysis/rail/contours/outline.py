@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_shared.contours import without_spikes
 from wayside_shared.errors import InputError
-
-Floats = NDArray[np.float64]
 
 _SPACING_MM = 0.3
 _SAMPLE_MM = 0.1

@@ -14,9 +14,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.contours.alignment import align
 from wayside_aggregator.analysis.rail.contours.outline import (
-    Floats,
     Outline,
     crossings,
     crown_up,

@@ -10,17 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.correlation import FEWEST_SHARED, Peak, best_peak
 from wayside_aggregator.analysis.rail.forecast.odometer import Fit, refine
 from wayside_aggregator.analysis.rail.forecast.renewal import without_plugs
 from wayside_aggregator.analysis.rail.forecast.runs import Measure, Run
-from wayside_aggregator.analysis.rail.forecast.signals import (
-    TINY,
-    Floats,
-    mean_of_read,
-    noise_sd,
-    resample,
-)
+from wayside_aggregator.analysis.rail.forecast.signals import TINY, mean_of_read, noise_sd, resample
 
 LEAST_LIKENESS = 7.0
 LEAST_CORRELATION = 0.4

@@ -14,7 +14,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.rail.forecast.signals import TINY, Flags, Floats
+from wayside_aggregator.analysis.arrays import Floats, Mask
+from wayside_aggregator.analysis.rail.forecast.signals import TINY
 from wayside_shared.errors import InputError
 
 MAX_AR, MAX_MA = 3, 2
@@ -77,7 +78,7 @@ def _lagged(series: Floats, lags: int) -> Floats:
     return past
 
 
-def _regress(inputs: Floats, target: Floats, used: Flags) -> Floats:
+def _regress(inputs: Floats, target: Floats, used: Mask) -> Floats:
     """Series by models by terms: each model's least squares on the terms that it uses."""
     across = inputs.transpose(0, 2, 1)
     gram = (across @ inputs)[:, None] * (used[:, :, None] & used[:, None, :])
@@ -109,7 +110,7 @@ def _best_arma(series: Floats) -> tuple[NDArray[np.intp], Floats]:
     return best, terms[np.arange(len(series)), best]
 
 
-def _is_stable(terms: Floats) -> Flags:
+def _is_stable(terms: Floats) -> Mask:
     """Whether 1 - Σ aₖBᵏ has its roots clear of the unit circle, by Levinson's recursion."""
     stable = np.ones(terms.shape[:-1], dtype=bool)
     while terms.shape[-1]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.history import History, Method
-from wayside_aggregator.analysis.rail.forecast.signals import Floats
 
 HELD_OUT_RUNS = 3
 FEWEST_RUNS_BEHIND = 3

@@ -2,13 +2,8 @@
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.forecast.signals import (
-    Flags,
-    Floats,
-    bridge,
-    smooth,
-    stretches,
-)
+from wayside_aggregator.analysis.arrays import Floats, Mask
+from wayside_aggregator.analysis.rail.forecast.signals import bridge, smooth, stretches
 
 SMOOTHING_M = 10.0
 SHORTEST_BODY_M = 60.0
@@ -17,7 +12,7 @@ LEAST_SEPARATION = 0.7
 LEAST_SHARE = 0.15
 
 
-def find_body(wear: Floats, step_m: float) -> Flags:
+def find_body(wear: Floats, step_m: float) -> Mask:
     """The points on a plateau of wear. All of them, if the wear does not fall into two levels."""
     whole = np.ones(len(wear), dtype=bool)
     if len(wear) * step_m < 2 * SHORTEST_BODY_M or len(wear) < 10:

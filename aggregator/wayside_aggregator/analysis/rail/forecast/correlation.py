@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from wayside_aggregator.analysis.rail.forecast.signals import TINY, Floats, smooth
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.forecast.signals import TINY, smooth
 
 WINDOW_M = 800.0
 DETAIL_M = 30.0

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.rail.forecast.history import USUAL_CALIBRATION_MM, History
 from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
 from wayside_aggregator.analysis.rail.forecast.signals import (
     MAD_TO_SD,
     TINY,
-    Flags,
-    Floats,
     bridge,
     mean_of_read,
     smooth,
@@ -50,7 +49,7 @@ class RateChange:
 
 
 def fast_stretches(
-    history: History, trend: Trend, position_m: Floats, body: Flags
+    history: History, trend: Trend, position_m: Floats, body: Mask
 ) -> tuple[FastStretch, ...]:
     """Where the rate is a quarter above its surroundings', and beyond their own variation."""
     rate = smooth(trend.rate, 4 / history.step_m)

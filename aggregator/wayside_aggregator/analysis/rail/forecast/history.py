@@ -6,11 +6,12 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
 from wayside_aggregator.analysis.rail.forecast.palese import palese
 from wayside_aggregator.analysis.rail.forecast.pooled import pooled
 from wayside_aggregator.analysis.rail.forecast.runs import Measure
-from wayside_aggregator.analysis.rail.forecast.signals import Flags, Floats, bridge, smooth
+from wayside_aggregator.analysis.rail.forecast.signals import bridge, smooth
 from wayside_aggregator.analysis.rail.forecast.trend import Trend
 
 USUAL_CALIBRATION_MM = 0.15
@@ -43,7 +44,7 @@ class History:
         """`wear` without the readings of rail that has since been replaced."""
         return np.where(np.arange(len(self.mgt))[:, None] >= self.first_run, self.wear, np.nan)
 
-    def can_forecast(self) -> Flags:
+    def can_forecast(self) -> Mask:
         """The points read at two tonnages, or read once since a replacement and twice before."""
         present = np.isfinite(self.present)
         earlier = np.isfinite(self.wear) & ~present
@@ -78,7 +79,7 @@ class History:
                 order.append(points)
         return Trend.joined(trends).of(np.argsort(np.concatenate(order))), calibration
 
-    def _spans(self, read: Flags) -> Flags:
+    def _spans(self, read: Mask) -> Mask:
         mgt = np.where(read, self.mgt[:, None], np.nan)
         return np.asarray(np.fmax.reduce(mgt) > np.fmin.reduce(mgt))
 

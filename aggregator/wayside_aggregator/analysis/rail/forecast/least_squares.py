@@ -6,7 +6,8 @@ The interval is Student's, of the true wear: t(n - 2) s √(1/n + (u - t̄)² / 
 import numpy as np
 from scipy import special
 
-from wayside_aggregator.analysis.rail.forecast.signals import TINY, Floats
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.forecast.signals import TINY
 from wayside_aggregator.analysis.rail.forecast.trend import NORMAL_90, Trend
 
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.forecast.signals import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.trend import Trend
-
-DAYS_PER_YEAR = 365.25
+from wayside_shared.times import DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,11 +7,11 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
-from wayside_aggregator.analysis.rail.forecast.limits import DAYS_PER_YEAR
 from wayside_aggregator.analysis.rail.forecast.rail import RailForecast, forecast_rail
 from wayside_aggregator.analysis.rail.forecast.runs import Rail
 from wayside_aggregator.analysis.rail.forecast.settings import Settings
 from wayside_shared.errors import InputError
+from wayside_shared.times import DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,13 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from wayside_aggregator.analysis.rail.forecast.signals import (
-    TINY,
-    Floats,
-    mean_of_read,
-    resample,
-    smooth,
-)
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.forecast.signals import TINY, mean_of_read, resample, smooth
 
 KNOT_SPACING_M = 400.0
 BANDS_M = {(3.5, 250.0): 2.0, (3.0, 15.0): 1.3, (12.0, 250.0): 1.0}

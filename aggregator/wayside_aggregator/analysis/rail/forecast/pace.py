@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from wayside_aggregator.analysis.rail.forecast.signals import TINY, Floats
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.forecast.signals import TINY
 
 STEADY_PRIOR, DRIFT_PRIOR, CHANGE_PRIOR = 0.75, 0.1, 0.15
 DRIFT_SDS = (0.08, 0.2, 0.5)

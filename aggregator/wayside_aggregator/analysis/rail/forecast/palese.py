@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.arima import fit_arima
 from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
-from wayside_aggregator.analysis.rail.forecast.signals import Floats
 from wayside_aggregator.analysis.rail.forecast.trend import Trend
 
 EVEN_STEPS = 24

@@ -13,11 +13,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
 from wayside_aggregator.analysis.rail.forecast.pace import Pace, pace
 from wayside_aggregator.analysis.rail.forecast.signals import (
     TINY,
-    Floats,
     blur,
     bridge,
     mean_of_read,

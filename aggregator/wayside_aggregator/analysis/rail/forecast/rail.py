@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.rail.forecast.backtest import Backtest, backtest, choose
 from wayside_aggregator.analysis.rail.forecast.body import find_body
 from wayside_aggregator.analysis.rail.forecast.findings import (
@@ -19,7 +20,7 @@ from wayside_aggregator.analysis.rail.forecast.history import History, Method
 from wayside_aggregator.analysis.rail.forecast.limits import Life, Traffic, life
 from wayside_aggregator.analysis.rail.forecast.runs import Measure, Rail
 from wayside_aggregator.analysis.rail.forecast.settings import Settings
-from wayside_aggregator.analysis.rail.forecast.signals import Flags, Floats, stretches
+from wayside_aggregator.analysis.rail.forecast.signals import stretches
 from wayside_aggregator.analysis.rail.forecast.survey import Renewal, SurveyedRun, survey
 from wayside_aggregator.analysis.rail.forecast.trend import Trend
 from wayside_shared.errors import InputError
@@ -35,7 +36,7 @@ class WearForecast:
 
     method: Method
     position_m: Floats
-    in_body: Flags
+    in_body: Mask
     wear: Floats
     low: Floats
     high: Floats
@@ -135,7 +136,7 @@ def _forecast_measure(
     history: History,
     pooled: tuple[Trend, Floats],
     position_m: Floats,
-    body: Flags,
+    body: Mask,
     settings: Settings,
     traffic: Traffic,
     at_mgt: float,

@@ -7,14 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.rail.forecast.runs import Measure, Run
-from wayside_aggregator.analysis.rail.forecast.signals import (
-    MAD_TO_SD,
-    Flags,
-    Floats,
-    noise_sd,
-    stretches,
-)
+from wayside_aggregator.analysis.rail.forecast.signals import MAD_TO_SD, noise_sd, stretches
 
 LEAST_FALL_MM = 1.0
 LEAST_FALL_SHARE = 0.4
@@ -77,7 +72,7 @@ def without_plugs(run: Run, first: Run, max_shift_m: float) -> Run:
     return replace(run, wear={key: np.where(plug, np.nan, each) for key, each in run.wear.items()})
 
 
-def _joints(run: Run, measure: Measure) -> tuple[Floats, Flags]:
+def _joints(run: Run, measure: Measure) -> tuple[Floats, Mask]:
     """Where wear steps from one reading to the next as it never does in one rail, and if upward."""
     read = np.isfinite(run.wear[measure])
     position_m = run.position_m[read]
@@ -100,7 +95,7 @@ def _level(run: Run, measure: Measure, ends_m: tuple[float, float]) -> float:
     return float(np.quantile(values[inside], 0.8)) if inside.any() else np.nan
 
 
-def _fell(before: Floats, after: Floats, measure: Measure) -> Flags:
+def _fell(before: Floats, after: Floats, measure: Measure) -> Mask:
     """Takes two runs on each side where there are two, so that one bad run is no renewal."""
     old, new = np.fmin.reduce(before), after[0]
     fall = old - new

@@ -8,7 +8,8 @@ from enum import StrEnum
 import numpy as np
 from scipy import ndimage
 
-from wayside_aggregator.analysis.rail.forecast.signals import LONGEST_BRIDGE, Floats, noise_sd
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.forecast.signals import LONGEST_BRIDGE, noise_sd
 from wayside_shared.errors import InputError
 from wayside_shared.units import SIZE, Dimension, Unit
 

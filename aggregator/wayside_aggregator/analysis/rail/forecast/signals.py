@@ -1,11 +1,9 @@
 """Readings along the track, on an even grid where NaN marks a gap."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from wayside_aggregator.analysis.arrays import Floats, Mask
 
 MAD_TO_SD = 1.4826
 TINY = 1e-12
@@ -73,7 +71,7 @@ def noise_sd(values: Floats) -> float:
     return MAD_TO_SD * float(np.median(np.abs(np.diff(values, 2)))) / 6**0.5
 
 
-def stretches(flags: Flags) -> list[slice]:
+def stretches(flags: Mask) -> list[slice]:
     """Each unbroken stretch of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]

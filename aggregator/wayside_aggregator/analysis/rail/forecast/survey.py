@@ -6,17 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.alignment import Alignment, align, as_recorded
 from wayside_aggregator.analysis.rail.forecast.history import History
-from wayside_aggregator.analysis.rail.forecast.limits import DAYS_PER_YEAR
 from wayside_aggregator.analysis.rail.forecast.renewal import (
     first_runs_on_present_rail,
     whole_rail_renewals,
 )
 from wayside_aggregator.analysis.rail.forecast.runs import Measure, Run, Sampling, tidy
 from wayside_aggregator.analysis.rail.forecast.settings import Settings
-from wayside_aggregator.analysis.rail.forecast.signals import Floats, resample, stretches
+from wayside_aggregator.analysis.rail.forecast.signals import resample, stretches
 from wayside_shared.errors import InputError
+from wayside_shared.times import DAYS_PER_YEAR
 
 MOST_POINTS = 3_000_000
 POINTS_PER_READING = 4

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.rail.forecast.signals import TINY, Floats
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.forecast.signals import TINY
 
 NORMAL_90 = 1.6448536269514722
 HORIZON_MGT = 10_000.0

@@ -17,7 +17,7 @@ wears away k N γ / H at each contact.
 import numpy as np
 from scipy.special import ndtr
 
-from wayside_aggregator.analysis.rail.prediction.inputs import Floats
+from wayside_aggregator.analysis.arrays import Floats
 
 STEERING = {"new": 0.5, "worn": 0.3}
 """η on a new rail: the share of friction that each type of wheel turns into steering."""

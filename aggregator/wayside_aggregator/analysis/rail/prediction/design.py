@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import KEYS, Floats, check_keys
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import KEYS, check_keys
 from wayside_shared.errors import InputError
 
 DESIGN_RANGES: Mapping[str, tuple[float, float]] = {

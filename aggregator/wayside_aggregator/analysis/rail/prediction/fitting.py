@@ -10,7 +10,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import INPUTS, RADIUS, Floats
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import INPUTS, RADIUS
 from wayside_aggregator.analysis.rail.prediction.metamodel import (
     Accuracy,
     MetaModel,

@@ -3,13 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.units import LENGTH, LOAD, NO_UNIT, SIZE, SPEED, Dimension, Unit
-
-Floats = NDArray[np.float64]
 
 STIFFNESS = Dimension(
     Unit("kn_mm", "kN/mm"), Unit("kips_in", "kips/in", LOAD.us.to_metric(1) / SIZE.us.to_metric(1))
@@ -54,7 +49,6 @@ INPUTS = (
 )
 KEYS = tuple(each.key for each in INPUTS)
 RADIUS, HEAD_WEAR = KEYS.index("radius_m"), KEYS.index("head_wear_mm")
-DAYS_PER_YEAR = 365.25
 
 
 def check_keys(keys: Iterable[str]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.prediction.mixture import Mixture, fit_mixture
 from wayside_shared.errors import InputError
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import RADIUS, Floats
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import RADIUS
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

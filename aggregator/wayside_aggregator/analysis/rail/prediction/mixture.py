@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wayside_aggregator.analysis.rail.prediction.inputs import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_shared.errors import InputError
 
 _MOST_COMPONENTS = 5

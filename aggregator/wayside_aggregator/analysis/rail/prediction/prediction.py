@@ -6,13 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import (
-    DAYS_PER_YEAR,
-    HEAD_WEAR,
-    INPUTS,
-    KEYS,
-    Floats,
-)
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import HEAD_WEAR, INPUTS, KEYS
 from wayside_aggregator.analysis.rail.prediction.measured import Comparison, compare
 from wayside_aggregator.analysis.rail.prediction.metamodel import MetaModel
 from wayside_aggregator.analysis.rail.prediction.mixture import Mixture
@@ -21,6 +16,7 @@ from wayside_aggregator.analysis.rail.prediction.ranges import Excursion, excurs
 from wayside_aggregator.analysis.rail.prediction.scenarios import USUAL_SCENARIOS, Scenario
 from wayside_aggregator.analysis.rail.prediction.traffic import Traffic
 from wayside_shared.errors import InputError
+from wayside_shared.times import DAYS_PER_YEAR
 
 _DRAWS = 100_000
 _PROBABILITIES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)

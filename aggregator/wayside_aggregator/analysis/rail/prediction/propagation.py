@@ -16,17 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import (
-    DAYS_PER_YEAR,
-    INPUTS,
-    KEYS,
-    RADIUS,
-    Floats,
-    check_keys,
-)
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import INPUTS, KEYS, RADIUS, check_keys
 from wayside_aggregator.analysis.rail.prediction.metamodel import MetaModel
 from wayside_aggregator.analysis.rail.prediction.mixture import Mixture
 from wayside_aggregator.analysis.rail.prediction.traffic import Traffic
+from wayside_shared.times import DAYS_PER_YEAR
 
 _BINS_DRAWN = 48
 """Beyond the bins that add most variance, the own parts are drawn as one normal sum."""

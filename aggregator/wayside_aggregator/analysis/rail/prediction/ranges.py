@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from wayside_aggregator.analysis.rail.prediction.inputs import KEYS, Floats
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import KEYS
 from wayside_aggregator.analysis.rail.prediction.metamodel import MetaModel
 from wayside_aggregator.analysis.rail.prediction.mixture import Mixture
 from wayside_aggregator.analysis.rail.prediction.propagation import Expansion

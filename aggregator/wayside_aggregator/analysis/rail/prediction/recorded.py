@@ -8,7 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.prediction.traffic import Bin
 from wayside_shared.errors import InputError
 from wayside_shared.passes import Pass

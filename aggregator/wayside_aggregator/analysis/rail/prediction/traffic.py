@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wayside_aggregator.analysis.rail.prediction.inputs import (
-    DAYS_PER_YEAR,
-    KEYS,
-    Floats,
-    check_keys,
-)
+from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.rail.prediction.inputs import KEYS, check_keys
 from wayside_shared.errors import InputError
+from wayside_shared.times import DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, slots=True)

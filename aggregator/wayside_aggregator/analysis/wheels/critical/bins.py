@@ -5,14 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wheels.critical.combinations import Condition, OneOf, Range
-from wayside_aggregator.analysis.wheels.critical.features import (
-    Feature,
-    Floats,
-    Indices,
-    Mask,
-    Nominal,
-)
+from wayside_aggregator.analysis.wheels.critical.features import Feature, Nominal
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,7 +18,7 @@ class Bins:
     """
 
     feature: Feature
-    codes: Indices
+    codes: Ints
     count: int
     lows: Floats
     highs: Floats

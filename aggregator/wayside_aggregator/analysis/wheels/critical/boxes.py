@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wheels.critical.bins import binned
 from wayside_aggregator.analysis.wheels.critical.combinations import Conditions
-from wayside_aggregator.analysis.wheels.critical.features import Floats, Indices, Mask
 from wayside_aggregator.analysis.wheels.critical.sample import Sample
 
 Choice = tuple[int, ...]
@@ -58,7 +58,7 @@ class Grid:
         chosen = zip(self.bins, box, strict=True)
         return {bins.feature.name: bins.condition(choice) for bins, choice in chosen if choice}
 
-    def likelihood(self, failed: Indices | int, safe: Indices | int) -> Floats:
+    def likelihood(self, failed: Ints | int, safe: Ints | int) -> Floats:
         table = self._n_log_n
         return np.asarray(table[failed] + table[safe] - table[failed + safe])
 
@@ -95,7 +95,7 @@ class Field:
         self._safe = int(np.count_nonzero(wheels)) - self._failed
         self._step = cache(self._step_afresh)
 
-    def rows(self, box: Box) -> Indices:
+    def rows(self, box: Box) -> Ints:
         return np.flatnonzero(self.grid.inside(box, self.wheels))
 
     def beside(self, box: Box) -> "Field":
@@ -156,7 +156,7 @@ class Field:
                     best, most = changed(box, feature, choice), gain
         return best
 
-    def _best_choice(self, feature: int, rows: Indices, room: float) -> list[tuple[Choice, float]]:
+    def _best_choice(self, feature: int, rows: Ints, room: float) -> list[tuple[Choice, float]]:
         """The best condition on a feature, if it can have one, with its evidence less its cost."""
         bins = self.grid.bins[feature]
         counts = np.bincount(self.grid.outcomes[feature][rows], minlength=2 * bins.count + 2)
@@ -167,7 +167,7 @@ class Field:
         return [best(feature, failed, safe, room)]
 
     def _best_range(
-        self, feature: int, failed: Indices, safe: Indices, room: float
+        self, feature: int, failed: Ints, safe: Ints, room: float
     ) -> tuple[Choice, float]:
         # A best range ends at a failure or is open.
         worth = failed > 0
@@ -184,7 +184,7 @@ class Field:
         return tuple(range(first[best], last[best] + 1)), float(scores[best])
 
     def _best_levels(
-        self, feature: int, failed: Indices, safe: Indices, room: float
+        self, feature: int, failed: Ints, safe: Ints, room: float
     ) -> tuple[Choice, float]:
         """The best set is a leading part of the levels by falling rate, or else a single level."""
         seen = np.flatnonzero(failed)
@@ -200,7 +200,7 @@ class Field:
         chosen = order[best : best + 1] if best < len(order) else order[: sizes[best]]
         return tuple(sorted(chosen.tolist())), float(scores[best])
 
-    def _evidence(self, failed: Indices | int, safe: Indices | int, room: float) -> Floats:
+    def _evidence(self, failed: Ints | int, safe: Ints | int, room: float) -> Floats:
         likelihood, sample = self.grid.likelihood, self.grid.sample
         ratio = (
             likelihood(failed, safe)
@@ -213,5 +213,5 @@ class Field:
 
 
 @cache
-def _ordered_pairs(count: int) -> tuple[Indices, Indices]:
+def _ordered_pairs(count: int) -> tuple[Ints, Ints]:
     return np.triu_indices(count)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wayside_aggregator.analysis.arrays import Ints, Mask
 from wayside_aggregator.analysis.wheels.critical.features import (
     Feature,
-    Indices,
-    Mask,
     Nominal,
     Numeric,
     level_key,
@@ -101,7 +100,7 @@ def match(combinations: Sequence[Combination], features: Sequence[Feature]) -> M
     return Matches(first, possible & (first < 0))
 
 
-def wheels_meeting(conditions: Conditions, features: Sequence[Feature]) -> Indices:
+def wheels_meeting(conditions: Conditions, features: Sequence[Feature]) -> Ints:
     """The rows of all the wheels that meet every condition."""
     rows, certain = _not_ruled_out(_tests(conditions, features), slice(0, wheel_count(features)))
     return rows[certain]
@@ -113,7 +112,7 @@ class _RangeTest:
     low: float
     high: float
 
-    def passes(self, rows: Indices | slice) -> Mask:
+    def passes(self, rows: Ints | slice) -> Mask:
         values = self.feature.values[rows]
         return ~((values < self.low) | (values > self.high))
 
@@ -123,7 +122,7 @@ class _LevelTest:
     feature: Nominal
     allowed: Mask
 
-    def passes(self, rows: Indices | slice) -> Mask:
+    def passes(self, rows: Ints | slice) -> Mask:
         return self.allowed.take(self.feature.values[rows])
 
 
@@ -155,7 +154,7 @@ def _bind(conditions: Conditions, features: Sequence[Feature]) -> Iterator[_Test
             raise InputError(f"the condition '{name} {condition}' needs {name} to be {kind}")
 
 
-def _not_ruled_out(tests: Sequence[_Test], chunk: slice) -> tuple[Indices, Mask]:
+def _not_ruled_out(tests: Sequence[_Test], chunk: slice) -> tuple[Ints, Mask]:
     """The rows that pass every test, and which of them have a value for each."""
     if not tests:
         raise InputError("a combination needs at least one condition")

@@ -7,15 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wayside_aggregator.analysis.arrays import Ints
 from wayside_aggregator.analysis.wheels.critical.bins import Bins, binned
 from wayside_aggregator.analysis.wheels.critical.combinations import Range
-from wayside_aggregator.analysis.wheels.critical.features import (
-    Feature,
-    Indices,
-    Numeric,
-    take,
-    wheel_count,
-)
+from wayside_aggregator.analysis.wheels.critical.features import Feature, Numeric, take, wheel_count
 
 _SHOWN = 12
 _STRONG = 0.95
@@ -109,7 +104,7 @@ def redundant_features(features: Sequence[Feature]) -> list[Redundancy]:
     return sorted(found, key=lambda redundancy: -redundancy.strength)
 
 
-def _guesses_saved(given: Indices, guessed: Indices) -> float:
+def _guesses_saved(given: Ints, guessed: Ints) -> float:
     """A value's first wheel is no test of it, or a feature of unique values would imply all."""
     size = guessed.max() + 1
     pairs, counts = np.unique(given * size + guessed, return_counts=True)
@@ -120,6 +115,6 @@ def _guesses_saved(given: Indices, guessed: Indices) -> float:
     return float(1 - (len(given) - commonest.sum()) / blind_errors) if blind_errors >= 10 else 0.0
 
 
-def _rank_correlation(a: Indices, b: Indices) -> float:
+def _rank_correlation(a: Ints, b: Ints) -> float:
     x, y = ((np.cumsum(n := np.bincount(codes)) - n / 2)[codes] for codes in (a, b))
     return abs(float(np.corrcoef(x, y)[0, 1])) if np.ptp(a) and np.ptp(b) else 0.0

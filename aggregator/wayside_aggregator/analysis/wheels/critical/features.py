@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_shared.errors import InputError
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,7 +22,7 @@ class Numeric:
     def known(self) -> Mask:
         return np.isfinite(self.values)
 
-    def take(self, rows: Indices | Mask) -> "Numeric":
+    def take(self, rows: Ints | Mask) -> "Numeric":
         return replace(self, values=self.values[rows])
 
 
@@ -41,7 +38,7 @@ class Nominal:
     def known(self) -> Mask:
         return self.values >= 0
 
-    def take(self, rows: Indices | Mask) -> "Nominal":
+    def take(self, rows: Ints | Mask) -> "Nominal":
         return replace(self, values=self.values[rows])
 
     def respelt(self) -> "Nominal":
@@ -90,7 +87,7 @@ def wheel_count(features: Sequence[Feature]) -> int:
     return len(first.values)
 
 
-def take(features: Sequence[Feature], rows: Indices | Mask) -> tuple[Feature, ...]:
+def take(features: Sequence[Feature], rows: Ints | Mask) -> tuple[Feature, ...]:
     return tuple(feature.take(rows) for feature in features)
 
 

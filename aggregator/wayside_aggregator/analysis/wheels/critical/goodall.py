@@ -20,10 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
+from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_aggregator.analysis.wheels.critical.features import (
     Feature,
-    Floats,
-    Indices,
     Nominal,
     Numeric,
     wheel_count,
@@ -122,7 +121,7 @@ def _add_numeric(feature: Numeric, half_chi2: Floats) -> None:
         row += scores[codes[wheel]][codes[wheel + 1 :]]
 
 
-def _fisher(ticks: NDArray[np.int64], counts: Indices) -> Floats:
+def _fisher(ticks: NDArray[np.int64], counts: Ints) -> Floats:
     """-ln D for every two distinct values, with a last row and column of 0 for missing ones."""
     size = len(ticks) + 1
     scores = np.zeros(size * size)
@@ -150,7 +149,7 @@ def _mirrored(upper: Floats) -> Floats:
     return upper
 
 
-def _bands(ticks: NDArray[np.int64]) -> Iterator[tuple[Indices, Indices]]:
+def _bands(ticks: NDArray[np.int64]) -> Iterator[tuple[Ints, Ints]]:
     """All pairs low ≤ high of the sorted values, in bands of rising difference."""
     lows = np.arange(len(ticks))
     step = len(ticks) // 256 + 1
@@ -166,7 +165,7 @@ def _bands(ticks: NDArray[np.int64]) -> Iterator[tuple[Indices, Indices]]:
         starts = stops
 
 
-def _sum_up_to(keys: NDArray[np.int64], amounts: Indices) -> Indices:
+def _sum_up_to(keys: NDArray[np.int64], amounts: Ints) -> Ints:
     """For each key, the sum of the amounts whose keys are no greater."""
     order = _sorting_order(keys)
     ascending, running = keys[order], np.cumsum(amounts[order])
@@ -177,7 +176,7 @@ def _sum_up_to(keys: NDArray[np.int64], amounts: Indices) -> Indices:
     return sums
 
 
-def _sorting_order(keys: NDArray[np.int64]) -> Indices:
+def _sorting_order(keys: NDArray[np.int64]) -> Ints:
     """As `np.argsort`, but three times as fast on a band.
 
     NumPy sorts 16-bit keys by radix, and its stable sort is quick on what is nearly in order.

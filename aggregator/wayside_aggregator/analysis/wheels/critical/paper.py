@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Ints
 from wayside_aggregator.analysis.wheels.critical.combinations import (
     Condition,
     Conditions,
@@ -17,7 +18,7 @@ from wayside_aggregator.analysis.wheels.critical.combinations import (
     Range,
     wheels_meeting,
 )
-from wayside_aggregator.analysis.wheels.critical.features import Feature, Indices, Nominal, Numeric
+from wayside_aggregator.analysis.wheels.critical.features import Feature, Nominal, Numeric
 from wayside_aggregator.analysis.wheels.critical.sample import Sample
 from wayside_aggregator.analysis.wheels.critical.tree import Tree
 
@@ -29,7 +30,7 @@ _OTHER_SPAN = 0.25
 
 
 def as_published(
-    sample: Sample, tree: Tree, rows: Indices, clusters: Sequence[int]
+    sample: Sample, tree: Tree, rows: Ints, clusters: Sequence[int]
 ) -> list[Conditions]:
     """The critical combinations within `clusters` of a `tree` over these `rows` of the sample."""
     found: list[Conditions] = []

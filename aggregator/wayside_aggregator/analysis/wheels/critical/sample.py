@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wayside_aggregator.analysis.wheels.critical.features import Feature, Indices, Mask, take
+from wayside_aggregator.analysis.arrays import Ints, Mask
+from wayside_aggregator.analysis.wheels.critical.features import Feature, take
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -14,13 +15,13 @@ class Sample:
     failed_weight: float = 1.0
     safe_weight: float = 1.0
 
-    def counts(self, rows: Indices | Mask | slice = slice(None)) -> tuple[int, int]:
+    def counts(self, rows: Ints | Mask | slice = slice(None)) -> tuple[int, int]:
         """How many of these wheels failed, and how many are safe."""
         chosen = self.failed[rows]
         failed = int(np.count_nonzero(chosen))
         return failed, len(chosen) - failed
 
-    def weight(self, rows: Indices | Mask | slice = slice(None)) -> float:
+    def weight(self, rows: Ints | Mask | slice = slice(None)) -> float:
         """How many wheels of the fleet these stand for."""
         failed, safe = self.counts(rows)
         return failed * self.failed_weight + safe * self.safe_weight
@@ -34,7 +35,7 @@ class Sample:
         failures = (failed + 1) * self.failed_weight
         return failures / (failures + (safe + all_safe / all_failed) * self.safe_weight)
 
-    def take(self, rows: Indices | Mask) -> "Sample":
+    def take(self, rows: Ints | Mask) -> "Sample":
         return replace(self, features=take(self.features, rows), failed=self.failed[rows])
 
     def thinned(self, most_safe: int, rng: np.random.Generator) -> "Sample":

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wayside_aggregator.analysis.wheels.critical.features import Feature, Mask, Nominal
+from wayside_aggregator.analysis.arrays import Mask
+from wayside_aggregator.analysis.wheels.critical.features import Feature, Nominal
 
 _IDENTIFIER = re.compile(
     r"(car|wagon|equipment|axle|side|wheel|wheel ?set|row|line|index|record|unnamed \d+)"

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from wayside_aggregator.analysis.arrays import Ints
 from wayside_aggregator.analysis.wheels.critical.boxes import Box, Choice, Field, Grid, changed
 from wayside_aggregator.analysis.wheels.critical.combinations import Conditions
-from wayside_aggregator.analysis.wheels.critical.features import Indices
 from wayside_aggregator.analysis.wheels.critical.sample import Sample
 
 _CONVINCING = 3.0
@@ -24,7 +24,7 @@ _SEED_SAFE_WHEELS = 12_000
 
 
 def generalised(
-    sample: Sample, clusters: Sequence[Indices], room: float, rng: np.random.Generator
+    sample: Sample, clusters: Sequence[Ints], room: float, rng: np.random.Generator
 ) -> list[Conditions]:
     """Combinations that together hold at most `room` wheels, from these clusters of failures.
 

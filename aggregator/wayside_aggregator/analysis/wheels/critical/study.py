@@ -11,19 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtrc
 
+from wayside_aggregator.analysis.arrays import Ints, Mask
 from wayside_aggregator.analysis.wheels.critical.combinations import (
     Combination,
     Conditions,
     match,
     wheels_meeting,
 )
-from wayside_aggregator.analysis.wheels.critical.features import (
-    Feature,
-    Indices,
-    Mask,
-    take,
-    wheel_count,
-)
+from wayside_aggregator.analysis.wheels.critical.features import Feature, take, wheel_count
 from wayside_aggregator.analysis.wheels.critical.goodall import MOST_WHEELS
 from wayside_aggregator.analysis.wheels.critical.paper import as_published
 from wayside_aggregator.analysis.wheels.critical.sample import Sample
@@ -107,7 +102,7 @@ class CriticalWheels:
     safe: int
     clusters: tuple[Cluster, ...]
     tree: Tree
-    clustered: Indices
+    clustered: Ints
     search: Search
 
     @property
@@ -175,7 +170,7 @@ def _sample(features: Sequence[Feature], failed: ArrayLike, search: Search) -> S
     return sample
 
 
-def _folds(failed: Mask, search: Search) -> Indices:
+def _folds(failed: Mask, search: Search) -> Ints:
     """Deal the safe wheels and then the failed ones, each shuffled, so that folds are alike."""
     order = np.random.default_rng(search.seed).permutation(len(failed))
     folds = np.empty(len(failed), dtype=np.intp)
@@ -198,7 +193,7 @@ def _capture(sample: Sample, critical: Mask) -> Capture:
 @dataclass(frozen=True, slots=True)
 class _Clustering:
     tree: Tree
-    rows: Indices
+    rows: Ints
     clusters: tuple[Cluster, ...]
 
 

@@ -7,12 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.hierarchy import linkage
 
-from wayside_aggregator.analysis.wheels.critical.features import (
-    Feature,
-    Floats,
-    Indices,
-    wheel_count,
-)
+from wayside_aggregator.analysis.arrays import Floats, Ints
+from wayside_aggregator.analysis.wheels.critical.features import Feature, wheel_count
 from wayside_aggregator.analysis.wheels.critical.goodall import dissimilarities
 from wayside_shared.errors import InputError
 
@@ -50,7 +46,7 @@ class Tree:
     def size(self, node: int) -> int:
         return int(self.merges[node - self.wheels, 3]) if node >= self.wheels else 1
 
-    def members(self, node: int) -> Indices:
+    def members(self, node: int) -> Ints:
         return np.array(self.frontier(lambda _: False, node), dtype=np.intp)
 
     def frontier(self, stops: Callable[[int], bool], start: int | None = None) -> list[int]:
@@ -93,7 +89,7 @@ class Tree:
         """The nodes that are left when the last merges are undone until there are so many."""
         return self.frontier(lambda node: node <= self.root - clusters + 1)
 
-    def labels(self, nodes: Sequence[int]) -> Indices:
+    def labels(self, nodes: Sequence[int]) -> Ints:
         """For each wheel, the place in `nodes` of its cluster."""
         labels = np.full(self.wheels, -1)
         for label, node in enumerate(nodes):

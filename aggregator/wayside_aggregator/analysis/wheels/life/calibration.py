@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares, minimize_scalar
 from scipy.special import ndtri
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats, floats
+from wayside_aggregator.analysis.arrays import Floats, floats
 from wayside_aggregator.analysis.wheels.life.curves import MIN_RELIABILITY, SampledCurve
 from wayside_aggregator.analysis.wheels.life.model import CarType, LifeModel, life_model
 from wayside_aggregator.analysis.wheels.life.propagation import REFERENCE_DIAMETER_IN, Propagation

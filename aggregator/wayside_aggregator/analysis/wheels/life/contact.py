@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import elliprd
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats
 
 
 @dataclass(frozen=True, slots=True)

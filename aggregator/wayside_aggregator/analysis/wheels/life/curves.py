@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats, floats
+from wayside_aggregator.analysis.arrays import Floats, floats
 from wayside_shared.errors import InputError
 
 MIN_RELIABILITY = 0.8333

@@ -11,17 +11,16 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtri
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.wheels.life.curves import LifeCurve, Lognormal, Weibull
 from wayside_shared.errors import InputError
 
 Curve = TypeVar("Curve", Weibull, Lognormal)
-Flags = NDArray[np.bool_]
-_Terms = Callable[[Floats, Flags], tuple[Floats, Floats, Floats]]
+_Terms = Callable[[Floats, Mask], tuple[Floats, Floats, Floats]]
 """Each life's log likelihood at its standard score z, with the first two derivatives in z."""
 
 _Z95 = float(ndtri(0.975))
@@ -93,12 +92,12 @@ def fit_lives(time: ArrayLike, failed: ArrayLike, count: ArrayLike = 1) -> Field
     return FieldLives(wheels, failures, weibull, lognormal, *_kaplan_meier(times, ended, counts))
 
 
-def _extreme_value(z: Floats, ended: Flags) -> tuple[Floats, Floats, Floats]:
+def _extreme_value(z: Floats, ended: Mask) -> tuple[Floats, Floats, Floats]:
     hazard = np.exp(np.minimum(z, 300))
     return ended * z - hazard, ended - hazard, -hazard
 
 
-def _normal(z: Floats, ended: Flags) -> tuple[Floats, Floats, Floats]:
+def _normal(z: Floats, ended: Mask) -> tuple[Floats, Floats, Floats]:
     log_density, log_survival = -(z**2) / 2 - _LOG_ROOT_2PI, log_ndtr(-z)
     hazard = np.exp(log_density - log_survival)
     return (
@@ -108,7 +107,7 @@ def _normal(z: Floats, ended: Flags) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _maximise(terms: _Terms, times: Floats, ended: Flags, counts: Floats) -> tuple[Floats, float]:
+def _maximise(terms: _Terms, times: Floats, ended: Mask, counts: Floats) -> tuple[Floats, float]:
     """Rows of μ and of σ, each as estimate, low and high; and the log likelihood."""
     logs, failures = np.log(times), counts[ended].sum()
     centre, spread = logs.max(), logs.max() - logs[ended].min()
@@ -137,7 +136,7 @@ def _maximise(terms: _Terms, times: Floats, ended: Flags, counts: Floats) -> tup
     return np.array([mu, np.exp(log_sigma)]), float(likelihood)
 
 
-def _kaplan_meier(times: Floats, ended: Flags, counts: Floats) -> tuple[Floats, Floats]:
+def _kaplan_meier(times: Floats, ended: Mask, counts: Floats) -> tuple[Floats, Floats]:
     distinct, index = np.unique(times, return_inverse=True)
     failures = np.bincount(index, counts * ended)
     at_risk = np.bincount(index, counts)[::-1].cumsum()[::-1]

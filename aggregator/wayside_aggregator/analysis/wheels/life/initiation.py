@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.life.loads import LoadSpectrum
 from wayside_aggregator.analysis.wheels.life.surface import StressSurface
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import boxcox
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats, floats
+from wayside_aggregator.analysis.arrays import Floats, floats
 from wayside_aggregator.analysis.wheels.life.loads import LoadSpectrum
 from wayside_aggregator.analysis.wheels.life.wheel import THINNEST_RIM_16THS, Wheel
 

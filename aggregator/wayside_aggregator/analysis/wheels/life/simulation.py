@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.life.curves import SampledCurve
 from wayside_aggregator.analysis.wheels.life.model import LifeModel, life_model
 from wayside_aggregator.analysis.wheels.life.wheel import Wheel

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.life.contact import Contact, rolling_cycle
 from wayside_aggregator.analysis.wheels.life.criterion import Criterion
 from wayside_shared.errors import InputError

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from wayside_aggregator.analysis.wheels.life import MIN_RELIABILITY, LifeCurve, Wheel
 from wayside_shared.errors import InputError
+from wayside_shared.times import DAYS_PER_YEAR
 
-DAYS_PER_YEAR = 365
-LONGEST_DAYS = 100 * DAYS_PER_YEAR
+WHOLE_DAYS_PER_YEAR = int(DAYS_PER_YEAR)
+"""A plan counts in whole days, as Stratman's yearly costs do."""
+
+LONGEST_DAYS = 100 * WHOLE_DAYS_PER_YEAR
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +64,7 @@ class Policy:
     defect_share: float | None = None
     coverage: float = 1.0
     partial: bool = False
-    unattended_days: int = DAYS_PER_YEAR
+    unattended_days: int = WHOLE_DAYS_PER_YEAR
 
     def __post_init__(self) -> None:
         share, days = (0, 1), (1, LONGEST_DAYS)

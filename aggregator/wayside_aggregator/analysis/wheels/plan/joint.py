@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.plan.knapsack import ROUNDING, Choice, choose
 from wayside_aggregator.analysis.wheels.plan.options import Options
 

@@ -9,11 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
-
-Indices = NDArray[np.intp]
+from wayside_aggregator.analysis.arrays import Floats, Ints
 
 ROUNDING = 1 + 1e-12
 """A load this little over its limit is the rounding of a sum."""
@@ -44,20 +41,20 @@ def choose(costs: Sequence[Floats], loads: Sequence[Floats], limit: float) -> Ch
     return Choice([int(front[pick]) for front, pick in zip(fronts, picks, strict=True)], price, gap)
 
 
-def _front(cost: Floats, load: Floats) -> Indices:
+def _front(cost: Floats, load: Floats) -> Ints:
     """The options that no other beats on both counts, lightest first."""
     order = np.lexsort((cost, load))
     best_before = np.minimum.accumulate(np.append(np.inf, cost[order][:-1]))
     return order[np.flatnonzero(cost[order] < best_before)]
 
 
-def _price(costs: Sequence[Floats], loads: Sequence[Floats], limit: float) -> tuple[float, Indices]:
+def _price(costs: Sequence[Floats], loads: Sequence[Floats], limit: float) -> tuple[float, Ints]:
     """The lowest price at which the groups' own best choices fit together, and those choices."""
     cost, load = np.concatenate(costs), np.concatenate(loads)
     sizes = np.array([len(each) for each in costs])
     starts = sizes.cumsum() - sizes
 
-    def best_at(price: float) -> Indices:
+    def best_at(price: float) -> Ints:
         charged = cost + price * load
         least = np.flatnonzero(charged == np.repeat(np.minimum.reduceat(charged, starts), sizes))
         return np.asarray(least[np.searchsorted(least, starts)], np.intp)
@@ -74,8 +71,8 @@ def _price(costs: Sequence[Floats], loads: Sequence[Floats], limit: float) -> tu
 
 
 def _improve(
-    costs: Sequence[Floats], loads: Sequence[Floats], limit: float, price: float, picks: Indices
-) -> tuple[Indices, float]:
+    costs: Sequence[Floats], loads: Sequence[Floats], limit: float, price: float, picks: Ints
+) -> tuple[Ints, float]:
     """Search the changes from `picks`. Whatever they add in cost + price · load is their regret,
     and a set of changes can gain at most price · spare, less its regret."""
     spare = limit - sum(load[pick] for load, pick in zip(loads, picks, strict=True))
@@ -85,7 +82,7 @@ def _improve(
     least = np.array([np.partition(each, 1)[1] if len(each) > 1 else np.inf for each in regrets])
 
     cost, load = np.zeros(1), np.zeros(1)
-    steps: list[tuple[int, Indices, Indices]] = []
+    steps: list[tuple[int, Ints, Ints]] = []
     gain, best, least_dropped, work = 0.0, (0, 0), np.inf, _WORK
     for done, group in enumerate(np.argsort(least).tolist()):
         room = price * spare - gain

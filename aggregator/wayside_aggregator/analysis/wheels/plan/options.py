@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.life import LifeCurve
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
-from wayside_aggregator.analysis.wheels.plan.inputs import DAYS_PER_YEAR, Costs, Policy
+from wayside_aggregator.analysis.wheels.plan.inputs import WHOLE_DAYS_PER_YEAR, Costs, Policy
 from wayside_aggregator.analysis.wheels.plan.updating import cumulative_hazard
 from wayside_shared.errors import InputError
 
@@ -71,7 +71,7 @@ def options_for(
     horizon = max(_horizon(risk, policy), policy.unattended_days if leaves_some else 0)
     first, second = risk.incidence(horizon)
     every_day = np.arange(1, horizon + 1)
-    reliability, per_year = 1 - first - second, DAYS_PER_YEAR / every_day
+    reliability, per_year = 1 - first - second, WHOLE_DAYS_PER_YEAR / every_day
     second_cost = costs.failure if costs.second_failure is None else costs.second_failure
     loss = first * (costs.repair + costs.failure) + second * (costs.repair + second_cost)
     exposed = 1 / combination_wheels if policy.defect_share is None else policy.defect_share
@@ -93,7 +93,7 @@ def options_for(
     left_out = wheels - inspected
     failure_cost = inspected * wheel_cost[at] + left_out * wheel_cost[:unattended].max()
     inspections = inspected * per_year[at]
-    drive_by = costs.drive_by * wheels * DAYS_PER_YEAR
+    drive_by = costs.drive_by * wheels * WHOLE_DAYS_PER_YEAR
     return Options(
         days=every_day[at],
         inspected=inspected,

@@ -15,7 +15,7 @@ from wayside_aggregator.analysis.wheels.life import (
 )
 from wayside_aggregator.analysis.wheels.life.simulation import DRAWS
 from wayside_aggregator.analysis.wheels.plan.inputs import (
-    DAYS_PER_YEAR,
+    WHOLE_DAYS_PER_YEAR,
     Costs,
     Group,
     Limits,
@@ -180,7 +180,11 @@ class Planner:
         return population, others * -math.expm1(-limits.other_failure_rate)
 
     def _most_inspections(self, limits: Limits) -> float:
-        most = math.inf if limits.wheels_per_day is None else limits.wheels_per_day * DAYS_PER_YEAR
+        most = (
+            math.inf
+            if limits.wheels_per_day is None
+            else limits.wheels_per_day * WHOLE_DAYS_PER_YEAR
+        )
         if limits.budget is not None and self._costs.inspection > 0:
             return min(most, limits.budget / self._costs.inspection)
         return most

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wayside_aggregator.analysis.wheels.plan.inputs import (
-    DAYS_PER_YEAR,
+    WHOLE_DAYS_PER_YEAR,
     Costs,
     Group,
     Limits,
@@ -122,7 +122,7 @@ class Plan:
 
     @property
     def smallest_wheels_per_day(self) -> float:
-        return _round_up(self.fewest_inspections / DAYS_PER_YEAR)
+        return _round_up(self.fewest_inspections / WHOLE_DAYS_PER_YEAR)
 
     @property
     def discarded_wheels(self) -> int:

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wheels.life import LifeCurve
-from wayside_aggregator.analysis.wheels.life.arrays import Floats
 from wayside_shared.errors import InputError
 
 PRIOR_FAILURES = 5.0
