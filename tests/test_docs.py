@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.source import public_names
 from wayside_aggregator.cli.config import leaf_commands
 from wayside_aggregator.cli.main import main
 from wayside_aggregator.web import app  # noqa: F401 (It registers the routes.)
@@ -39,11 +40,6 @@ def blocks(text, *languages):
 def each_page(*languages):
     pages = [page for page, text in PAGES.items() if not languages or blocks(text, *languages)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
-
-
-def public_names():
-    rows = re.findall(r"^\| \[`(\S+)`\]\S+ \|(.*)", PAGES[ROOT / "docs/python.md"], re.MULTILINE)
-    return {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
 
 
 @each_page("sh", "python")

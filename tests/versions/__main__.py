@@ -2,7 +2,8 @@
 
 python -m tests.versions
 
-Run it for each release. The fixtures of a version that is released are never written again.
+Run it for each release, and add the release's commit to conftest.py. The fixtures of a version
+that is released are never written again.
 """
 
 import json
@@ -18,6 +19,7 @@ from tests.support.machine import run
 from tests.support.passes import NOON, make_pass
 from tests.support.railway import Railway
 from tests.support.system import box_status
+from tests.versions import surface
 from tests.versions.contents import FIXTURES, PASSWORD, answers, exports, row_counts
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import acknowledge
@@ -123,8 +125,13 @@ def write_fixtures(folder):
             "sent": [json.loads(to_json(passing)) for passing in railway.sent],
             "frames_to_come": frames,
         }
-    text = json.dumps(contents, ensure_ascii=False, separators=(",", ":"))
-    (folder / "contents.json").write_text(text + "\n", encoding="utf-8")
+    write_json(folder / "contents.json", contents)
+    write_json(folder / "surface.json", surface.record())
+
+
+def write_json(file, document):
+    text = json.dumps(document, ensure_ascii=False, separators=(",", ":"))
+    file.write_text(text + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

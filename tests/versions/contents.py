@@ -1,8 +1,10 @@
 """What a fixture holds, in a form that one version can hand to the next."""
 
 import csv
+import io
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from tests.support.passes import NOON
@@ -14,17 +16,30 @@ from wayside_aggregator.web.context import Centre
 FIXTURES = Path(__file__).parent / "fixtures"
 PASSWORD = "not a secret"
 
-ROUTES = (
-    "summary",
-    "passes",
-    "passes/1",
-    "alarms",
-    "cases/1",
-    "cars/IOCC%201/readings",
-    "jobs/wear/result",
-    "quarantine",
-    "users",
+CAR = "cars/IOCC%201"
+READS = (
+    *("summary", "passes", "passes/1", "alarms", "cases", "cases/1", "confirmed-shares", "work"),
+    *("sites", "sites/S1", "quarantine", "users", "critical-wheels", "plan/budget", "cars"),
+    *(f"{CAR}/{part}" for part in ("readings", "measurements", "forecasts", "wheels")),
+    *(f"{CAR}/{part}" for part in ("repairs", "inspections")),
+    *("jobs/wear", "jobs/wear/result", "jobs/wear/report"),
 )
+_UPLOAD = b"time,car,axle,repair\n2026-01-05,IOCC 3,1,reprofile\n"
+CHANGES = (
+    ("POST", "cases/1/notes", {"note": "Set out"}),
+    ("POST", "cases/1/acknowledge", {}),
+    ("POST", "cases/1/close", {"finding": "confirmed"}),
+    ("POST", f"{CAR}/repairs", {"axle": 3}),
+    ("DELETE", f"{CAR}/repairs/1", None),
+    ("POST", f"{CAR}/inspections", {"axle": 1, "side": "L", "result": "failed"}),
+    ("DELETE", f"{CAR}/inspections/1", None),
+    ("POST", "plan/budget", {"budget": 1000}),
+    ("POST", "jobs/wear/run", {}),
+    ("POST", "users", {"name": "bo", "role": "viewer", "password": PASSWORD}),
+    ("DELETE", "users/bo", None),
+    ("GET", "audit?subject=case%201", None),
+)
+"""With READS and an import, that is every route but the lists that grow with each release."""
 
 
 def exports(folder):
@@ -37,11 +52,19 @@ def exports(folder):
 
 
 def answers(folder):
-    """Asked by a user who has logged in with the stored password."""
+    """Asked by a user who has logged in with the stored password. It changes the store."""
     client = create_app(Centre(folder=folder, now=lambda: NOON)).test_client()
-    token = re.search(r'name="csrf_token" value="([^"]+)"', client.get("/login").text)[1]
-    client.post("/login", data={"name": "ann", "password": PASSWORD, "csrf_token": token})
-    found = {route: client.get(f"/api/v1/{route}") for route in ROUTES}
+
+    def token(page):
+        return re.search(r'name="csrf_token" value="([^"]+)"', client.get(page).text)[1]
+
+    client.post("/login", data={"name": "ann", "password": PASSWORD, "csrf_token": token("/login")})
+    ask = partial(client.open, headers={"X-CSRFToken": token("/preferences")})
+    found = {route: ask(f"/api/v1/{route}") for route in READS}
+    for method, route, body in CHANGES:
+        found[f"{method} {route}"] = ask(f"/api/v1/{route}", method=method, json=body)
+    upload = {"file": (io.BytesIO(_UPLOAD), "repairs.csv")}
+    found["POST imports/repairs"] = ask("/api/v1/imports/repairs", method="POST", data=upload)
     assert {route: r.text for route, r in found.items() if r.status_code != 200} == {}
     return {route: response.json for route, response in found.items()}
 

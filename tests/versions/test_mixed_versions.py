@@ -1,0 +1,77 @@
+"""Boxes and the centre are not upgraded on one day, so each works with a released other."""
+
+import json
+import os
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.machine import run
+from tests.support.railway import Railway
+from tests.support.source import package_folders
+from tests.support.system import box_status
+from tests.versions.surface import breaks, shape
+from wayside_sim.processes import python
+
+RULES = 'name = "winter"\nversion = "1"\nbearing_absolute.stop_c = 80\n'
+
+
+def from_source(root):
+    """What goes before a command, so that it runs from that source."""
+    return ["env", f"PYTHONPATH={os.pathsep.join(map(str, package_folders(root)))}"]
+
+
+@pytest.fixture
+def railway(tmp_path):
+    with ExitStack() as stack:
+        yield Railway(tmp_path, stack.enter_context)
+
+
+@pytest.mark.parametrize("old", ["box", "server"])
+def test_trains_stops_heartbeats_and_rules_get_through(old, released, railway, tmp_path):
+    prefixes = {"box": [], "server": [], old: from_source(released)}
+    getattr(railway, old).command[:0] = prefixes[old]
+    where = "import wayside_shared; print(wayside_shared.__file__)"
+    assert str(released) in run(*prefixes[old], *python("")[:2], "-c", where)
+    railway.run()
+    railway.play(2)
+    railway.play(hot=True)
+    railway.drain()
+
+    (rules := tmp_path / "winter.toml").write_text(RULES)
+    push = python("wayside_aggregator", "rules", "push", rules, "--all")
+    run(*prefixes["server"], *push, "--data", railway.server.data)
+    railway.wait(lambda: box_status(railway.box)["rule_set"] == "winter/1", "the pushed rules")
+
+    api = railway.server.api
+    stored = [api(f"passes/{each['number']}") for each in reversed(api("passes")["passes"])]
+    sent = [list(each.readings["bearing_rise_c"]) for each in railway.sent]
+    assert [each["readings"]["bearing_rise_c"] for each in stored] == sent
+    [stop] = railway.hot_alarms()
+    assert (stop["severity"], stop["pass_id"]) == ("stop", railway.sent[-1].id)
+    assert (railway.site()["health"], railway.site()["gaps"]) == ("ok", [])
+    assert api("quarantine")["messages"] == []
+
+
+def test_the_boxs_commands_keep_their_json_keys(released, railway):
+    def answers(prefix):
+        railway.box.command[:0] = prefix
+        with railway.box:
+            railway.box.expect("connected to")
+            railway.play(hot=True)
+            railway.drain()
+            status = ask(prefix, "status", "--state", railway.box.state)
+        del railway.box.command[: len(prefix)]
+        site = "--site", "S1", "--milepost", 0, "--serial", railway.box.port
+        rest = "--broker", railway.link.url, "--state", railway.box.state
+        replay = ask(prefix, "replay", *site, *rest, railway.box.state / "capture.txt")
+        return shape({"status": status, "replay": replay})
+
+    def ask(prefix, *arguments):
+        return json.loads(run(*prefix, *python("wayside_edge", *arguments, "--json")))
+
+    railway.box.command += ["--capture-mb", "1"]
+    railway.start(railway.server).expect("listening to")
+    then = answers(from_source(released))
+    assert "severity" in then["replay"]["alarms"]["(items)"]
+    assert list(breaks(then, answers([]))) == []
