@@ -53,6 +53,8 @@ class Status:
 
     version: int = VERSION
     online: bool
+    sender: str | None = None
+    """Made up afresh each time that an agent starts, so that cloned boxes can be told apart."""
     time: datetime | None = None
     heartbeat_s: float | None = None
     km_post: float | None = None
@@ -72,11 +74,15 @@ class Status:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Receipt:
-    """The centre has committed these records. With none named, it only says "I am listening"."""
+    """The centre has committed these records. With none named, it only says "I am listening".
+
+    `sender` is that of the records, if they named one. A clone has others under the same numbers.
+    """
 
     version: int = VERSION
     epoch: str = ""
     seqs: tuple[int, ...] = ()
+    sender: str | None = None
 
 
 def check_site_id(site: str) -> str:
@@ -107,11 +113,16 @@ def to_json(value: object) -> bytes:
     return json.dumps(value, default=_plain, separators=(",", ":"), allow_nan=False).encode()
 
 
-def envelope(epoch: str, seq: int, record_json: bytes, clock: ClockReading | None = None) -> bytes:
-    """The message that carries one outbox record."""
-    head = to_json(
-        {"version": VERSION, "epoch": epoch, "seq": seq} | ({"clock": clock} if clock else {})
-    )
+def envelope(
+    epoch: str,
+    seq: int,
+    record_json: bytes,
+    clock: ClockReading | None = None,
+    sender: str | None = None,
+) -> bytes:
+    """The message that carries record `seq` of outbox `epoch`, from the agent `sender`."""
+    keys = {"version": VERSION, "epoch": epoch, "seq": seq, "clock": clock, "sender": sender}
+    head = to_json({key: value for key, value in keys.items() if value is not None})
     return head[:-1] + b',"record":' + record_json + b"}"
 
 
@@ -125,7 +136,7 @@ def read_receipt(payload: bytes) -> Receipt:
         raise InputError(f"unknown message version {version!r}")
     if not isinstance(epoch, str) or any(type(seq) is not int for seq in seqs):
         raise InputError(f"not a receipt: {payload[:80]!r}")
-    return Receipt(epoch=epoch, seqs=seqs)
+    return Receipt(epoch=epoch, seqs=seqs, sender=document.get("sender"))
 
 
 def _plain(value: object) -> object:

@@ -2,11 +2,13 @@
 
 import logging
 import random
+import secrets
 import socket
 import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import replace
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -49,6 +51,7 @@ class Uplink:
     ) -> None:
         self.problem: str | None = None
         self._site = settings.site
+        self._sender = secrets.token_hex(4)
         self._broker = settings.broker
         self._outbox = outbox
         self._unwritten = unwritten
@@ -175,7 +178,7 @@ class Uplink:
             return
         if not receipt.seqs:
             self._start_over()
-        elif receipt.epoch == self._outbox.epoch:
+        elif receipt.epoch == self._outbox.epoch and receipt.sender in (None, self._sender):
             self._outbox.free(receipt.seqs)
             for lane in self._lanes:
                 lane.answered(receipt.seqs, time.monotonic())
@@ -197,11 +200,11 @@ class Uplink:
 
     def _publish(self, seq: int, record: Kept) -> None:
         reading = clock.reading(record.stamp) if record.stamp else None
-        message = envelope(self._outbox.epoch, seq, record.body, reading)
+        message = envelope(self._outbox.epoch, seq, record.body, reading, self._sender)
         self._client.publish(topic(self._site, record.kind), message)
 
     def _send_status(self) -> None:
-        status = self._status()
+        status = replace(self._status(), sender=self._sender)
         health = status.sensors, status.counters, status.clock_synchronised, status.push
         gap_s = self._heartbeat_s if health == self._told else _STATUS_CHANGE_GAP_S
         if time.monotonic() - self._told_at_s >= min(gap_s, self._heartbeat_s):
