@@ -65,7 +65,13 @@ def measure_wheel(
     points: MeasuringPoints = EUROPE,
     back_face_x_mm: float | None = None,
 ) -> WheelMeasures:
-    """Measure a contour whose points run along it, either way up and either way round."""
+    """Measure a contour whose points run along it, either way up and either way round.
+
+    Args:
+        contour_mm: Its points, each as x and y in mm.
+        points: Where the measures are taken: `EUROPE`, `NORTH_AMERICA` or your own.
+        back_face_x_mm: The x of the back face, in mm. Without it, the contour must show it.
+    """
     contour = [(float(x), float(y)) for x, y in contour_mm]
     if len(contour) < _MIN_POINTS:
         raise InputError(f"{len(contour)} points are too few for a wheel; {_MIN_POINTS} are needed")

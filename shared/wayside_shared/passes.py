@@ -58,7 +58,11 @@ class Axle:
     turned: bool = False
 
     def side_on(self, rail: Side) -> Side | None:
-        """The car's own side that ran on a rail, where the car is known."""
+        """The car's own side that ran on a rail, where the car is known.
+
+        Args:
+            rail: "L" or "R", as seen facing rising mileposts.
+        """
         if self.car is None:
             return None
         return other_side(rail) if self.turned else rail
@@ -103,12 +107,20 @@ class Pass:
         return map(self.axle_at, range(len(self.train_axle)))
 
     def axle_at(self, i: int) -> Axle:
-        """The axle at an index of the columns."""
+        """The axle at an index of the columns.
+
+        Args:
+            i: The index, from 0 at the head end.
+        """
         pairs = {key: (c[2 * i], c[2 * i + 1]) for key, c in self.readings.items()}
         return Axle(self.train_axle[i], pairs, self.car[i], self.axle[i], self.turned[i])
 
     def with_axles(self, axles: Sequence[Axle]) -> "Pass":
-        """This pass, with the given axles as its columns."""
+        """This pass, with the given axles as its columns.
+
+        Args:
+            axles: The axles, head end first.
+        """
         keys = dict.fromkeys(key for axle in axles for key in axle.readings)
         columns = {
             key: tuple(value for axle in axles for value in axle.readings.get(key, (None, None)))

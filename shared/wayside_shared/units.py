@@ -19,17 +19,35 @@ class Unit:
     metric_zero: float = 0.0
 
     def to_metric(self, value: float) -> float:
+        """A value in the metric unit of the same dimension.
+
+        Args:
+            value: The value in this unit.
+        """
         return (value - self.metric_zero) * self.metric_per_unit
 
     def from_metric(self, value: float) -> float:
+        """A metric value in this unit.
+
+        Args:
+            metric: A value in the metric unit of the same dimension.
+        """
         return value / self.metric_per_unit + self.metric_zero
 
     def shown(self, metric: float) -> float:
-        """A metric value in this unit, without the noise that rounding to DECIMALS left in it."""
+        """A metric value in this unit, without the noise that rounding to DECIMALS left in it.
+
+        Args:
+            metric: A value in the metric unit of the same dimension.
+        """
         return round(self.from_metric(metric), 4 if self.metric_per_unit > 10 else 3) + 0.0
 
     def text(self, metric: float) -> str:
-        """A metric value as a person reads it in this unit, such as "253 °F"."""
+        """A metric value as a person reads it in this unit, such as "253 °F".
+
+        Args:
+            metric: A value in the metric unit of the same dimension.
+        """
         decimals = 4 if self.metric_per_unit > 10 else 2
         return f"{round(self.from_metric(metric), decimals) + 0.0:g} {self.symbol}".rstrip()
 
@@ -46,6 +64,11 @@ class Dimension:
         return self.metric, self.us
 
     def unit(self, *, us: bool) -> Unit:
+        """The usual unit of this dimension.
+
+        Args:
+            us: Whether to give the US one in place of the metric one.
+        """
         return self.us if us else self.metric
 
 

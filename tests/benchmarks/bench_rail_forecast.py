@@ -12,9 +12,9 @@ from wayside_aggregator.analysis.rail.forecast import (
     forecast_line,
     forecast_rail,
 )
-from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
 from wayside_aggregator.analysis.rail.forecast.palese import even_residuals
 from wayside_aggregator.analysis.rail.forecast.survey import survey
+from wayside_aggregator.analysis.rail.forecast.trend import least_squares
 from wayside_sim.datasets.rail_runs import MGT_PER_YEAR, Scenario, SimulatedRail
 
 HEAD = Measure.HEAD

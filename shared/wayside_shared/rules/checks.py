@@ -22,12 +22,23 @@ _TRAIN_RULES = (
 
 
 def check_axle(axle: Axle, passing: Pass, rules: RuleSet) -> list[Finding]:
-    """What can be said the moment an axle is read. `passing` need not have its axles yet."""
+    """What can be said the moment an axle is read.
+
+    Args:
+        axle: The axle, with its readings in metric units.
+        passing: Its pass, which need not have its axles yet.
+        rules: The rule set to judge it by.
+    """
     return [finding for rule in _AXLE_RULES for finding in rule(axle, passing, rules)]
 
 
 def alarms_for(passing: Pass, rules: RuleSet) -> list[Alarm]:
-    """Every alarm of a finished pass, with its car where that is known."""
+    """Every alarm of a finished pass, with its car where that is known.
+
+    Args:
+        passing: The pass, with its readings in metric units.
+        rules: The rule set to judge it by.
+    """
     findings = [found for axle in passing.axles() for found in check_axle(axle, passing, rules)]
     findings += [found for rule in _TRAIN_RULES for found in rule(passing, rules)]
     index_of = {train_axle: i for i, train_axle in enumerate(passing.train_axle)}

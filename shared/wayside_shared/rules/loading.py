@@ -42,13 +42,23 @@ _SUFFIXES = {
 
 @cache
 def shipped_rule_set(name: str = DEFAULT) -> RuleSet:
+    """One of the rule sets that come with Wayside.
+
+    Args:
+        name: A key of `SHIPPED`, such as "europe".
+    """
     if name not in SHIPPED:
         raise InputError(f"no rule set is called {name!r}; {suggestion(name, SHIPPED)}")
     return _build(Section(tomllib.loads(SHIPPED[name]), name))
 
 
 def read_rule_set(data: bytes, source: str) -> RuleSet:
-    """A user's rule set. Without a `version`, it gets one from its contents."""
+    """A user's rule set. Without a `version`, it gets one from its contents.
+
+    Args:
+        data: The bytes of its TOML file.
+        source: What to call it in an error, such as the file's name.
+    """
     changes = parse_toml(data, source)
     base = Section(changes, source).text("base", DEFAULT, choices=SHIPPED)
     own = {"name": "custom", "version": stable_id(changes)[:8], "base": base}

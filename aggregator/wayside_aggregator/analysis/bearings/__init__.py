@@ -11,7 +11,6 @@ from wayside_aggregator.analysis.bearings.field import (
     success_rate,
 )
 from wayside_aggregator.analysis.bearings.placement import NewDetector, Placement, place_detectors
-from wayside_aggregator.analysis.bearings.readings import bearing_readings
 from wayside_aggregator.analysis.bearings.replaying import (
     Change,
     Replay,
@@ -29,7 +28,7 @@ from wayside_aggregator.analysis.bearings.spacing import (
     spacing_study,
 )
 from wayside_aggregator.analysis.bearings.standouts import Reading
-from wayside_aggregator.analysis.bearings.trajectories import BearingReadings
+from wayside_aggregator.analysis.bearings.trajectories import BearingReadings, bearing_readings
 
 __all__ = [
     "BearingReadings",

@@ -96,6 +96,11 @@ def detector_bias(
     """Every scanner that can be compared with others, in order along the line.
 
     One is flagged when its gain, or the change in it, is beyond the tolerance and beyond chance.
+
+    Args:
+        passes: Passes from any sites, in any order.
+        tolerance: The share by which a scanner may be off, or drift, unflagged: 0.15 is 15 %.
+        rules: The rule set, which says how long a train may take between sites.
     """
     scans = (Scan(passing) for passing in passes if BEARING_RISE.key in passing.readings)
     scanners = train_gains(runs(scans, (rules or shipped_rule_set()).trends.trip_hours))

@@ -1,11 +1,13 @@
-"""What a trend rests on."""
+"""What a trend rests on, and that in words."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from wayside_aggregator.analysis.bearings.standouts import Reading
+from wayside_aggregator.analysis.bearings.standouts import Kind, Reading
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.rules.levels import Limit
+from wayside_shared.times import MS_PER_DAY, from_ms
+from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE, Unit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,3 +39,83 @@ class Trend:
 
     alarm: Alarm
     evidence: Evidence
+
+
+def reason(kind: Kind, evidence: Evidence, *, us: bool) -> str:
+    match evidence.pattern:
+        case "rise":
+            text = _rise(evidence, DISTANCE.unit(us=us))
+        case "warm":
+            text = _warm(evidence)
+        case "growth":
+            text = _growth(evidence)
+        case "single":
+            text = f"Two kinds of detector point at this wheelset. {_single(kind, evidence)}"
+    if other := evidence.corroboration:
+        if kind == "bearing":
+            told = f"struck the rail at {_whole(other.value, LOAD.unit(us=us))}"
+        else:
+            excess = _whole(other.excess or 0.0, TEMPERATURE_RISE.unit(us=us))
+            told = f"had a bearing {excess} above its peers"
+        text += f" The same wheelset {told} at {other.site} on {_day(other)}."
+    return text
+
+
+def _rise(evidence: Evidence, distance: Unit) -> str:
+    unit, readings = evidence.limit.unit, evidence.readings
+    told = ", ".join(f"{_whole(r.value, unit)} at {r.site}" for r in readings)
+    against = "" if any(r.excess is None for r in readings) else " against its train"
+    text = f"Bearing read {told}: a rise of {_whole(evidence.value, unit)}{against}"
+    if evidence.rate_c_per_km is not None:
+        rate = unit.from_metric(evidence.rate_c_per_km) * distance.metric_per_unit
+        text += f", or {rate:.1f} {unit.symbol}/{distance.symbol}"
+    text += "."
+    if evidence.km_to_limit == 0:
+        text += " It has reached the fixed limit."
+    elif evidence.km_to_limit is not None:
+        text += (
+            f" At that rate it reaches the fixed limit in {_far(evidence.km_to_limit, distance)}."
+        )
+    if evidence.km_to_next_detector is not None:
+        far = _far(evidence.km_to_next_detector, distance)
+        text += f" The next detector is {evidence.next_detector}, in {far}."
+    return text
+
+
+def _warm(evidence: Evidence) -> str:
+    unit = evidence.limit.unit
+    told = ", ".join(
+        f"{_whole(r.excess or 0.0, unit)} at {r.site} on {_day(r)}" for r in evidence.readings
+    )
+    return f"Bearing ran warmer than its peers on {len(evidence.readings)} trips: by {told}."
+
+
+def _growth(evidence: Evidence) -> str:
+    unit, first, last = evidence.limit.unit, evidence.readings[0], evidence.readings[-1]
+    days = (last.time_ms - first.time_ms) / MS_PER_DAY
+    text = (
+        f"Dynamic load grew by {_whole(evidence.value, unit)} over {len(evidence.readings)} "
+        f"readings in {days:.1f} days, and the peak is now {_whole(last.value, unit)}."
+    )
+    if evidence.days_to_limit is not None:
+        text += f" At that rate it reaches the next limit in {evidence.days_to_limit:.1f} days."
+    return text
+
+
+def _single(kind: Kind, evidence: Evidence) -> str:
+    unit, reading = evidence.limit.unit, evidence.readings[-1]
+    if kind == "bearing":
+        return f"This bearing is {_whole(evidence.value, unit)} above its peers."
+    return f"This wheel struck the rail at {_whole(reading.value, unit)}."
+
+
+def _whole(metric: float, unit: Unit) -> str:
+    return f"{round(unit.from_metric(metric))} {unit.symbol}"
+
+
+def _far(km: float, unit: Unit) -> str:
+    return f"{unit.from_metric(km):.1f} {unit.symbol}"
+
+
+def _day(reading: Reading) -> str:
+    return from_ms(reading.time_ms).date().isoformat()

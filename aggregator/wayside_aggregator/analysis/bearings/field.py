@@ -40,7 +40,12 @@ class Improvement:
 
 
 def success_rate(found: int, missed: int) -> SuccessRate:
-    """With Wilson's interval."""
+    """The share of hot bearings that were found, with Wilson's interval.
+
+    Args:
+        found: How many hot bearings the detectors found.
+        missed: How many burnt off without being found.
+    """
     n = found + missed
     if min(found, missed) < 0 or n == 0:
         raise InputError("bearings found and missed must be counts, and not both zero")
@@ -51,9 +56,15 @@ def success_rate(found: int, missed: int) -> SuccessRate:
 
 
 def burn_off_study(from_last_detector_km: Sequence[float], max_spacing_km: float) -> BurnOffStudy:
-    """A burn-off counts as avoided if another detector would have stood before it.
+    """How many burn-offs closer detectors could have avoided.
+
+    A burn-off counts as avoided if another detector would have stood before it.
 
     That is the most that can be hoped for: the bearing need not have been hot there yet.
+
+    Args:
+        from_last_detector_km: For each burn-off, its distance past the last detector, in km.
+        max_spacing_km: The largest spacing of detectors to be tried, in km.
     """
     distances_km = list(map(float, from_last_detector_km))
     if not distances_km:
@@ -68,7 +79,13 @@ def burn_off_study(from_last_detector_km: Sequence[float], max_spacing_km: float
 
 
 def improvement(study: BurnOffStudy, found: int, missed: int) -> Improvement:
-    """Applies the avoided share to all that were missed, with Wald's interval as in the paper."""
+    """Applies the avoided share to all that were missed, with Wald's interval as in the paper.
+
+    Args:
+        study: The result of `burn_off_study`.
+        found: How many hot bearings the detectors found.
+        missed: How many burnt off without being found.
+    """
     before, n = success_rate(found, missed).rate, found + missed
     after = 1 - missed * (1 - study.avoided / study.incidents) / n
     half = _Z * sqrt(after * (1 - after) / n)

@@ -49,9 +49,14 @@ def place_detectors(
     *,
     alerting_share: float = 1.0,
 ) -> Placement:
-    """`stretches_km` are hot stretches' lengths. The line runs from the first place to the last.
+    """The places where new detectors catch the most. The line runs from the first to the last.
 
-    `alerting_share` scales the rates, where some defective bearings never alert.
+    Args:
+        stretches_km: The length, in km, over which each defective bearing was hot.
+        existing_km: The km posts of the detectors that stand already.
+        allowed_km: The km posts where a new one may stand.
+        count: How many detectors to add.
+        alerting_share: The share of defective bearings, from 0 to 1, that alert at all.
     """
     existing = {round(km, _DECIMALS): float(km) for km in existing_km}
     allowed = {round(km, _DECIMALS): float(km) for km in allowed_km}

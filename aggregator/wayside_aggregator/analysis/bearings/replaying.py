@@ -35,7 +35,12 @@ class Change:
 
 
 def find_trends(passes: Iterable[Pass], rules: RuleSet | None = None) -> list[Trend]:
-    """The centre's alarms alone, in order of time, whatever the order of the passes."""
+    """The centre's alarms alone, in order of time, whatever the order of the passes.
+
+    Args:
+        passes: Passes from any sites, in any order.
+        rules: The rule set. Without one, it is the North American set.
+    """
     rules = rules or shipped_rule_set()
     history = MemoryHistory()
     looked_at = [(scan, standouts(scan, rules)) for scan in map(Scan, passes)]
@@ -46,7 +51,12 @@ def find_trends(passes: Iterable[Pass], rules: RuleSet | None = None) -> list[Tr
 
 
 def replay(passes: Sequence[Pass], rules: RuleSet | None = None) -> Replay:
-    """Every alarm, from the boxes and from the centre."""
+    """Every alarm, from the boxes and from the centre.
+
+    Args:
+        passes: Passes from any sites, in any order.
+        rules: The rule set. Without one, it is the North American set.
+    """
     rules = rules or shipped_rule_set()
     trends = find_trends(passes, rules)
     tracks: defaultdict[tuple[str, str], dict[str, Track]] = defaultdict(dict)
@@ -69,7 +79,12 @@ def replay(passes: Sequence[Pass], rules: RuleSet | None = None) -> Replay:
 
 
 def changes(before: Replay, after: Replay) -> list[Change]:
-    """The alarms that are new, gone, or of another severity."""
+    """The alarms that are new, gone, or of another severity.
+
+    Args:
+        before: A replay with the present rules.
+        after: A replay of the same passes with other rules.
+    """
     old, new = ({alarm.id: alarm for alarm in r.alarms} for r in (before, after))
     return [
         Change(old.get(alarm.id), new.get(alarm.id))

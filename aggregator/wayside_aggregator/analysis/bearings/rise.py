@@ -13,14 +13,18 @@ Without peers, it is the plain difference of the two readings, against a higher 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from statistics import median_high
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import isnan, sqrt
+from statistics import NormalDist, median_high
 
+import numpy as np
+
+from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.bearings.evidence import Evidence
 from wayside_aggregator.analysis.bearings.history import MOST_NAMED
-from wayside_aggregator.analysis.bearings.scans import Scan
-from wayside_aggregator.analysis.bearings.scatter import Sighting, scatter_c, spikiness
-from wayside_aggregator.analysis.bearings.standouts import Standout, bearing_reading
+from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, centre_and_spread
+from wayside_aggregator.analysis.bearings.standouts import Reading, Standout, bearing_reading
 from wayside_aggregator.analysis.bearings.trains import distance_km, find_bearing
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.rules import RuleSet
@@ -28,6 +32,17 @@ from wayside_shared.rules.levels import Limit
 from wayside_shared.rules.rule_set import TrendRules
 from wayside_shared.units import TOLERANCE
 
+_SHORT_TRAIN_AXLES = 6
+"""A few bearings can agree by luck, so their scatter is taken as up to twice what it seems."""
+
+_LEAST_AXLES = 64
+"""The spread of fewer is so unsure that any noise would seem to have long tails."""
+
+_TAIL_SHARE, _LEAST_RANK = 0.004, 2
+"""The tail is measured at this share of the changes, and never by one alone."""
+
+_TAIL_POWER = 2.5
+"""A false alarm is far rarer than the errors that one train shows, and lies so much farther out."""
 _MAX_GAIN_STEP = 2.0
 _MIN_MEDIAN_C = 1.0
 
@@ -39,6 +54,52 @@ _USUAL_C = 20.0
 
 _MIN_KM = 0.5
 """Sites closer than this are one place, between which there is no rate."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """One bearing in one pass."""
+
+    scan: Scan
+    wheel: Wheel
+    reading: Reading
+
+
+def scatter_c(then: Sighting, now: Sighting) -> float:
+    """One reading's standard deviation."""
+    changes_c = _changes_c(then, now)[:, now.wheel.rail]
+    _, spread_c = centre_and_spread(changes_c)
+    noise_c = now.scan.usual_c[now.wheel.rail][1] if isnan(spread_c) else spread_c / sqrt(2)
+    return noise_c * (1 + _SHORT_TRAIN_AXLES / (len(changes_c) + _SHORT_TRAIN_AXLES))
+
+
+def spikiness(sightings: Sequence[Sighting]) -> float:
+    """How much farther rare errors reach than they would if they were normal: 1 or more.
+
+    Only falls count. A spike makes one at the next site, and a failing bearing makes none.
+    """
+    scores = [np.empty(0)]
+    for then, now in pairwise(sightings):
+        for changes_c in _changes_c(then, now).T:
+            centre_c, spread_c = centre_and_spread(changes_c)
+            if spread_c > 0 and len(changes_c) >= _LEAST_AXLES:
+                scores.append((changes_c[~np.isnan(changes_c)] - centre_c) / spread_c)
+    falls = np.sort(np.concatenate(scores))
+    if len(falls) < _LEAST_AXLES:
+        return 1.0
+    rank = max(_LEAST_RANK, round(_TAIL_SHARE * len(falls)))
+    normal = NormalDist().inv_cdf((rank - 0.375) / len(falls))
+    return float(max(falls[rank - 1] / normal, 1.0) ** _TAIL_POWER)
+
+
+def _changes_c(then: Sighting, now: Sighting) -> Floats:
+    """Of the bearings ahead and behind, by axle and by the rail that they are on now."""
+    ahead = min(then.wheel.place, now.wheel.place)
+    then_c, now_c = (s.scan.rise_c[s.wheel.place - ahead :] for s in (then, now))
+    if then.wheel.rail != now.wheel.rail:
+        then_c = then_c[:, ::-1]
+    shared = min(len(then_c), len(now_c))
+    return now_c[:shared] - then_c[:shared]
 
 
 def fast_rise(

@@ -22,7 +22,7 @@ _HEAVY_WHEEL_KN = 160.0
 """The static load assumed for a wheel with nothing to compare it with: that of a loaded car."""
 
 
-def middle(values: Floats) -> float:
+def median(values: Floats) -> float:
     """The median of some values, none NaN. At a train's size np.median takes five times as long."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
@@ -33,8 +33,8 @@ def centre_and_spread(values: Floats) -> tuple[float, float]:
     read = values[~np.isnan(values)]
     if len(read) < MIN_PEERS:
         return np.nan, np.nan
-    centre = middle(read)
-    return centre, _SD_PER_MAD * middle(np.abs(read - centre))
+    centre = median(read)
+    return centre, _SD_PER_MAD * median(np.abs(read - centre))
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +111,7 @@ class Scan:
         others_c = self.rise_c[in_car, wheel.rail]
         others_c = others_c[~np.isnan(others_c)]
         if len(others_c) >= MIN_PEERS - 1 and others_c.min() > median_c + spread_c:
-            return middle(others_c)
+            return median(others_c)
         return median_c
 
     def axle(self, place: int) -> Axle:

@@ -6,19 +6,18 @@ order of arrival cannot matter, provided that a late pass has those after it jud
 
 from collections.abc import Sequence
 
-from wayside_aggregator.analysis.bearings.corroboration import (
+from wayside_aggregator.analysis.bearings.across_trips import (
     corroborated,
+    impact_growth,
     latest_pointer,
     points_at_wheelset,
+    stays_warm,
 )
-from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend
+from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend, reason
 from wayside_aggregator.analysis.bearings.history import History
-from wayside_aggregator.analysis.bearings.impacts import impact_growth
-from wayside_aggregator.analysis.bearings.reasons import reason
 from wayside_aggregator.analysis.bearings.rise import fast_rise, with_next_detector
 from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
-from wayside_aggregator.analysis.bearings.warmth import stays_warm
 from wayside_shared.alarms import SEVERITIES, Finding, alarm_from
 from wayside_shared.passes import SIDES
 from wayside_shared.rules import RuleSet

@@ -1,14 +1,12 @@
 """Wheel and pad wear: junk, renewals, abnormal rates and due dates, after Holst (2011)."""
 
 from wayside_aggregator.analysis.wear.assemblies import AssemblyWear, assemblies_due
-from wayside_aggregator.analysis.wear.axes import WearAxes
 from wayside_aggregator.analysis.wear.backtesting import Backtest, backtest
 from wayside_aggregator.analysis.wear.forecast import forecast_wear
-from wayside_aggregator.analysis.wear.histories import Histories
+from wayside_aggregator.analysis.wear.inputs import Histories, WearAxes, WearSettings
 from wayside_aggregator.analysis.wear.line import WearLine
 from wayside_aggregator.analysis.wear.rates import FleetRate
 from wayside_aggregator.analysis.wear.results import OUTCOMES, ComponentWear, FleetWear, Renewal
-from wayside_aggregator.analysis.wear.settings import WearSettings
 from wayside_shared.times import MS_PER_DAY
 
 __all__ = [

@@ -31,7 +31,12 @@ class AssemblyWear:
 
 
 def assemblies_due(fleet: FleetWear, assembly: Sequence[str | None]) -> list[AssemblyWear]:
-    """Soonest first. `assembly` names the wheelset or car of each component, or has None."""
+    """When each wheelset or car is due, soonest first.
+
+    Args:
+        fleet: The result of `forecast_wear`.
+        assembly: For each component, the name of its wheelset or car, or None.
+    """
     if len(assembly) != len(fleet):
         raise InputError("assembly must have one entry for each component")
     parts = np.flatnonzero([name is not None for name in assembly])

@@ -40,7 +40,14 @@ class Backtest:
 def backtest(
     fleet: FleetWear, hidden_share: float = 0.3, executor: Executor | None = None
 ) -> Backtest:
-    """Repeats a forecast without the last `hidden_share` of the readings of each present life."""
+    """Repeats a forecast without the latest readings, and scores it on those.
+
+    Args:
+        fleet: The result of `forecast_wear`.
+        hidden_share: The share, from 0 to 1, of each present life's readings to hide.
+        executor: Spreads the work over processes or a cluster. Without one, this process does it
+            all.
+    """
     if not 0 < hidden_share < 1:
         raise InputError(f"the hidden share must lie between 0 and 1, not {hidden_share:g}")
     histories, ends = fleet.histories, fleet.bounds[1:]

@@ -8,12 +8,11 @@ from scipy.special import stdtr
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wear.fits import Fits
-from wayside_aggregator.analysis.wear.histories import Histories
+from wayside_aggregator.analysis.wear.inputs import Histories, WearSettings
 from wayside_aggregator.analysis.wear.line import WearLine
-from wayside_aggregator.analysis.wear.posterior import posterior
+from wayside_aggregator.analysis.wear.rates import posterior
 from wayside_aggregator.analysis.wear.results import OUTCOMES, FleetWear, Outcome, Renewal
 from wayside_aggregator.analysis.wear.screening import Screened, Series, screen_fleet
-from wayside_aggregator.analysis.wear.settings import WearSettings
 
 _SURE = 1e-3
 """A rate runs the wrong way when the chance that it does not is under this."""
@@ -31,6 +30,12 @@ def forecast_wear(
     """Drops the junk, finds renewals, flags abnormal rates and says when each component is due.
 
     The result is the same with any `executor` as with none.
+
+    Args:
+        histories: The components' readings, in any one unit.
+        settings: The limit, in that unit, the risk and the method.
+        executor: Spreads the work over processes or a cluster. Without one, this process does it
+            all.
     """
     order, bounds = histories.in_order()
     series = Series(histories.at[order], histories.value[order], np.zeros(len(order), bool), bounds)

@@ -7,8 +7,7 @@ The two filters differ in which readings that posterior is made from.
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Mask
-from wayside_aggregator.analysis.wear.blocks import Block, pick, ratio, row_median
-from wayside_aggregator.analysis.wear.fits import fit_lines
+from wayside_aggregator.analysis.wear.fits import Block, fit_lines, pick, ratio, row_median
 from wayside_aggregator.analysis.wear.line import t_quantile
 from wayside_aggregator.analysis.wear.noise import Noise
 

@@ -38,28 +38,52 @@ class WearLine(Generic[Numbers]):
     towards: int
 
     def take(self: "WearLine[Floats]", places: Ints) -> "WearLine[Floats]":
-        """Some of many lines."""
+        """Some of many lines.
+
+        Args:
+            places: Their indices.
+        """
         columns = {name: getattr(self, name)[places] for name in _NUMBERS}
         return WearLine(**columns, towards=self.towards)
 
     def one(self: "WearLine[Floats]", place: int) -> "WearLine[float]":
-        """One of many lines."""
+        """One of many lines.
+
+        Args:
+            place: Its index.
+        """
         numbers = {name: float(getattr(self, name)[place]) for name in _NUMBERS}
         return WearLine(**numbers, towards=self.towards)
 
     def expected(self, at: ArrayLike) -> Floats:
+        """The expected true wear, in the unit of the readings.
+
+        Args:
+            at: A time or distance, on the scale of the histories' `at`.
+        """
         return np.asarray(self.level + self.rate * (np.asarray(at, dtype=float) - self.centre))
 
     def band(
         self, at: ArrayLike, coverage: float = 0.9, *, of_reading: bool = False
     ) -> tuple[Floats, Floats]:
-        """The central interval of the true wear, or of a new reading."""
+        """The central interval of the true wear, or of a new reading.
+
+        Args:
+            at: A time or distance, on the scale of the histories' `at`.
+            coverage: The chance, from 0 to 1, that the interval holds the truth.
+            of_reading: Whether to add the gauge's own noise.
+        """
         scale = np.hypot(self._scale(at), self.noise_sd * of_reading)
         reach = t_quantile(self.degrees, (1 + coverage) / 2) * scale
         expected = self.expected(at)
         return expected - reach, expected + reach
 
     def rate_interval(self, coverage: float = 0.9) -> tuple[Floats, Floats]:
+        """The central interval of the rate of wear.
+
+        Args:
+            coverage: The chance, from 0 to 1, that the interval holds the truth.
+        """
         reach = t_quantile(self.degrees, (1 + coverage) / 2) * self.rate_sd
         return self.rate - reach, self.rate + reach
 
@@ -68,7 +92,12 @@ class WearLine(Generic[Numbers]):
         return np.asarray(stdtr(self.degrees, -self.towards * self.rate / self.rate_sd))
 
     def chance_past(self, limit: float, at: ArrayLike) -> Floats:
-        """The chance of being past the limit at a time: the due date's distribution function."""
+        """The chance of being past the limit at a time: the due date's distribution function.
+
+        Args:
+            limit: The wear limit, in the unit of the readings.
+            at: A time or distance, on the scale of the histories' `at`.
+        """
         excess = self.towards * (self.expected(at) - limit)
         return np.asarray(stdtr(self.degrees, excess / self._scale(at)))
 
@@ -77,6 +106,10 @@ class WearLine(Generic[Numbers]):
 
         With margin m, rate r towards the limit and t quantile k, this is the root of
         r x - m = k √(level_sd² + rate_sd² x²) at which the left side overtakes the right.
+
+        Args:
+            limit: The wear limit, in the unit of the readings.
+            chance: The chance of being past the limit, from 0 to 1. 0.5 gives the median.
         """
         k = t_quantile(self.degrees, chance)
         margin = np.asarray(self.towards * (limit - self.level))

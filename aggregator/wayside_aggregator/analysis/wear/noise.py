@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import chdtri, digamma, polygamma
 
 from wayside_aggregator.analysis.arrays import Floats, Mask
-from wayside_aggregator.analysis.wear.blocks import ratio
-from wayside_aggregator.analysis.wear.fits import Fits
+from wayside_aggregator.analysis.wear.fits import Fits, ratio
 
 MIN_FLEET = 4
 """Fewer components than this say nothing of one another."""

@@ -9,10 +9,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
-from wayside_aggregator.analysis.wear.histories import Histories
+from wayside_aggregator.analysis.wear.inputs import Histories, WearSettings
 from wayside_aggregator.analysis.wear.line import WearLine
 from wayside_aggregator.analysis.wear.rates import FleetRate
-from wayside_aggregator.analysis.wear.settings import WearSettings
 
 Outcome = Literal[
     "too_few_readings", "identical_times", "past_limit", "wrong_way", "no_wear", "no_noise", "ok"
@@ -110,7 +109,11 @@ class FleetWear:
         return self.outcome > OUTCOMES.index("identical_times")
 
     def history(self, name: str) -> tuple[Floats, Floats, Mask]:
-        """A component's times, values and which of them were kept, in order of time."""
+        """A component's times, values and which of them were kept, in order of time.
+
+        Args:
+            name: One of the histories' names.
+        """
         rows = self._rows(self._places[name])
         return self.histories.at[rows], self.histories.value[rows], self.kept[rows]
 

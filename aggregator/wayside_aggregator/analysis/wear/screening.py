@@ -8,13 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
-from wayside_aggregator.analysis.wear.blocks import blocks
-from wayside_aggregator.analysis.wear.fits import Fits, bend_scores, fit_lines
+from wayside_aggregator.analysis.wear.fits import Fits, bend_scores, blocks, fit_lines
+from wayside_aggregator.analysis.wear.inputs import WearSettings
 from wayside_aggregator.analysis.wear.junk import keep_as_published, keep_robustly
 from wayside_aggregator.analysis.wear.noise import Noise, fleet_noise, rounding_floor
-from wayside_aggregator.analysis.wear.settings import WearSettings
-from wayside_aggregator.analysis.wear.steps import CONFIRMING, find_steps
-from wayside_aggregator.analysis.wear.strays import find_stray_lives
+from wayside_aggregator.analysis.wear.steps import CONFIRMING, find_rejected_lives, find_steps
 
 _CHUNK_READINGS = 60_000
 """Small enough for the processor's cache, and the same however many workers there are."""
@@ -111,7 +109,7 @@ def _screen_lives(
             good = keep_robustly(block, settings.junk_under, noise)
         kept[block.cells[good]] = True
         fits, residual = fit_lines(block, good)
-        strays += find_stray_lives(block, good, fits, noise).tolist()
+        strays += find_rejected_lives(block, good, fits, noise).tolist()
         bend_score[block.rows] = bend_scores(block, good, fits, residual, noise.floor)
         columns[:, block.rows] = [getattr(fits, field.name) for field in fields(Fits)]
     all_fits = Fits(*columns)

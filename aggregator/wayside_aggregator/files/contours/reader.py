@@ -8,10 +8,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.files.contours.formats import MM_PER_UNIT, Kind, Parsed, parse
-from wayside_aggregator.files.contours.points import MIN_POINTS
-from wayside_aggregator.files.limits import MAX_CONTOUR_BYTES, MAX_CONTOUR_POINTS
-from wayside_aggregator.files.sources import ZIP_MAGIC, Source, Upload, as_utf8, load
+from wayside_aggregator.files.contours.formats import MIN_POINTS, MM_PER_UNIT, Kind, Parsed, parse
+from wayside_aggregator.files.sources import (
+    MAX_CONTOUR_BYTES,
+    MAX_CONTOUR_POINTS,
+    ZIP_MAGIC,
+    Source,
+    Upload,
+    as_utf8,
+    load,
+)
 from wayside_shared.contours import measure_wheel
 from wayside_shared.errors import InputError
 
@@ -38,7 +44,13 @@ class Contour:
     inferred_unit: str | None
 
     def measured(self, measure: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        """Call a measure with these points. If it refuses them, the error names the file."""
+        """Call a measure with these points. If it refuses them, the error names the file.
+
+        Args:
+            measure: A function that takes the points, in mm, as its first argument.
+            *args: Its further arguments.
+            **kwargs: Its keyword arguments.
+        """
         try:
             return measure(self.points_mm, *args, **kwargs)
         except InputError as error:
@@ -46,7 +58,13 @@ class Contour:
 
 
 def read_contour(source: Source, unit: str | None = None, kind: Kind | None = None) -> Contour:
-    """`unit` serves a file that states none. `kind` overrides what the file says or looks like."""
+    """Read a wheel's or a rail's points, in mm.
+
+    Args:
+        source: The file's path, or an upload.
+        unit: The unit of a file that states none, such as "mm" or "in".
+        kind: "wheel" or "rail". It overrides what the file says or looks like.
+    """
     file = load(source, MAX_CONTOUR_BYTES)
     name = file.name
     if file.data.startswith(ZIP_MAGIC):
@@ -73,7 +91,11 @@ def read_contour(source: Source, unit: str | None = None, kind: Kind | None = No
 
 
 def contour_files(folder: Path) -> list[Path]:
-    """The files under a folder that are named like contours, in order."""
+    """The files under a folder that are named like contours, in order.
+
+    Args:
+        folder: The folder, which is searched with all its subfolders.
+    """
     return sorted(
         path
         for path in folder.rglob("*")

@@ -62,6 +62,12 @@ class PassesFile:
 
 
 def read_passes(source: Source, options: ReadOptions | None = None) -> PassesFile:
+    """Read a file of passes, or raise an InputError that says where and why not.
+
+    Args:
+        source: The file's path, or an upload.
+        options: What the user has said about the file, such as its time zone.
+    """
     table = read_table(source, COLUMNS, options)
     quantities = PassesFile(table).quantities
     if not quantities:

@@ -16,7 +16,12 @@ _OF_WHEEL = pl.Schema({key: dtype for key, dtype in SCHEMA.items() if key not in
 
 
 def passes_frame(passes: Iterable[Pass], *, us_units: bool = False) -> pl.DataFrame:
-    """The rows of a passes file, without the columns that would say nothing."""
+    """The rows of a passes file, without the columns that would say nothing.
+
+    Args:
+        passes: The passes, in the order of their rows.
+        us_units: Whether to use °F, inches, kips and miles in place of metric units.
+    """
     frame = _rows(list(passes), WHEEL_QUANTITIES)
     read = [key for key in WHEEL_QUANTITIES if frame[key].count()] or [BEARING_RISE.key]
     always = {"time", "site", "train", "train_axle", "rail", *read}
@@ -31,7 +36,14 @@ def write_passes(
     *,
     us_units: bool = False,
 ) -> int:
-    """Write any number of passes in bounded memory, and return the number of rows."""
+    """Write any number of passes in bounded memory, and return the number of rows.
+
+    Args:
+        passes: The passes, in the order of their rows.
+        path: The file to write. Its ending chooses the format, and "-" is standard output.
+        quantities: The keys of the quantities that get a column, such as "bearing_rise_c".
+        us_units: Whether to use °F, inches, kips and miles in place of metric units.
+    """
     frames = (_rows(piece, quantities or [BEARING_RISE.key]) for piece in _pieces(passes))
     return write_pieces(map(_in_us_units, frames) if us_units else frames, path)
 

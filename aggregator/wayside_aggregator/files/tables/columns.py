@@ -119,7 +119,12 @@ class Others:
 
 
 def measure_of(quantity: Quantity, *, optional: bool = True) -> Measure:
-    """The column of a quantity, held to its possible range."""
+    """The column of a quantity, held to its possible range.
+
+    Args:
+        quantity: What the column holds.
+        optional: Whether a file may lack it.
+    """
     return Measure(
         quantity.name, quantity.dimension, low=quantity.low, high=quantity.high, optional=optional
     )

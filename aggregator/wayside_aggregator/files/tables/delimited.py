@@ -8,7 +8,7 @@ from itertools import islice
 
 import polars as pl
 
-from wayside_aggregator.files.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS, MAX_PREAMBLE_ROWS
+from wayside_aggregator.files.sources import MAX_CELL_CHARACTERS, MAX_COLUMNS, MAX_PREAMBLE_ROWS
 from wayside_aggregator.files.tables.grid import Grid, check_size, find_header
 from wayside_aggregator.files.tables.headers import Matcher
 from wayside_aggregator.files.tables.table import LINE, Problem

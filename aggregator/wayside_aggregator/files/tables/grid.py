@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from wayside_aggregator.files.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from wayside_aggregator.files.sources import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from wayside_aggregator.files.tables.headers import Matcher
 from wayside_aggregator.files.tables.table import Problem
 from wayside_shared.errors import InputError

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from wayside_aggregator.files.limits import MAX_CELL_CHARACTERS
 from wayside_aggregator.files.options import ReadOptions
-from wayside_aggregator.files.sources import Source, Upload, as_utf8, load
+from wayside_aggregator.files.sources import MAX_CELL_CHARACTERS, Source, Upload, as_utf8, load
+from wayside_aggregator.files.tables import cells as words
 from wayside_aggregator.files.tables import columns as kinds
-from wayside_aggregator.files.tables import typed, words
+from wayside_aggregator.files.tables import typed
 from wayside_aggregator.files.tables.cells import Cells, without_words
 from wayside_aggregator.files.tables.columns import Column, Others
 from wayside_aggregator.files.tables.delimited import read_delimited
@@ -32,7 +32,13 @@ from wayside_shared.units import Unit
 def read_table(
     source: Source, columns: Sequence[Column | Others], options: ReadOptions | None = None
 ) -> Table:
-    """Read the columns asked for, or raise an InputError that says where and why not."""
+    """Read the columns asked for, or raise an InputError that says where and why not.
+
+    Args:
+        source: The file's path, or an upload.
+        columns: The columns to find. Measures come back in metric units.
+        options: What the user has said about the file, such as its time zone.
+    """
     options = options or ReadOptions()
     warnings: list[str] = []
 

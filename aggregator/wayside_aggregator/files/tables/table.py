@@ -34,6 +34,13 @@ class BadRowsError(InputError):
     """Some rows cannot be used. The message has the first few, and `problems` has them all."""
 
     def __init__(self, name: str, problems: Sequence[Problem], *, rows_left: int) -> None:
+        """Words the error.
+
+        Args:
+            name: The file's name.
+            problems: What is wrong with each bad row.
+            rows_left: How many rows are good.
+        """
         self.problems = problems
         lines = [f"{name}, {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
         if len(problems) > _PROBLEMS_SHOWN:
@@ -75,20 +82,34 @@ class Table:
         return self.frame[LINE]
 
     def error(self, cause: str, line: int | None = None, column: str | None = None) -> InputError:
-        """An error, to raise, that skipping rows would not cure."""
+        """An error, to raise, that skipping rows would not cure.
+
+        Args:
+            cause: What is wrong.
+            line: The file's line, from 1, if it is about one.
+            column: Our name for the column, if it is about one.
+        """
         header = self.headers.get(column, column) if column else None
         if line is not None:
             return InputError(f"{self.name}, {Problem(line, header, cause)}")
         return InputError(f"{self.name}{f', column {header!r}' if header else ''}: {cause}")
 
     def warn(self, warning: str) -> "Table":
-        """This table with one more warning."""
+        """This table with one more warning.
+
+        Args:
+            warning: The sentence, which gets the file's name before it.
+        """
         warning = f"{self.name}: {warning}"
         self.options.warn(warning)
         return replace(self, warnings=(*self.warnings, warning))
 
     def without_totals(self, *labels: str) -> "Table":
-        """Leave out a spreadsheet's sums, which one of these columns labels as such."""
+        """Leave out a spreadsheet's sums, which one of these columns labels as such.
+
+        Args:
+            labels: Our names for the columns in which "Total" may stand.
+        """
         marks = (pl.col(name).str.contains(_TOTAL) for name in labels if name in self)
         total = pl.any_horizontal(False, *marks).fill_null(False)
         lines = self.frame.filter(total)[LINE]
@@ -103,6 +124,11 @@ class Table:
         """Treat the rows where a condition holds as bad, as the reader treats its own.
 
         This raises, or under `--skip-bad-rows` returns the table without them.
+
+        Args:
+            where: True for each bad row.
+            column: Our name for the column that is at fault, if one is.
+            cause: What is wrong: one text, or an expression that gives one for each row.
         """
         if not self.frame.select(where).to_series().any():
             return self
@@ -112,7 +138,11 @@ class Table:
         return self.without([Problem(line, header, text) for line, text in bad.iter_rows()])
 
     def without(self, problems: Sequence[Problem]) -> "Table":
-        """As `reject`, for problems that are already listed."""
+        """As `reject`, for problems that are already listed.
+
+        Args:
+            problems: What is wrong with each bad row.
+        """
         if not problems:
             return self
         problems = sorted(problems, key=lambda problem: problem.line)

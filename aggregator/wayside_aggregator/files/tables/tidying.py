@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import polars as pl
 
+from wayside_aggregator.files.tables.cells import unguarded
 from wayside_aggregator.files.tables.columns import Car, Time
 from wayside_aggregator.files.tables.grid import Grid
 from wayside_aggregator.files.tables.headers import Matcher
 from wayside_aggregator.files.tables.spellings import squeezed
 from wayside_aggregator.files.tables.times import CLOCK_ONLY
-from wayside_aggregator.files.tables.words import unguarded
 
 _PADDING = " \t\n\r\xa0\u200b\u202f\u3000"
 _RULE = "^:?[-=_]{3,}:?$"

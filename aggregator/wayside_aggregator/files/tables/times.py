@@ -10,7 +10,7 @@ import polars as pl
 from wayside_aggregator.files.options import DateOrder, ReadOptions
 from wayside_aggregator.files.tables.cells import Cells
 from wayside_aggregator.files.tables.columns import Time
-from wayside_aggregator.files.tables.dates import date_readings
+from wayside_aggregator.files.tables.spellings import squeezed
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.times import MS_PER_DAY
 
@@ -35,6 +35,28 @@ _ZONE_HOURS = {
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
 _SPREADSHEET_DAYS_TO_1970 = 25_569
+ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+
+# English, then German, French and Spanish where they differ.
+_MONTH_NAMES = (
+    "january jan januar janvier janv enero ene",
+    "february feb februar fevrier fevr febrero",
+    "march mar marz mrz mars marzo",
+    "april apr avril avr abril abr",
+    "may mai mayo",
+    "june jun juni juin junio",
+    "july jul juli juillet juil julio",
+    "august aug aout agosto ago",
+    "september sep sept septembre septiembre",
+    "october oct oktober okt octobre octubre",
+    "november nov novembre noviembre",
+    "december dec dezember dez decembre diciembre dic",
+)
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_FILLER = re.compile(
+    r"st|nd|rd|th|of|at|de|t|[年月日]|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+)
+_YEARS = range(1900, 2200)
 
 
 def zone_named(name: str) -> str:
@@ -179,3 +201,36 @@ def _offset_ms(zone: str) -> int | None:
         minutes = int(found[2]) * 60 + int(found[3] or 0)
         return int(f"{found[1]}{minutes}") * 60_000 if minutes <= 14 * 60 else None
     return _ZONE_HOURS[zone] * 3_600_000 if zone in _ZONE_HOURS else None
+
+
+def date_readings(text: str) -> dict[DateOrder, date]:
+    """The date that some text means under each order of day, month and year that fits it."""
+    if len(text) > 60:
+        return {}
+    if compact := re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text.strip()):
+        text = "-".join(compact.groups())
+    words = [word for word in re.findall(r"[0-9]+|[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
+    numbers = [word for word in words if word.isascii() and word.isdigit()]
+    if len(words) != 3 or len(numbers) < 2:
+        return {}
+    if len(numbers) == 2:
+        month = _MONTHS.get(squeezed(next(word for word in words if word not in numbers)), 0)
+        year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
+        parts = dict.fromkeys(ORDERS, (year, str(month), day))
+    elif len(words[0]) == 4:
+        parts = dict.fromkeys(ORDERS, (words[0], words[1], words[2]))
+    else:
+        a, b, c = words
+        parts = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
+    return {order: found for order in ORDERS if (found := _date(*parts[order]))}
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    try:
+        found = date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None
+    return found if found.year in _YEARS else None

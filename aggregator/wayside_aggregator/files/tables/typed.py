@@ -8,8 +8,13 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from wayside_aggregator.files.limits import MAX_PREAMBLE_ROWS
-from wayside_aggregator.files.sources import ZIP_MAGIC, Upload, expands_too_far, expansion_limit
+from wayside_aggregator.files.sources import (
+    MAX_PREAMBLE_ROWS,
+    ZIP_MAGIC,
+    Upload,
+    expands_too_far,
+    expansion_limit,
+)
 from wayside_aggregator.files.tables.grid import Grid, check_size, find_header
 from wayside_aggregator.files.tables.headers import Matcher, listed, places_of
 from wayside_shared.errors import InputError

@@ -8,7 +8,7 @@ from typing import IO, cast
 import polars as pl
 import polars.selectors as cs
 
-from wayside_aggregator.files.tables.words import guarded
+from wayside_aggregator.files.tables.cells import guarded
 from wayside_aggregator.files.targets import writing
 from wayside_shared.errors import InputError
 
@@ -19,6 +19,10 @@ def write_table(frame: pl.DataFrame, path: Path) -> None:
     """Write CSV, or what the name ends in: .tsv, .xlsx, .parquet, .gz. "-" is standard output.
 
     The file appears whole or not at all.
+
+    Args:
+        frame: The table.
+        path: The file to write.
     """
     write_pieces([frame], path)
 
@@ -27,6 +31,10 @@ def write_pieces(frames: Iterable[pl.DataFrame], path: Path) -> int:
     """As `write_table`, from one or more frames with the same columns. Returns the rows written.
 
     Text formats hold only one piece in memory at a time.
+
+    Args:
+        frames: The table's pieces, in order.
+        path: The file to write. Its ending chooses the format, and "-" is standard output.
     """
     name = path.name.lower()
     kind = Path(name.removesuffix(".gz")).suffix

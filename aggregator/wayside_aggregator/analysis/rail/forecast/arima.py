@@ -35,7 +35,12 @@ class Arima:
     ma: Floats
 
     def forecast(self, series: Floats, steps: int) -> Floats:
-        """The expected next `steps` values of each row."""
+        """The expected next `steps` values of each row.
+
+        Args:
+            series: The rows that the model was fitted to.
+            steps: How many values to forecast.
+        """
         ahead = np.empty((len(series), steps))
         differenced = self.order[:, 1] == 1
         level = ~differenced
@@ -47,7 +52,11 @@ class Arima:
 
 
 def fit_arima(series: Floats) -> Arima:
-    """Chooses an order and its coefficients for each row of evenly spaced values."""
+    """Chooses an order and its coefficients for each row of evenly spaced values.
+
+    Args:
+        series: A row for each series, without gaps, in any unit.
+    """
     if series.ndim != 2 or series.shape[1] < SHORTEST_SERIES or not np.isfinite(series).all():
         raise InputError(f"ARIMA needs rows of at least {SHORTEST_SERIES} values, without gaps")
     differenced = _kpss(series) > KPSS_5_PERCENT

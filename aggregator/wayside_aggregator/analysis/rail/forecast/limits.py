@@ -19,7 +19,11 @@ class Traffic:
     mgt_per_year: float
 
     def date_at(self, mgt: float | None) -> datetime.date | None:
-        """The day on which this tonnage is reached. None for never, or beyond the calendar."""
+        """The day on which this tonnage is reached. None for never, or beyond the calendar.
+
+        Args:
+            mgt: The cumulative tonnage, in million gross tons.
+        """
         if mgt is None:
             return None
         day = self.date.toordinal() + round((mgt - self.mgt) / self.mgt_per_year * DAYS_PER_YEAR)

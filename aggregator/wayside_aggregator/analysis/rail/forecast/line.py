@@ -49,7 +49,14 @@ class LineForecast:
 def forecast_line(
     rails: Sequence[Rail], settings: Settings, executor: Executor | None = None
 ) -> LineForecast:
-    """Forecasts each rail. One that cannot be forecast is skipped, unless that is all of them."""
+    """Forecasts each rail. One that cannot be forecast is skipped, unless that is all of them.
+
+    Args:
+        rails: Each rail, with its inspection runs.
+        settings: The limits, in mm, the yearly tonnage and the method.
+        executor: Spreads the work over processes or a cluster. Without one, this process does it
+            all.
+    """
     if not rails:
         raise InputError("there are no rail runs to forecast from")
     spread = executor.map if executor and len(rails) > 1 else map
@@ -63,7 +70,12 @@ def forecast_line(
 
 
 def rail_name(curve: str, rail: str) -> str:
-    """Such as "curve 12, high rail". Either label may be empty."""
+    """Such as "curve 12, high rail". Either label may be empty.
+
+    Args:
+        curve: The curve's label, such as "12".
+        rail: The rail's label, such as "high".
+    """
     curve = curve if not curve or "curve" in curve.lower() else f"curve {curve}"
     rail = rail if not rail or "rail" in rail.lower() else f"{rail} rail"
     return ", ".join(filter(None, (curve, rail))) or "the rail"

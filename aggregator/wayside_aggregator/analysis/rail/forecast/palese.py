@@ -11,8 +11,7 @@ import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.arima import fit_arima
-from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
-from wayside_aggregator.analysis.rail.forecast.trend import Trend
+from wayside_aggregator.analysis.rail.forecast.trend import Trend, least_squares
 
 EVEN_STEPS = 24
 POINTS_AT_ONCE = 2000

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import fft, special
 
 from wayside_aggregator.analysis.arrays import Floats
-from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
 from wayside_aggregator.analysis.rail.forecast.pace import Pace, pace
 from wayside_aggregator.analysis.rail.forecast.signals import (
     TINY,
@@ -23,7 +22,7 @@ from wayside_aggregator.analysis.rail.forecast.signals import (
     mean_of_read,
     smooth,
 )
-from wayside_aggregator.analysis.rail.forecast.trend import Trend
+from wayside_aggregator.analysis.rail.forecast.trend import Trend, least_squares
 
 NEIGHBOURHOOD_M = 15.0
 FEWEST_WAVES = 12

@@ -8,15 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Mask
-from wayside_aggregator.analysis.rail.forecast.backtest import Backtest, backtest, choose
-from wayside_aggregator.analysis.rail.forecast.body import find_body
 from wayside_aggregator.analysis.rail.forecast.findings import (
     FastStretch,
     RateChange,
     fast_stretches,
+    find_body,
     rate_changes,
 )
-from wayside_aggregator.analysis.rail.forecast.history import History, Method
+from wayside_aggregator.analysis.rail.forecast.history import (
+    Backtest,
+    History,
+    Method,
+    backtest,
+    choose,
+)
 from wayside_aggregator.analysis.rail.forecast.limits import Life, Traffic, life
 from wayside_aggregator.analysis.rail.forecast.runs import Measure, Rail
 from wayside_aggregator.analysis.rail.forecast.settings import Settings
@@ -68,7 +73,11 @@ class RailForecast:
     """The earliest that any measure takes the first point, half and all of the body to a limit."""
 
     def date_of(self, mgt: float) -> datetime.date:
-        """When the rail now in track had carried this tonnage, between two of its runs."""
+        """When the rail now in track had carried this tonnage, between two of its runs.
+
+        Args:
+            mgt: The cumulative tonnage, in million gross tons.
+        """
         since = max((each.first_run for each in self.renewals if each.whole), default=0)
         runs = [each.run for each in self.runs[since:]]
         day = np.interp(mgt, [run.mgt for run in runs], [run.date.toordinal() for run in runs])
@@ -76,7 +85,12 @@ class RailForecast:
 
 
 def forecast_rail(rail: Rail, settings: Settings) -> RailForecast:
-    """Aligns a rail's runs and forecasts each measure. Raises InputError if it cannot."""
+    """Aligns a rail's runs and forecasts each measure. Raises InputError if it cannot.
+
+    Args:
+        rail: The rail, with its inspection runs.
+        settings: The limits, in mm, the yearly tonnage and the method.
+    """
     found = survey(rail.runs, settings)
     last = found.runs[-1].run
     traffic = Traffic(last.date, last.mgt, settings.mgt_per_year)

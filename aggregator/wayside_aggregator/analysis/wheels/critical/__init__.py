@@ -18,10 +18,10 @@ from wayside_aggregator.analysis.wheels.critical.features import (
     Nominal,
     Numeric,
     features_of,
+    unfit_features,
 )
 from wayside_aggregator.analysis.wheels.critical.goodall import dissimilarities
 from wayside_aggregator.analysis.wheels.critical.groups import WheelGroup, wheel_groups
-from wayside_aggregator.analysis.wheels.critical.screening import unfit_features
 from wayside_aggregator.analysis.wheels.critical.study import (
     Capture,
     Cluster,

@@ -18,7 +18,7 @@ from scipy.special import gammaln
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wheels.critical.bins import binned
 from wayside_aggregator.analysis.wheels.critical.combinations import Conditions
-from wayside_aggregator.analysis.wheels.critical.sample import Sample
+from wayside_aggregator.analysis.wheels.critical.features import Sample
 
 Choice = tuple[int, ...]
 """The bins that a condition allows. Empty is no condition."""

@@ -86,7 +86,13 @@ class Matches:
 
 
 def match(combinations: Sequence[Combination], features: Sequence[Feature]) -> Matches:
-    """Find each wheel's combination. A missing value meets no condition."""
+    """Find each wheel's combination. A missing value meets no condition.
+
+    Args:
+        combinations: Combinations of features, in order of precedence.
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+    """
     count = wheel_count(features)
     first = np.full(count, -1, dtype=np.int32)
     possible = np.zeros(count, dtype=np.bool_)

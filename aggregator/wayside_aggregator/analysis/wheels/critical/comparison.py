@@ -48,7 +48,14 @@ class Redundancy:
 def compare_features(
     features: Sequence[Feature], failed: ArrayLike, *, safe_per_failed: float = 1.0
 ) -> list[Comparison]:
-    """The most different first. `safe_per_failed` is a safe row's weight over a failed row's."""
+    """How failed wheels differ from the fleet in each feature, the most different first.
+
+    Args:
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+        failed: For each wheel, whether it has failed.
+        safe_per_failed: The wheels that a safe row stands for, over those that a failed row does.
+    """
     labels = np.asarray(failed, dtype=np.bool_)
     comparisons = []
     for feature in features:
@@ -84,7 +91,12 @@ def _label(bins: Bins, code: int) -> str:
 
 
 def redundant_features(features: Sequence[Feature]) -> list[Redundancy]:
-    """Pairs that carry the same information, which SBAC would count twice."""
+    """Pairs that carry the same information, which SBAC would count twice.
+
+    Args:
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+    """
     rows = np.random.default_rng(0).permutation(wheel_count(features))[:_JUDGED_WHEELS]
     found = []
     for one, other in itertools.combinations([binned(f, 64) for f in take(features, rows)], 2):

@@ -1,5 +1,6 @@
 """A fleet as the analysis sees it: one array for each numeric or nominal feature."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_shared.errors import InputError
+
+_IDENTIFIER = re.compile(
+    r"(car|wagon|equipment|axle|side|wheel|wheel ?set|row|line|index|record|unnamed \d+)"
+    r"( ?(id|no|nr|num|number|mark|initials?|side))?|(.* )?(serial.*|sn|uuid)|id"
+)
+_FEWEST_TO_JUDGE = 30
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,6 +30,11 @@ class Numeric:
         return np.isfinite(self.values)
 
     def take(self, rows: Ints | Mask) -> "Numeric":
+        """This feature, for some of the wheels.
+
+        Args:
+            rows: The wheels to keep, as their row numbers or as a mask.
+        """
         return replace(self, values=self.values[rows])
 
 
@@ -39,6 +51,11 @@ class Nominal:
         return self.values >= 0
 
     def take(self, rows: Ints | Mask) -> "Nominal":
+        """This feature, for some of the wheels.
+
+        Args:
+            rows: The wheels to keep, as their row numbers or as a mask.
+        """
         return replace(self, values=self.values[rows])
 
     def respelt(self) -> "Nominal":
@@ -65,9 +82,11 @@ Feature = Numeric | Nominal
 def features_of(
     columns: Mapping[str, ArrayLike], *, nominal: Collection[str] = ()
 ) -> tuple[Feature, ...]:
-    """Columns of numbers become numeric features, unless named in `nominal`; the rest nominal.
+    """Columns of numbers become numeric features, and the rest nominal ones.
 
-    None, NaN and empty text are missing values.
+    Args:
+        columns: By a feature's name, a value for each wheel. None, NaN and "" are missing values.
+        nominal: The columns of numbers that are labels, such as a plant's code.
     """
     features = tuple(_feature(name, column, name in nominal) for name, column in columns.items())
     wheel_count(features)
@@ -110,3 +129,91 @@ def _level(cell: object) -> str:
     if isinstance(cell, float):
         return "" if np.isnan(cell) else f"{cell:.15g}"
     return "" if cell is None else str(cell)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    features: tuple[Feature, ...]
+    failed: Mask
+    failed_weight: float = 1.0
+    safe_weight: float = 1.0
+
+    def counts(self, rows: Ints | Mask | slice = slice(None)) -> tuple[int, int]:
+        """How many of these wheels failed, and how many are safe."""
+        chosen = self.failed[rows]
+        failed = int(np.count_nonzero(chosen))
+        return failed, len(chosen) - failed
+
+    def weight(self, rows: Ints | Mask | slice = slice(None)) -> float:
+        """How many wheels of the fleet these stand for."""
+        failed, safe = self.counts(rows)
+        return failed * self.failed_weight + safe * self.safe_weight
+
+    def shrunken_rate(self, failed: int, safe: int) -> float:
+        """The failure rate after adding one failure, with the fleet's safe wheels per failure.
+
+        Two failures among two wheels then rank far below fifty among two hundred.
+        """
+        all_failed, all_safe = self.counts()
+        failures = (failed + 1) * self.failed_weight
+        return failures / (failures + (safe + all_safe / all_failed) * self.safe_weight)
+
+    def take(self, rows: Ints | Mask) -> "Sample":
+        return replace(self, features=take(self.features, rows), failed=self.failed[rows])
+
+    def thinned(self, most_safe: int, rng: np.random.Generator) -> "Sample":
+        """Every failure, and at most so many safe wheels, weighted to stand for the rest."""
+        safe = np.flatnonzero(~self.failed)
+        if len(safe) <= most_safe:
+            return self
+        kept = self.failed.copy()
+        kept[rng.choice(safe, most_safe, replace=False)] = True
+        return replace(self.take(kept), safe_weight=self.safe_weight * len(safe) / most_safe)
+
+
+def _is_identifier(name: str) -> bool:
+    """Whether a column's name is one of those that say which wheel a row is."""
+    return bool(_IDENTIFIER.fullmatch(" ".join(re.findall(r"[^\W_]+", name.casefold()))))
+
+
+def unfit_features(features: Sequence[Feature], failed: ArrayLike) -> dict[str, str]:
+    """The features to leave out, each with the reason.
+
+    Args:
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+        failed: For each wheel, whether it has failed.
+    """
+    labels = np.asarray(failed, dtype=np.bool_)
+    reasons = {feature.name: _why_unfit(feature, labels) for feature in features}
+    return {name: reason for name, reason in reasons.items() if reason}
+
+
+def _why_unfit(feature: Feature, failed: Mask) -> str | None:
+    if _is_identifier(feature.name):
+        return "identifier"
+    known = feature.known
+    values = feature.values[known]
+    distinct = len(np.unique(values))
+    if failed.any() and not failed.all() and len(values) >= _FEWEST_TO_JUDGE:
+        # Such as the date or the cause of a failure.
+        for fate, these, others in ("failed", failed, ~failed), ("safe", ~failed, failed):
+            if known[these].mean() > 0.5 and not known[others].any():
+                return f"known only for {fate} wheels"
+    if distinct < 2:
+        return "one value" if distinct else "empty"
+    if len(values) >= _FEWEST_TO_JUDGE and _names_each_wheel(feature, distinct):
+        return "identifier"
+    return None
+
+
+def _names_each_wheel(feature: Feature, distinct: int) -> bool:
+    """Names that are seldom shared, or whole numbers that count the wheels."""
+    values = feature.values[feature.known]
+    if isinstance(feature, Nominal):
+        return distinct > 0.45 * len(values) and distinct >= _FEWEST_TO_JUDGE
+    if distinct < len(values) or (values % 1).any():
+        return False
+    return bool(
+        np.ptp(values) < 1.5 * len(values) or re.search(r"(?i)[\W_](id|no|number)$", feature.name)
+    )

@@ -42,7 +42,12 @@ _DIGITS = 13
 
 
 def dissimilarities(features: Sequence[Feature]) -> Floats:
-    """1 - similarity of every pair of wheels, in the order of `scipy.spatial.distance.pdist`."""
+    """1 - similarity of every pair of wheels, in the order of `scipy.spatial.distance.pdist`.
+
+    Args:
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+    """
     count = wheel_count(features)
     if count > MOST_WHEELS:
         raise InputError(f"at most {MOST_WHEELS:,} wheels can be clustered, not {count:,}")

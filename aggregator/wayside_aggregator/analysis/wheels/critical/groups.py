@@ -32,7 +32,14 @@ class WheelGroup:
 def wheel_groups(
     combinations: Sequence[Combination], features: Sequence[Feature], *, weight: float = 1.0
 ) -> list[WheelGroup]:
-    """Each wheel counts `weight` times, in the first combination that it meets."""
+    """Counts the critical wheels by car type, diameter and rim, each in its first combination.
+
+    Args:
+        combinations: Combinations of features, in order of precedence.
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+        weight: How many wheels of the fleet each row stands for.
+    """
     matches = match(combinations, features)
     places = matches.combination[matches.critical].tolist()
     critical = {feature.name: feature for feature in take(features, matches.critical)}

@@ -18,8 +18,7 @@ from wayside_aggregator.analysis.wheels.critical.combinations import (
     Range,
     wheels_meeting,
 )
-from wayside_aggregator.analysis.wheels.critical.features import Feature, Nominal, Numeric
-from wayside_aggregator.analysis.wheels.critical.sample import Sample
+from wayside_aggregator.analysis.wheels.critical.features import Feature, Nominal, Numeric, Sample
 from wayside_aggregator.analysis.wheels.critical.tree import Tree
 
 _ALIKE = {"heat_treatment": ("B", "C"), "cast_forged": ("C1", "C2")}

@@ -9,7 +9,7 @@ import numpy as np
 from wayside_aggregator.analysis.arrays import Ints
 from wayside_aggregator.analysis.wheels.critical.boxes import Box, Choice, Field, Grid, changed
 from wayside_aggregator.analysis.wheels.critical.combinations import Conditions
-from wayside_aggregator.analysis.wheels.critical.sample import Sample
+from wayside_aggregator.analysis.wheels.critical.features import Sample
 
 _CONVINCING = 3.0
 """The least score of a combination: odds of e³, or 20 to 1, after the cost of searching."""

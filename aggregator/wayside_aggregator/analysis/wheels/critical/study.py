@@ -18,10 +18,9 @@ from wayside_aggregator.analysis.wheels.critical.combinations import (
     match,
     wheels_meeting,
 )
-from wayside_aggregator.analysis.wheels.critical.features import Feature, take, wheel_count
+from wayside_aggregator.analysis.wheels.critical.features import Feature, Sample, take, wheel_count
 from wayside_aggregator.analysis.wheels.critical.goodall import MOST_WHEELS
 from wayside_aggregator.analysis.wheels.critical.paper import as_published
-from wayside_aggregator.analysis.wheels.critical.sample import Sample
 from wayside_aggregator.analysis.wheels.critical.search import generalised
 from wayside_aggregator.analysis.wheels.critical.tree import THRESHOLD, Tree, sbac
 from wayside_shared.errors import InputError
@@ -124,6 +123,14 @@ def find_critical_wheels(
     """Find the kinds of wheel that fail most, within `search.max_share` of the fleet.
 
     The whole search, clustering included, is repeated for each fold of the validation.
+
+    Args:
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+        failed: For each wheel, whether it has failed.
+        search: The method and its settings. Without it, they are the defaults.
+        executor: Spreads the work over processes or a cluster. Without one, this process does it
+            all.
     """
     search = search or Search()
     sample = _sample(features, failed, search)

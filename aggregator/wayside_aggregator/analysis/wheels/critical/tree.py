@@ -34,23 +34,51 @@ class Tree:
         return 2 * len(self.merges)
 
     def children(self, node: int) -> tuple[int, ...]:
+        """The two nodes that a merge joined. A wheel has none.
+
+        Args:
+            node: A wheel's row, from 0, or the number of a merge, which counts on from the last
+                wheel.
+        """
         if node < self.wheels:
             return ()
         left, right = self.merges[node - self.wheels, :2]
         return int(left), int(right)
 
     def height(self, node: int) -> float:
-        """The mean dissimilarity between the wheels of a node's two branches."""
+        """The mean dissimilarity between the wheels of a node's two branches.
+
+        Args:
+            node: A wheel's row, from 0, or the number of a merge, which counts on from the last
+                wheel.
+        """
         return float(self.merges[node - self.wheels, 2]) if node >= self.wheels else 0.0
 
     def size(self, node: int) -> int:
+        """How many wheels lie under a node.
+
+        Args:
+            node: A wheel's row, from 0, or the number of a merge, which counts on from the last
+                wheel.
+        """
         return int(self.merges[node - self.wheels, 3]) if node >= self.wheels else 1
 
     def members(self, node: int) -> Ints:
+        """The rows of the wheels under a node.
+
+        Args:
+            node: A wheel's row, from 0, or the number of a merge, which counts on from the last
+                wheel.
+        """
         return np.array(self.frontier(lambda _: False, node), dtype=np.intp)
 
     def frontier(self, stops: Callable[[int], bool], start: int | None = None) -> list[int]:
-        """Walk down depth first, and return the wheels or nodes at which each path stops."""
+        """Walk down depth first, and return the wheels or nodes at which each path stops.
+
+        Args:
+            stops: Whether to go no further than a node.
+            start: The node to begin at. Without it, that is the root.
+        """
         found, pending = [], [self.root if start is None else start]
         while pending:
             node = pending.pop()
@@ -66,6 +94,9 @@ class Tree:
         On the way down, a cluster is the first node that is cohesive (within a step of its lowest
         merge) or distinct (more than a step below its parent, with no such drop to a sizeable
         branch within it). A larger threshold gives fewer clusters.
+
+        Args:
+            threshold: A step, as a share of the root's height.
         """
         step = threshold * self.height(self.root)
         distinct = set()
@@ -86,11 +117,19 @@ class Tree:
         )
 
     def cut_into(self, clusters: int) -> list[int]:
-        """The nodes that are left when the last merges are undone until there are so many."""
+        """The nodes that are left when the last merges are undone until there are so many.
+
+        Args:
+            clusters: How many clusters to leave.
+        """
         return self.frontier(lambda node: node <= self.root - clusters + 1)
 
     def labels(self, nodes: Sequence[int]) -> Ints:
-        """For each wheel, the place in `nodes` of its cluster."""
+        """For each wheel, the place in `nodes` of its cluster.
+
+        Args:
+            nodes: The clusters, as `cut` gives them.
+        """
         labels = np.full(self.wheels, -1)
         for label, node in enumerate(nodes):
             labels[self.members(node)] = label
@@ -98,7 +137,12 @@ class Tree:
 
 
 def sbac(features: Sequence[Feature]) -> Tree:
-    """Merge the wheels, most alike first, by their mean Goodall dissimilarity."""
+    """Merge the wheels, most alike first, by their mean Goodall dissimilarity.
+
+    Args:
+        features: One array for each feature, with an entry for each wheel, as `features_of` makes
+            them.
+    """
     count = wheel_count(features)
     if count == 0:
         raise InputError("there are no wheels to cluster")

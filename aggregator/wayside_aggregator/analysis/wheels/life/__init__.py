@@ -16,7 +16,6 @@ from wayside_aggregator.analysis.wheels.life.curves import (
 )
 from wayside_aggregator.analysis.wheels.life.field import FieldLives, fit_lives
 from wayside_aggregator.analysis.wheels.life.growth import CrackGrowth, fit_crack_growth
-from wayside_aggregator.analysis.wheels.life.loads import LoadSpectrum
 from wayside_aggregator.analysis.wheels.life.model import LifeModel, default_settings, life_model
 from wayside_aggregator.analysis.wheels.life.simulation import (
     SimulatedLife,
@@ -26,7 +25,7 @@ from wayside_aggregator.analysis.wheels.life.simulation import (
 )
 from wayside_aggregator.analysis.wheels.life.stresses import RimStresses, rim_stresses
 from wayside_aggregator.analysis.wheels.life.surface import StressSurface, StressTable, fit_surface
-from wayside_aggregator.analysis.wheels.life.wheel import Wheel
+from wayside_aggregator.analysis.wheels.life.wheel import LoadSpectrum, Wheel
 
 __all__ = [
     "MIN_RELIABILITY",

@@ -71,7 +71,15 @@ def calibrate(
     reliability: float = MIN_RELIABILITY,
     seed: int = 0,
 ) -> Calibration:
-    """Calibrate `model` to the intervals, and its growth scatter to any early points."""
+    """Calibrate `model` to the intervals, and its growth scatter to any early points.
+
+    Args:
+        intervals: Five or more wheels, each with its known inspection interval in days.
+        model: The model to start from. Without one, it is the shipped one.
+        early_points: Known points on the early part of a life curve.
+        reliability: The share of wheels, from 0 to 1, that last for their interval.
+        seed: Another seed gives other random draws.
+    """
     if len(intervals) < 5 or not all(known.days > 0 for known in intervals):
         raise InputError("calibration needs at least 5 intervals, each above zero days")
     model = model or life_model()

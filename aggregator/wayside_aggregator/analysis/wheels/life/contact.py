@@ -73,10 +73,16 @@ def yield_shear_mpa(yield_strength_mpa: float) -> float:
 
 
 def axis_stresses(patch: Patch, depth_mm: ArrayLike) -> AxisStresses:
-    """Eq. 2-4 at the surface, and eq. 6-8 below it.
+    """The stresses, in MPa, on the axis beneath a patch.
+
+    Eq. 2-4 at the surface, and eq. 6-8 below it.
 
     Eq. 6 and 7 have here the factor of ½ that the dissertation omits. Eq. 6-8 are exact for the
     peak pressure spread evenly over a circle, so they overstate Hertz's stresses at depth.
+
+    Args:
+        patch: The contact patch and its peak pressure.
+        depth_mm: The depth below the tread, in mm.
     """
     depth = np.atleast_1d(np.asarray(depth_mm, dtype=float))
     a, b, nu = patch.along_mm, patch.across_mm, patch.poissons_ratio
@@ -96,6 +102,11 @@ def rolling_cycle(patch: Patch, depth_mm: float, steps: int = 41) -> Floats:
 
     Eq. 6-8 lack the shear that reverses on the way, so Boussinesq's point load on an elastic
     half-space is summed over the Hertz pressure instead. It holds from a tenth of the patch down.
+
+    Args:
+        patch: The contact patch and its peak pressure.
+        depth_mm: The depth below the tread, in mm.
+        steps: At how many positions of the patch to give the stress, in MPa.
     """
     a, b, z = patch.along_mm, patch.across_mm, depth_mm
     source_x, source_y, force = _point_loads(patch)

@@ -27,6 +27,11 @@ class Criterion:
 
     @classmethod
     def of(cls, torsion_ratio: float) -> "Criterion":
+        """The criterion's constants for a material.
+
+        Args:
+            torsion_ratio: Its fatigue limit in torsion, over that in tension.
+        """
         s = torsion_ratio
         if s > 1:
             return cls(s, 0.0, 9 * (s**2 - 1), s)
@@ -36,7 +41,11 @@ class Criterion:
         return cls(s, math.acos(cosine) / 2, 0.0, math.sqrt(s**2 * cosine**2 + 1 - cosine**2))
 
     def equivalent_stress_mpa(self, cycle_mpa: Floats) -> float:
-        """The reversed tension that does the harm of a cycle of tensors, shaped (steps, 3, 3)."""
+        """The reversed tension, in MPa, that does the harm of a cycle of stress.
+
+        Args:
+            cycle_mpa: The stress tensors through the cycle, in MPa, shaped (steps, 3, 3).
+        """
         # Every plane on a cone lies at α to the fracture plane, so take the worst of them.
         normals = _cone(_fracture_plane(cycle_mpa), self.alpha_rad)
         traction = np.einsum("tij,pj->pti", cycle_mpa, normals)

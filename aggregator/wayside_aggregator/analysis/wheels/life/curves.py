@@ -20,7 +20,13 @@ _TINY = 1e-300
 class LifeCurve(Protocol):
     """All that a plan needs of a life, simulated or fitted."""
 
-    def failure_probability(self, time: ArrayLike, /) -> Floats: ...
+    def failure_probability(self, time: ArrayLike, /) -> Floats:
+        """The chance of having failed by a time.
+
+        Args:
+            time: The time in service, in the unit of the curve.
+        """
+        ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,11 +42,21 @@ class Weibull:
             raise InputError(f"a Weibull's shape and scale must be above zero, not {given}")
 
     def failure_probability(self, time: ArrayLike, /) -> Floats:
+        """The chance of having failed by a time.
+
+        Args:
+            time: The time in service, in the unit of the curve.
+        """
         with np.errstate(over="ignore"):
             hazard: Floats = (floats(time) / self.scale) ** self.shape
         return -np.expm1(-hazard)
 
     def time_at(self, reliability: float) -> float:
+        """The time, in the unit of the curve, at which reliability has fallen to this.
+
+        Args:
+            reliability: The share of wheels, from 0 to 1, that have not failed.
+        """
         return float(self.scale * (-math.log(reliability)) ** (1 / self.shape))
 
 
@@ -52,9 +68,19 @@ class Lognormal:
     sigma: float
 
     def failure_probability(self, time: ArrayLike, /) -> Floats:
+        """The chance of having failed by a time.
+
+        Args:
+            time: The time in service, in the unit of the curve.
+        """
         return np.asarray(ndtr((_log(time) - self.mu) / self.sigma))
 
     def time_at(self, reliability: float) -> float:
+        """The time, in the unit of the curve, at which reliability has fallen to this.
+
+        Args:
+            reliability: The share of wheels, from 0 to 1, that have not failed.
+        """
         return math.exp(self.mu - self.sigma * ndtri(reliability))
 
 

@@ -57,7 +57,9 @@ class FieldLives:
     def largest_gap(self, curve: LifeCurve, time_per_unit: float = 1.0) -> float:
         """The most by which a curve's failed share differs from the field's.
 
-        `time_per_unit` is the field's time in one unit of the curve's, such as miles a day.
+        Args:
+            curve: The life curve to compare.
+            time_per_unit: The field's time in one unit of the curve's, such as miles a day.
         """
         expected = curve.failure_probability(self.failure_times / time_per_unit)
         before = np.append(0.0, self.failed_share[:-1])
@@ -65,7 +67,13 @@ class FieldLives:
 
 
 def fit_lives(time: ArrayLike, failed: ArrayLike, count: ArrayLike = 1) -> FieldLives:
-    """Fit lives that ended in failure at `time`, or had not failed by then."""
+    """Fit Weibull and lognormal curves to lives, of which some have not ended.
+
+    Args:
+        time: For each life, its time in service, in any one unit.
+        failed: For each life, whether it ended in failure then.
+        count: How many wheels each life stands for.
+    """
     times, ended, counts = np.broadcast_arrays(
         np.asarray(time, float), np.asarray(failed, bool), np.asarray(count, float)
     )

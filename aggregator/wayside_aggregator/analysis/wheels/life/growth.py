@@ -52,7 +52,11 @@ class CrackGrowth:
     skipped: Sequence[str]
 
     def paris_coefficient(self, stress_range_mpa: float) -> float:
-        """C in metres a cycle, with ΔK = Δσ √(π a) in MPa √m and a the measured length."""
+        """C in metres a cycle, with ΔK = Δσ √(π a) in MPa √m and a the measured length.
+
+        Args:
+            stress_range_mpa: Δσ, the range of stress in the test, in MPa.
+        """
         intensity_at_1_mm = stress_range_mpa * math.sqrt(math.pi / 1000)
         return float(self.median_rate / 1000 / intensity_at_1_mm**self.exponent)
 
@@ -60,7 +64,14 @@ class CrackGrowth:
 def fit_crack_growth(
     specimen: ArrayLike, cycles: ArrayLike, length_mm: ArrayLike, *, width_mm: float = math.inf
 ) -> CrackGrowth:
-    """Fit readings given in any order."""
+    """Fit Paris's law to readings of growing cracks, given in any order.
+
+    Args:
+        specimen: For each reading, the name of its specimen.
+        cycles: For each reading, the cycles of load so far.
+        length_mm: For each reading, the crack's half length, in mm.
+        width_mm: The panels' width, in mm.
+    """
     labels = np.asarray(specimen, str)
     count, length = np.asarray(cycles, float), np.asarray(length_mm, float)
     if not (np.isfinite(count + length) & (length > 0)).all():

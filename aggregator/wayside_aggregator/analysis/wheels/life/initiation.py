@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
-from wayside_aggregator.analysis.wheels.life.loads import LoadSpectrum
 from wayside_aggregator.analysis.wheels.life.surface import StressSurface
+from wayside_aggregator.analysis.wheels.life.wheel import LoadSpectrum
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 from wayside_aggregator.analysis.wheels.life.contact import Contact
 from wayside_aggregator.analysis.wheels.life.initiation import Initiation
-from wayside_aggregator.analysis.wheels.life.loads import LoadSpectrum
 from wayside_aggregator.analysis.wheels.life.propagation import Propagation
 from wayside_aggregator.analysis.wheels.life.surface import (
     StressSurface,
@@ -15,7 +14,7 @@ from wayside_aggregator.analysis.wheels.life.surface import (
     fit_surface,
     half_space_table,
 )
-from wayside_aggregator.analysis.wheels.life.wheel import Wheel
+from wayside_aggregator.analysis.wheels.life.wheel import LoadSpectrum, Wheel
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.settings import Section, parse_toml
 from wayside_shared.units import DISTANCE
@@ -60,10 +59,19 @@ class LifeModel:
     surface: StressSurface | None = None
 
     def car_type(self, name: str) -> CarType:
+        """A car type's daily distance and loads.
+
+        Args:
+            name: Its name in the settings, which may be given in lower case.
+        """
         return self.car_types[self.spelling_of(name)]
 
     def spelling_of(self, name: str) -> str:
-        """A car type as the settings spell it."""
+        """A car type as the settings spell it.
+
+        Args:
+            name: Its name, which may be given in lower case.
+        """
         for spelling in (name, name.upper()):
             if spelling in self.car_types:
                 return spelling
@@ -73,26 +81,49 @@ class LifeModel:
         )
 
     def loads_on(self, car_type: str) -> tuple[LoadSpectrum, float]:
-        """A car type's spectrum, and the factor on its levels."""
+        """A car type's spectrum, and the factor on its levels.
+
+        Args:
+            car_type: A car type's name, as the model's settings have it.
+        """
         car = self.car_type(car_type)
         return (car.loads, 1.0) if car.loads else (self.loads, car.load_factor)
 
     def is_calibrated(self, car_type: str) -> bool:
-        """Whether anything is known of this car type's loads."""
+        """Whether anything is known of this car type's loads.
+
+        Args:
+            car_type: A car type's name, as the model's settings have it.
+        """
         car = self.car_type(car_type)
         return car.loads is not None or car.load_factor != 1
 
     def cycles_per_day(self, wheel: Wheel) -> float:
+        """How often a wheel turns in a day.
+
+        Args:
+            wheel: The wheel's car type, diameter and rim.
+        """
         return self.car_type(wheel.car_type).km_per_day * wheel.cycles_per_km
 
     def with_loads(self, car_type: str, loads: LoadSpectrum) -> "LifeModel":
-        """This model, with a measured spectrum for one car type."""
+        """This model, with a measured spectrum for one car type.
+
+        Args:
+            car_type: A car type's name, as the model's settings have it.
+            loads: Its spectrum of loads.
+        """
         name = self.spelling_of(car_type)
         car = replace(self.car_types[name], loads=loads)
         return replace(self, car_types={**self.car_types, name: car})
 
     def with_distance(self, car_type: str, km_per_day: float) -> "LifeModel":
-        """This model, with another daily distance for one car type, which may be a new one."""
+        """This model, with another daily distance for one car type, which may be a new one.
+
+        Args:
+            car_type: The car type's name.
+            km_per_day: How far it runs in a day, in km.
+        """
         name = car_type.upper() if car_type.upper() in self.car_types else car_type
         car = replace(self.car_types.get(name, CarType(km_per_day)), km_per_day=km_per_day)
         return replace(self, car_types={**self.car_types, name: car})
@@ -113,7 +144,12 @@ def default_settings() -> str:
 
 
 def life_model(changes: Mapping[str, Any] | None = None, source: str = "settings") -> LifeModel:
-    """The shipped model, with `changes` in the form of its settings file laid over it."""
+    """The shipped model, with any changes laid over it.
+
+    Args:
+        changes: Tables and keys as in `default_settings`. Each key ends in its unit.
+        source: What to call the changes in an error, such as their file's name.
+    """
     shipped = parse_toml(default_settings().encode(), "defaults.toml")
     settings = Section(_overlay(shipped, changes or {}), source)
     loads, cars = settings.section("loads"), settings.section("car_types")

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import boxcox
 
 from wayside_aggregator.analysis.arrays import Floats, floats
-from wayside_aggregator.analysis.wheels.life.loads import LoadSpectrum
-from wayside_aggregator.analysis.wheels.life.wheel import THINNEST_RIM_16THS, Wheel
+from wayside_aggregator.analysis.wheels.life.wheel import THINNEST_RIM_16THS, LoadSpectrum, Wheel
 
 REFERENCE_DIAMETER_IN = 36.0
 

@@ -35,7 +35,11 @@ class SimulatedLife:
     runout_share: float
 
     def days_range(self, reliability: float) -> tuple[float | None, float | None]:
-        """The 95 % range that sampling leaves on the days at which reliability falls to this."""
+        """The 95 % range that sampling leaves on the days at which reliability falls to this.
+
+        Args:
+            reliability: The share of wheels, from 0 to 1, that have not failed.
+        """
         margin = (1 - reliability) * sampling_error(1 - reliability, self.draws)
         bounds = reliability + margin, reliability - margin
         early, late = (self.curve.time_at(min(max(bound, 0.0), 1.0)) for bound in bounds)
@@ -43,7 +47,12 @@ class SimulatedLife:
 
 
 def sampling_error(failure_probability: float, draws: int) -> float:
-    """Eq. 31: the relative error, at 95 % confidence, of a simulated probability of failure."""
+    """Eq. 31: the relative error, at 95 % confidence, of a simulated probability of failure.
+
+    Args:
+        failure_probability: The simulated chance, from 0 to 1.
+        draws: How many lives were simulated.
+    """
     return 2 * math.sqrt((1 - failure_probability) / (draws * failure_probability))
 
 
@@ -56,7 +65,18 @@ def simulate_life(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> SimulatedLife:
-    """The life of a wheel, of which `defect_share` start with the largest crack that can hide."""
+    """A wheel's life curve, in days, by Monte Carlo.
+
+    Args:
+        wheel: The wheel's car type, diameter and rim.
+        model: The life model's constants. Without one, they are the shipped ones.
+        defect_share: The share of wheels, from 0 to 1, that start with the largest crack that can
+            hide.
+        draws: How many lives to simulate for each wheel.
+        seed: Another seed gives other random draws.
+        executor: Spreads the work over processes or a cluster. Without one, this process does it
+            all.
+    """
     return simulate_lives(
         [wheel], model, defect_share=defect_share, draws=draws, seed=seed, executor=executor
     )[wheel]
@@ -75,6 +95,16 @@ def simulate_lives(
 
     All wheels meet the same draws, so a wheel's curve does not depend on its company, and
     sampling noise never gives a thinner rim the longer life.
+
+    Args:
+        wheels: Each wheel's car type, diameter and rim.
+        model: The life model's constants. Without one, they are the shipped ones.
+        defect_share: The share of wheels, from 0 to 1, that start with the largest crack that can
+            hide.
+        draws: How many lives to simulate for each wheel.
+        seed: Another seed gives other random draws.
+        executor: Spreads the work over processes or a cluster. Without one, this process does it
+            all.
     """
     if not 0 <= defect_share <= 1:
         raise InputError(f"the share of defective wheels must be from 0 to 1, not {defect_share:g}")

@@ -39,7 +39,13 @@ class RimStresses:
 
 
 def rim_stresses(load_kn: float, diameter_mm: float, model: LifeModel | None = None) -> RimStresses:
-    """Eq. 1-10 and the criterion, from the tread down to the 25 mm at which rims shatter."""
+    """Eq. 1-10 and the criterion, from the tread down to the 25 mm at which rims shatter.
+
+    Args:
+        load_kn: The wheel's load on the rail, in kN.
+        diameter_mm: The wheel's diameter, in mm.
+        model: The life model's constants. Without one, they are the shipped ones.
+    """
     low, high = map(SIZE.us.to_metric, DIAMETER_RANGE_IN)
     if not (0 < load_kn < np.inf and low <= diameter_mm <= high):
         raise InputError(f"the load must be above zero, and the diameter {low:g} to {high:g} mm")

@@ -39,8 +39,16 @@ class StressSurface:
     left_out_error: float
 
     def stress_mpa(self, load_kn: ArrayLike, diameter_mm: ArrayLike, depth_mm: ArrayLike) -> Floats:
-        """A quadratic runs wild outside its table, so there load follows Hertz's cube root and
-        the other inputs stay at the table's edge."""
+        """The equivalent stress, in MPa.
+
+        A quadratic runs wild outside its table, so there load follows Hertz's cube root and the
+        other inputs stay at the table's edge.
+
+        Args:
+            load_kn: The wheel's load on the rail, in kN.
+            diameter_mm: The wheel's diameter, in mm.
+            depth_mm: The depth below the tread, in mm.
+        """
         inputs = np.stack(np.broadcast_arrays(load_kn, diameter_mm, depth_mm), axis=-1)
         inside = np.clip(inputs, self.low, self.high)
         fitted = _design(inside, self.terms, self.low, self.high) @ self.coefficients
@@ -48,7 +56,11 @@ class StressSurface:
 
 
 def fit_surface(table: StressTable) -> StressSurface:
-    """Least squares, with the terms that the table's distinct values can support."""
+    """Least squares, with the terms that the table's distinct values can support.
+
+    Args:
+        table: Equivalent stresses in MPa, at loads in kN and diameters and depths in mm.
+    """
     inputs = np.column_stack([table.load_kn, table.diameter_mm, table.depth_mm])
     if not (len(inputs) and (inputs > 0).all() and (table.stress_mpa > 0).all()):
         raise InputError("a stress table needs loads, diameters, depths and stresses above zero")

@@ -58,6 +58,20 @@ class Planner:
         seed: int = 0,
         executor: Executor | None = None,
     ) -> None:
+        """Does the slow work.
+
+        Args:
+            groups: The wheels to plan for, in groups that share a life.
+            costs: What an inspection, a repair and a failure cost, in any one currency.
+            policy: The least reliability, the range of intervals in days, and the like.
+            history: Failures and clean inspections so far, which update the lives.
+            prior_failures: How many observed failures the lives count for, against that history.
+            model: The life model's constants. Without one, they are the shipped ones.
+            draws: How many lives to simulate for each wheel.
+            seed: Another seed gives other random draws.
+            executor: Spreads the work over processes or a cluster. Without one, this process does
+                it all.
+        """
         self._groups, self._costs, self._policy = groups, costs, policy or Policy()
         self.model = model or life_model()
         self._simulate = partial(simulate_lives, model=self.model, draws=draws, seed=seed)
@@ -85,7 +99,11 @@ class Planner:
         self._options = list(map(self._options_for, groups, self._risks))
 
     def plan(self, limits: Limits | None = None) -> Plan:
-        """The cheapest plan within the limits, or else the leanest that keeps the reliabilities."""
+        """The cheapest plan within the limits, or else the leanest that keeps the reliabilities.
+
+        Args:
+            limits: The budget, the shops' capacity and the fleet's reliability. Without it, none.
+        """
         limits = limits or Limits()
         kept = [i for i, options in enumerate(self._options) if len(options.days)]
         population, others_failing = self._population(limits, kept)
@@ -123,6 +141,12 @@ class Planner:
         A wheel that has worn to a rim outside the scheduling table gets the row that it would
         have had there. Without a wheel, or where the life is a given curve, the combination's
         shortest interval holds.
+
+        Args:
+            plan: A result of this planner's `plan`.
+            wheels: For each wheel, its combination's name and its present size, if that is known.
+            executor: Spreads the work over processes or a cluster. Without one, this process does
+                it all.
         """
         whole = {each.combination: each.optimal for each in plan.combinations}
         found: dict[tuple[str, LifeCurve | Wheel | None], Schedule | None] = {

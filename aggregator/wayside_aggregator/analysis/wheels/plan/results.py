@@ -40,7 +40,11 @@ class Schedule:
 
     @classmethod
     def together(cls, parts: Sequence["Schedule | None"]) -> "Schedule | None":
-        """The sum of those that are not None."""
+        """The sum of those that are not None.
+
+        Args:
+            parts: The schedules of several groups.
+        """
         kept = [part for part in parts if part]
         if not kept:
             return None
@@ -141,8 +145,16 @@ class Return:
 def return_on_inspection(
     inspection_cost: float, annual_failure_cost: float, failures_caught: float, reliability: float
 ) -> Return:
-    """The dissertation's reckoning: of the failures that the combinations catch, inspection
-    prevents a share equal to the minimum reliability."""
+    """What inspection saves, by the dissertation's reckoning.
+
+    Of the failures that the combinations catch, it prevents a share equal to the reliability.
+
+    Args:
+        inspection_cost: A year's spending on inspections, in any currency.
+        annual_failure_cost: What all wheel failures cost in a year, in the same currency.
+        failures_caught: The share of failures, from 0 to 1, that lie in the combinations.
+        reliability: The plan's minimum reliability, from 0 to 1.
+    """
     prevented = annual_failure_cost * failures_caught * reliability
     saving = prevented - inspection_cost
     return Return(prevented, saving, saving / inspection_cost if inspection_cost else None)

@@ -7,7 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import kpss
 
 from wayside_aggregator.analysis.rail.forecast import Arima, fit_arima
-from wayside_aggregator.analysis.rail.forecast.least_squares import least_squares
+from wayside_aggregator.analysis.rail.forecast.trend import least_squares
 from wayside_shared.errors import InputError
 
 
