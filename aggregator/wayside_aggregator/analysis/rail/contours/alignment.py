@@ -19,17 +19,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.arrays import Floats
-from wayside_aggregator.analysis.rail.contours.outline import Outline, lengths, noise_mm, turned
+from wayside_aggregator.analysis.outline import Outline, lengths, noise_mm, rotated
 
 _UNWORN_BELOW_MM = (3.0, 15.0, 24.0, 32.0, np.inf)
 _START_DROPS_MM = (0.0, 6.0, 14.0)
 _CORNER_TRUST = 0.3
 _CLUE_WORTH_MM = 4.5
-_HELD_MM = 3.0
+_SNUG_FACE_MM = 3.0
 _LEAST_NOISE_MM = 0.002
 _ROLLING_TOLERANCE_MM = 0.3
 _SCALE_SHARES = np.array([0.4, 0.3, 0.15, 0.1, 0.05])
-_REFINED = 6
+_POSES_REFINED = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +47,9 @@ class Alignment:
 
 
 def align(worn: Floats, reference: Outline) -> Alignment:
-    search = _Search(worn, reference)
-    poses = sorted(search.poses(), key=search.score, reverse=True)[:_REFINED]
+    """Lays the `worn` points, crown up and in mm, on the `reference`."""
+    search = _PoseSearch(worn, reference)
+    poses = sorted(search.poses(), key=search.score, reverse=True)[:_POSES_REFINED]
     poses += [search.refined(pose, ends=ends) for pose in poses for ends in (False, True)]
     best = max(poses, key=search.score)
     outside, normal, alongside = reference.nearest(best)
@@ -64,7 +65,7 @@ def _trust(normal: Floats) -> Floats:
     return np.where(upward < 0.2, 1.0, np.where(upward < 0.9, _CORNER_TRUST, 0.0))
 
 
-class _Search:
+class _PoseSearch:
     """A pose is the worn contour's points, moved."""
 
     def __init__(self, worn: Floats, reference: Outline) -> None:
@@ -77,7 +78,7 @@ class _Search:
         self._scales = np.geomspace(2 * self.noise_mm, 2 * _ROLLING_TOLERANCE_MM, 5)[:, None]
 
     def poses(self) -> list[Floats]:
-        rough = self._rough()
+        rough = self._whole_contour_fit()
         left = rough[:, 0] < 0
         found = []
         for drop in _START_DROPS_MM:
@@ -101,7 +102,7 @@ class _Search:
         ends = np.exp(-0.5 * np.sum((slips / (3 * self.noise_mm + play)) ** 2))
         snug = self.lengths * alongside * (np.abs(outside) < 1.5 * self.noise_mm)
         held_mm = min(snug[side * normal[:, 0] > 0.9].sum() for side in (-1, 1))
-        held = np.clip(held_mm / _HELD_MM * 2 - 1, 0, 1)
+        held = np.clip(held_mm / _SNUG_FACE_MM * 2 - 1, 0, 1)
         return float(merit[alongside].sum() + _CLUE_WORTH_MM * (ends + held))
 
     def refined(self, pose: Floats, *, ends: bool) -> Floats:
@@ -112,11 +113,11 @@ class _Search:
             pose = self._fitted(pose, self.lengths * near * _trust(normal), ends=ends, steps=1)
         return pose
 
-    def _rough(self) -> Floats:
+    def _whole_contour_fit(self) -> Floats:
         """The best fit of the whole contour, which is out by no more than the wear."""
         starts = []
         for angle in np.radians([0, -12, 12]):
-            pose = turned(self._worn, angle)
+            pose = rotated(self._worn, angle)
             head = pose[pose[:, 1] > pose[:, 1].max() - 25]
             pose = pose - [(head[:, 0].min() + head[:, 0].max()) / 2, head[:, 1].max()]
             starts.append(self._fitted(pose, self.lengths * (pose[:, 1] > -35), steps=15))
@@ -155,7 +156,7 @@ class _Search:
             normal_matrix = (jacobian.T * weight) @ jacobian + 1e-4 * np.eye(3)
             move = np.linalg.solve(normal_matrix, -(jacobian.T * weight) @ error)
             move *= min(1.0, 5 / max(np.abs(move).max(), 1e-12))
-            pose = turned(pose, move[2] / 30) + move[:2]
+            pose = rotated(pose, move[2] / 30) + move[:2]
             if np.abs(move).max() < 5e-4:
                 break
         return pose

@@ -15,23 +15,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wayside_aggregator.analysis.arrays import Floats
-from wayside_aggregator.analysis.rail.contours.alignment import align
-from wayside_aggregator.analysis.rail.contours.outline import (
+from wayside_aggregator.analysis.outline import (
     Outline,
     crossings,
     crown_up,
     faces,
     lengths,
     mirrored,
-    turned,
+    rotated,
 )
+from wayside_aggregator.analysis.rail.contours.alignment import align
 
 GAUGE_DEPTH_MM = 5 / 8 * 25.4
 
 Face = Literal["left", "right"]
 """A side of the contour as its file has it: the left one has the lower x."""
 
-_WINDOW = np.linspace(-1, 1, 21)
+_SMOOTHING_WINDOW = np.linspace(-1, 1, 21)
 _DEEPEST_HEAD_MM = 60.0
 
 
@@ -71,12 +71,15 @@ class RailWear:
 
 
 def measure_rail_head(contour_mm: ArrayLike, gauge_depth_mm: float = GAUGE_DEPTH_MM) -> RailHead:
-    """Angles are from the file's own vertical, so they include the rail's cant."""
+    """The width and face angles of `contour_mm`, rows of x and y, `gauge_depth_mm` below its top.
+
+    Angles are from the file's own vertical, so they include the rail's cant.
+    """
     points = crown_up(contour_mm)
     points = points - [0, points[:, 1].max()]
     left, right = faces(points, np.array([-gauge_depth_mm]))
     angles = (_face_angle(side, -gauge_depth_mm) for side in (mirrored(points), points))
-    return RailHead(_known(right[0] - left[0]), next(angles), next(angles), points)
+    return RailHead(_none_if_nan(right[0] - left[0]), next(angles), next(angles), points)
 
 
 def measure_rail_wear(
@@ -86,9 +89,10 @@ def measure_rail_wear(
     gauge_depth_mm: float = GAUGE_DEPTH_MM,
     gauge_face: Face | None = None,
 ) -> RailWear:
-    """Each contour is rows of x and y: in either order, either way up, shifted and tilted.
+    """The wear of `contour_mm`, from `reference_mm`, the contour that the rail had when new.
 
-    Unless `gauge_face` is given, it is the side that has worn more.
+    Each is rows of x and y: in either order, either way up, shifted and tilted. Gauge wear is taken
+    `gauge_depth_mm` below the top. Unless `gauge_face` is given, it is the side that has worn more.
     """
     new, symmetric = _upright(crown_up(reference_mm))
     outline = Outline(new)
@@ -139,7 +143,7 @@ def _upright(points: Floats) -> tuple[Floats, bool]:
         middle = np.mean(faces(straight, levels), axis=0)
         if np.isnan(middle).any():
             return points, False
-        straight = _centred(turned(straight, math.atan(np.polyfit(levels, middle, 1)[0])))
+        straight = _centred(rotated(straight, math.atan(np.polyfit(levels, middle, 1)[0])))
     outside, _, alongside = Outline(straight).nearest(mirrored(straight))
     symmetric = alongside.any() and np.quantile(np.abs(outside[alongside]), 0.95) < 0.15
     return (straight, True) if symmetric else (points, False)
@@ -151,25 +155,26 @@ def _centred(points: Floats) -> Floats:
     return np.asarray(points - [top[0] if np.isnan(middle) else middle, top[1]])
 
 
-def _known(value: float) -> float | None:
+def _none_if_nan(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _at_middle(values: Floats) -> float | None:
-    """The middle of a parabola through values over _WINDOW, which evens out the noise."""
-    return None if np.isnan(values).any() else float(np.polyfit(_WINDOW, values, 2)[2])
+def _smoothed_centre(values: Floats) -> float | None:
+    """The middle of a parabola through values over _SMOOTHING_WINDOW, which evens out the noise."""
+    return None if np.isnan(values).any() else float(np.polyfit(_SMOOTHING_WINDOW, values, 2)[2])
 
 
 def _vertical_wear(worn: Floats, new: Floats) -> float | None:
     worn_top, new_top = (
-        np.fmax.reduce(crossings(points[:, ::-1], 4 * _WINDOW)[0], axis=1) for points in (worn, new)
+        np.fmax.reduce(crossings(points[:, ::-1], 4 * _SMOOTHING_WINDOW)[0], axis=1)
+        for points in (worn, new)
     )
-    return _at_middle(new_top - worn_top)
+    return _smoothed_centre(new_top - worn_top)
 
 
 def _side_wear(worn: Floats, new: Floats, level: float) -> float | None:
-    levels = level + 2 * _WINDOW
-    return _at_middle(faces(new, levels)[1] - faces(worn, levels)[1])
+    levels = level + 2 * _SMOOTHING_WINDOW
+    return _smoothed_centre(faces(new, levels)[1] - faces(worn, levels)[1])
 
 
 def _side_loss(worn: Floats, new: Floats, level: float) -> float:
@@ -180,7 +185,7 @@ def _side_loss(worn: Floats, new: Floats, level: float) -> float:
 
 
 def _face_angle(points: Floats, level: float) -> float | None:
-    levels = level + 3 * _WINDOW
+    levels = level + 3 * _SMOOTHING_WINDOW
     x = faces(points, levels)[1]
     return None if np.isnan(x).any() else -math.degrees(math.atan(np.polyfit(levels, x, 1)[0]))
 

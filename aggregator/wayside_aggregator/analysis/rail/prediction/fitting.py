@@ -23,7 +23,7 @@ from wayside_shared.errors import InputError
 _SPARE_RUNS = 5
 _SINGULAR = 1e-7
 _REWEIGHINGS = 5
-_LEAST_WEIGHED = 0.25
+_WEIGHT_FLOOR_SHARE = 0.25
 """Under relative errors, smaller results than this share of the mean weigh no more than it does."""
 
 _Term = tuple[int, ...]
@@ -55,19 +55,21 @@ class Fit:
 def fit_model(
     simulations: Simulations, *, split_radii_m: Sequence[float] = (), relative: bool = False
 ) -> Fit:
-    """One surface for each type of wheel, and for each band between `split_radii_m`.
+    """Fits `simulations`: a surface for each type of wheel and each band between `split_radii_m`.
 
     With `relative`, errors count as shares of the result, which suits wear that spans decades.
     """
     points, wear = simulations.inputs, simulations.wear_mm2
-    _check(simulations, split=bool(split_radii_m))
+    _check_runs(simulations, split=bool(split_radii_m))
     wheels = np.array([""] * len(wear) if simulations.wheel is None else simulations.wheel)
     bands = np.digitize(points[:, RADIUS], sorted(split_radii_m))
     surfaces, left_out = [], np.empty(len(wear))
     for wheel, band in sorted(set(zip(wheels.tolist(), bands.tolist(), strict=True))):
         rows = (wheels == wheel) & (bands == band)
         try:
-            surface, left_out[rows] = _surface(wheel, points[rows], wear[rows], relative=relative)
+            surface, left_out[rows] = _fit_surface(
+                wheel, points[rows], wear[rows], relative=relative
+            )
         except InputError as error:
             where = f"wheel {wheel!r}: " * bool(wheel)
             where += f"band {band + 1} of radius: " * bool(split_radii_m)
@@ -77,7 +79,7 @@ def fit_model(
     return Fit(model, simulations, left_out, _accuracy(wear, left_out))
 
 
-def _check(simulations: Simulations, *, split: bool) -> None:
+def _check_runs(simulations: Simulations, *, split: bool) -> None:
     points, wear = simulations.inputs, simulations.wear_mm2
     if not len(wear) or points.shape != (len(wear), len(INPUTS)):
         raise InputError(f"each result needs a row of {len(INPUTS)} inputs")
@@ -88,7 +90,9 @@ def _check(simulations: Simulations, *, split: bool) -> None:
         raise InputError("the runs have no radius by which to split them")
 
 
-def _surface(wheel: str, points: Floats, wear: Floats, *, relative: bool) -> tuple[Surface, Floats]:
+def _fit_surface(
+    wheel: str, points: Floats, wear: Floats, *, relative: bool
+) -> tuple[Surface, Floats]:
     low, high = points.min(axis=0), points.max(axis=0)
     terms = _terms(points)
     if len(wear) < len(terms) + _SPARE_RUNS:
@@ -131,7 +135,7 @@ def _relative_weights(design: Floats, wear: Floats) -> Floats:
     weights = np.ones(len(wear))
     for _ in range(_REWEIGHINGS):
         fitted = design @ np.linalg.lstsq(design * weights[:, None], wear * weights)[0]
-        weights = 1 / np.maximum(fitted, _LEAST_WEIGHED * np.abs(wear).mean())
+        weights = 1 / np.maximum(fitted, _WEIGHT_FLOOR_SHARE * np.abs(wear).mean())
     return weights
 
 

@@ -44,15 +44,17 @@ class Surface:
         return coding(self.low, self.high)
 
     def wear_mm2(self, points: Floats) -> Floats:
-        """At each row of inputs."""
+        """The area worn at each row of metric inputs in `points`."""
         z = coded(points, self.low, self.high)
         return np.asarray(self.constant + ((self.linear + z @ self.quadratic) * z).sum(axis=-1))
 
     def gradient(self, points: Floats) -> Floats:
+        """The mm² that one metric unit of each input adds, at each row of `points`."""
         z = coded(points, self.low, self.high)
         return np.asarray((self.linear + 2 * z @ self.quadratic) * self.coding)
 
     def half_hessian(self) -> Floats:
+        """The quadratic's matrix for metric inputs, in place of coded ones."""
         return np.asarray(self.quadratic * np.outer(self.coding, self.coding))
 
 
@@ -73,7 +75,7 @@ class MetaModel:
         return tuple(dict.fromkeys(surface.wheel for surface in self.surfaces))
 
     def blend(self, wheels: tuple[str, ...], radii_m: Floats) -> Floats:
-        """For each bin, each surface's weight.
+        """Each surface's weight, for bins with these types of `wheels` and these `radii_m`.
 
         A bin takes the band of radius nearest to its own. If the model lacks its type of wheel, it
         takes all types equally.
@@ -94,8 +96,10 @@ class MetaModel:
 
 
 def coding(low: Floats, high: Floats) -> Floats:
+    """dz/dx for inputs fitted from `low` to `high`; 0 for one that did not vary."""
     return np.asarray(2 / np.where(high > low, high - low, np.inf))
 
 
 def coded(points: Floats, low: Floats, high: Floats) -> Floats:
+    """Rows of inputs in `points`, each scaled to run from -1 at `low` to 1 at `high`."""
     return np.where(high > low, (points - (low + high) / 2) * coding(low, high), 0.0)

@@ -1,26 +1,34 @@
-"""Everything that is predicted for one curve."""
+"""Everything that is predicted for a curve, or for many at once."""
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.prediction.inputs import HEAD_WEAR, INPUTS, KEYS
-from wayside_aggregator.analysis.rail.prediction.measured import Comparison, compare
 from wayside_aggregator.analysis.rail.prediction.metamodel import MetaModel
-from wayside_aggregator.analysis.rail.prediction.mixture import Mixture
-from wayside_aggregator.analysis.rail.prediction.propagation import Expansion, Moments, with_typical
-from wayside_aggregator.analysis.rail.prediction.ranges import Excursion, excursions
+from wayside_aggregator.analysis.rail.prediction.mixture import Comparison, Mixture, compare
+from wayside_aggregator.analysis.rail.prediction.propagation import (
+    Excursion,
+    Expansion,
+    Moments,
+    excursions,
+    with_typical,
+)
 from wayside_aggregator.analysis.rail.prediction.scenarios import USUAL_SCENARIOS, Scenario
-from wayside_aggregator.analysis.rail.prediction.traffic import Traffic
+from wayside_aggregator.analysis.rail.prediction.traffic import Bin, Traffic
 from wayside_shared.errors import InputError
 from wayside_shared.times import DAYS_PER_YEAR
 
 _DRAWS = 100_000
 _PROBABILITIES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 _HEAD_WIDTH_MM = 70.0
+
+_CURVES_WORTH_WORKERS = 20
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -96,7 +104,12 @@ def predict(
     measured_mm2: Floats | None = None,
     calibrate: bool = False,
 ) -> Prediction:
-    """`measured_mm2` are areas worn in `conditions.days`. `calibrate` scales the model to them."""
+    """The area that `traffic` wears off one curve's rail by `model`, and the rail's life.
+
+    `conditions` has the inputs that all bins share, the limit and the period. `measured_mm2` are
+    areas worn in `conditions.days` in the field, to compare with. `calibrate` scales the model to
+    their mean.
+    """
     conditions = conditions or Conditions()
     shared = with_typical(conditions.shared)
     worn_mm2 = conditions.worn_mm2
@@ -107,7 +120,7 @@ def predict(
     left_mm2 = max(0.0, conditions.limit_mm2 - worn_mm2)
 
     outcome = _outcome(model, traffic, shared, conditions, left_mm2)
-    _check_wears(outcome)
+    _check_some_wear(outcome)
     comparison = unscaled = None
     if measured_mm2 is not None:
         comparison = compare(outcome.draws_mm2, outcome.moments.mean_mm2, measured_mm2)
@@ -163,7 +176,7 @@ def _outcome(
     )
 
 
-def _check_wears(outcome: Outcome) -> None:
+def _check_some_wear(outcome: Outcome) -> None:
     if outcome.moments.mean_mm2 > 0:
         return
     inputs = {each.key: each for each in INPUTS}
@@ -173,3 +186,51 @@ def _check_wears(outcome: Outcome) -> None:
         for each in outcome.excursions
     )
     raise InputError(f"the model gives no wear here, so it does not hold for this traffic{causes}")
+
+
+@dataclass(frozen=True, slots=True)
+class Curves:
+    """`predictions` by curve, shortest life first. `left_out` says why any other has none.
+
+    Only the first has its draws and scenarios, which would be heavy to keep for a whole railway.
+    """
+
+    predictions: Mapping[str, Prediction]
+    left_out: Mapping[str, str] = field(default_factory=dict)
+
+
+def predict_curves(
+    model: MetaModel,
+    curves: Mapping[str, Sequence[Bin]],
+    conditions: Conditions,
+    executor: Executor | None = None,
+) -> Curves:
+    """The prediction of `model` under `conditions` for each of `curves`: its bins, by its name.
+
+    A curve that the model does not hold for leaves the others their predictions. `executor` shares
+    the work, where there are enough curves to gain by it.
+    """
+    if len(curves) == 1:
+        ((name, bins),) = curves.items()
+        return Curves({name: predict(model, Traffic.of(bins), conditions)})
+    without_draws = partial(_without_draws, model, replace(conditions, scenarios=()))
+    mapped = executor.map if executor and len(curves) >= _CURVES_WORTH_WORKERS else map
+    results = dict(zip(curves, mapped(without_draws, curves.values()), strict=True))
+    found = {name: each for name, each in results.items() if isinstance(each, Prediction)}
+    left_out = {name: each for name, each in results.items() if isinstance(each, str)}
+    if not found:
+        raise InputError(next(iter(left_out.values()), "there is no traffic"))
+    order = sorted(found, key=lambda name: found[name].outcome.life.years)
+    found[order[0]] = predict(model, Traffic.of(curves[order[0]]), conditions)
+    return Curves({name: found[name] for name in order}, left_out)
+
+
+def _without_draws(
+    model: MetaModel, conditions: Conditions, bins: Sequence[Bin]
+) -> Prediction | str:
+    """A prediction without its draws, or why there is none."""
+    try:
+        whole = predict(model, Traffic.of(bins), conditions)
+    except InputError as error:
+        return str(error)
+    return replace(whole, outcome=replace(whole.outcome, draws_mm2=np.empty(0)))

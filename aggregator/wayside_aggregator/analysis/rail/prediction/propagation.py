@@ -15,6 +15,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.prediction.inputs import INPUTS, KEYS, RADIUS, check_keys
@@ -25,6 +26,10 @@ from wayside_shared.times import DAYS_PER_YEAR
 
 _BINS_DRAWN = 48
 """Beyond the bins that add most variance, the own parts are drawn as one normal sum."""
+
+_LEAST_REPORTED_SHARE = 0.01
+_RANGE_MARGIN = 0.005
+"""Of the range: a design's outermost runs lie a little inside the ends that were asked for."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +47,16 @@ class Moments:
 def wear_moments(
     model: MetaModel, traffic: Traffic, shared: Mapping[str, Mixture], days: float = DAYS_PER_YEAR
 ) -> Moments:
-    """Of the area worn in `days`. An input that neither a bin nor `shared` gives is typical."""
+    """The mean and sd of the area that `traffic` wears away in `days`, by `model`.
+
+    `shared` has the metric distribution of each input that is the same for all bins, by key. An
+    input that neither a bin nor `shared` gives is typical.
+    """
     return Expansion(model, traffic, shared, days).moments()
 
 
 def with_typical(shared: Mapping[str, Mixture]) -> dict[str, Mixture]:
-    """All nine inputs, in order."""
+    """All nine inputs, in order: those of `shared`, and typical ones for the rest."""
     check_keys(shared)
     return {each.key: shared.get(each.key) or Mixture.normal(*each.typical) for each in INPUTS}
 
@@ -59,7 +68,7 @@ class Expansion:
         self, model: MetaModel, traffic: Traffic, shared: Mapping[str, Mixture], days: float
     ) -> None:
         self._mixtures = list(with_typical(shared).values())
-        self._central = np.array([each.central_moments() for each in self._mixtures]).T
+        self._central_moments = np.array([each.central_moments() for each in self._mixtures]).T
         self._sds = traffic.sds
         self._sharing = np.isnan(traffic.values)
         self.means = np.where(self._sharing, [m.mean for m in self._mixtures], traffic.values)
@@ -67,18 +76,18 @@ class Expansion:
 
         wheels = traffic.wheels_per_year * days / DAYS_PER_YEAR
         weights = self.blend * (wheels * model.scale / model.wheels)[:, None]
-        self._c = np.zeros(len(wheels))
-        self._g = np.zeros(self.means.shape)
-        self._a = np.zeros((len(wheels), len(KEYS), len(KEYS)))
+        self._constant = np.zeros(len(wheels))
+        self._gradient = np.zeros(self.means.shape)
+        self._half_hessian = np.zeros((len(wheels), len(KEYS), len(KEYS)))
         for place in np.flatnonzero(weights.any(axis=0)):
             surface, weight = model.surfaces[place], weights[:, place]
-            self._c += weight * surface.wear_mm2(self.means)
-            self._g += weight[:, None] * surface.gradient(self.means)
-            self._a += weight[:, None, None] * surface.half_hessian()
+            self._constant += weight * surface.wear_mm2(self.means)
+            self._gradient += weight[:, None] * surface.gradient(self.means)
+            self._half_hessian += weight[:, None, None] * surface.half_hessian()
 
     def bin_means_mm2(self) -> Floats:
-        variances = self._sharing * self._central[0] + self._sds**2
-        return np.asarray(self._c + np.einsum("bii,bi->b", self._a, variances))
+        variances = self._sharing * self._central_moments[0] + self._sds**2
+        return np.asarray(self._constant + np.einsum("bii,bi->b", self._half_hessian, variances))
 
     def moments(self) -> Moments:
         parts = self._shared_variance() + self._own_variances().sum(axis=0)
@@ -90,31 +99,31 @@ class Expansion:
         """Draws of the total, from which its quantiles are read."""
         random = np.random.default_rng(seed)
         shared = np.column_stack([each.draw(count, random) - each.mean for each in self._mixtures])
-        g, a = self._summed()
-        total = self._c.sum() + np.einsum("ni,ni->n", g + shared @ a, shared)
+        g, a = self._shared_coefficients()
+        total = self._constant.sum() + np.einsum("ni,ni->n", g + shared @ a, shared)
 
         variances = self._own_variances().sum(axis=1)
         largest_first = np.argsort(-variances)[: np.count_nonzero(variances)]
         drawn, rest = np.sort(largest_first[:_BINS_DRAWN]), largest_first[_BINS_DRAWN:]
-        rest_mean = np.einsum("bii,bi->", self._a[rest], self._sds[rest] ** 2)
+        rest_mean = np.einsum("bii,bi->", self._half_hessian[rest], self._sds[rest] ** 2)
         total += rest_mean + np.sqrt(variances[rest].sum()) * random.standard_normal(count)
         for row in drawn:
             places = np.flatnonzero(self._sds[row])
             own = random.standard_normal((count, len(places))) * self._sds[row, places]
-            a = self._a[row][:, places]
+            a = self._half_hessian[row][:, places]
             slopes = shared @ (2 * self._sharing[row, :, None] * a) + own @ a[places]
-            total += np.einsum("ni,ni->n", self._g[row, places] + slopes, own)
+            total += np.einsum("ni,ni->n", self._gradient[row, places] + slopes, own)
         return np.asarray(total)
 
-    def _summed(self) -> tuple[Floats, Floats]:
+    def _shared_coefficients(self) -> tuple[Floats, Floats]:
         """g and A of the total, in the shared deviations."""
         both = self._sharing[:, :, None] & self._sharing[:, None, :]
-        return (self._g * self._sharing).sum(axis=0), (self._a * both).sum(axis=0)
+        return (self._gradient * self._sharing).sum(axis=0), (self._half_hessian * both).sum(axis=0)
 
     def _shared_variance(self) -> Floats:
         """By input."""
-        g, a = self._summed()
-        second, third, fourth = self._central
+        g, a = self._shared_coefficients()
+        second, third, fourth = self._central_moments
         squares = np.diag(a)
         alone = g**2 * second + 2 * g * squares * third + squares**2 * (fourth - second**2)
         together = 2 * second * ((a - np.diag(squares)) ** 2 @ second)
@@ -122,6 +131,57 @@ class Expansion:
 
     def _own_variances(self) -> Floats:
         """By bin and input: what its own deviations add, alone and times the shared ones."""
-        own, shared = self._sds**2, self._sharing * self._central[0]
-        by_own, by_shared = (np.einsum("bij,bj->bi", self._a**2, each) for each in (own, shared))
-        return np.asarray(own * (self._g**2 + 2 * by_own + 2 * by_shared) + 2 * shared * by_own)
+        own, shared = self._sds**2, self._sharing * self._central_moments[0]
+        by_own, by_shared = (
+            np.einsum("bij,bj->bi", self._half_hessian**2, each) for each in (own, shared)
+        )
+        return np.asarray(
+            own * (self._gradient**2 + 2 * by_own + 2 * by_shared) + 2 * shared * by_own
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Excursion:
+    """An input lies outside `low` to `high` with the chance `share`, for a wheel at random."""
+
+    key: str
+    share: float
+    low: float
+    high: float
+
+
+def excursions(
+    model: MetaModel, traffic: Traffic, shared: Mapping[str, Mixture], expansion: Expansion
+) -> tuple[Excursion, ...]:
+    """The inputs that leave the range in which `model` was fitted.
+
+    They count if the mean of any bin of `traffic` does, or over 1 % of a distribution, its own or
+    one in `shared`. `expansion` is that of these three.
+    """
+    wheels = expansion.blend * (traffic.wheels_per_year / traffic.wheels_per_year.sum())[:, None]
+    used = [(each, w) for each, w in zip(model.surfaces, wheels.T, strict=True) if w.any()]
+    found = []
+    for place, key in enumerate(KEYS):
+        means, sds = expansion.means[:, place], traffic.sds[:, place]
+        sharing = np.isnan(traffic.values[:, place])
+        shares, mean_outside = {}, False
+        for surface, weights in used:
+            ends = float(surface.low[place]), float(surface.high[place])
+            if np.isnan(ends[0]):
+                continue
+            margin = _RANGE_MARGIN * (ends[1] - ends[0] or abs(ends[0]))
+            low, high = ends[0] - margin, ends[1] + margin
+            own = _share_outside(means, sds, low, high)
+            chances = np.where(sharing, np.maximum(own, shared[key].share_outside(low, high)), own)
+            shares[surface] = float(weights @ chances)
+            mean_outside |= bool(weights @ ((means < low) | (means > high)))
+        if mean_outside or sum(shares.values()) > _LEAST_REPORTED_SHARE:
+            worst = max(shares, key=shares.__getitem__)
+            ends = float(worst.low[place]), float(worst.high[place])
+            found.append(Excursion(key, sum(shares.values()), *ends))
+    return tuple(found)
+
+
+def _share_outside(means: Floats, sds: Floats, low: float, high: float) -> Floats:
+    sds = np.maximum(sds, 1e-12)
+    return np.asarray(ndtr((low - means) / sds) + ndtr((means - high) / sds))

@@ -25,38 +25,40 @@ class _Header(msgspec.Struct):
     version: int
 
 
-class _Surface(msgspec.Struct, forbid_unknown_fields=True):
+class _SavedSurface(msgspec.Struct, forbid_unknown_fields=True):
     wheel: str
     accuracy: Accuracy
     ranges: dict[str, tuple[float, float]]
     coefficients: dict[str, float]
 
 
-class _Model(_Header, forbid_unknown_fields=True):
+class _SavedModel(_Header, forbid_unknown_fields=True):
     illustrative: bool
     wheels: _Positive
     scale: _Positive
-    surfaces: Annotated[list[_Surface], msgspec.Meta(min_length=1)]
+    surfaces: Annotated[list[_SavedSurface], msgspec.Meta(min_length=1)]
 
 
 def model_to_json(model: MetaModel) -> bytes:
+    """`model` as the text of a file, in UTF-8."""
     surfaces = [
-        _Surface(each.wheel, each.accuracy, ranges_of(each), coefficients_of(each))
+        _SavedSurface(each.wheel, each.accuracy, ranges_of(each), coefficients_of(each))
         for each in model.surfaces
     ]
-    saved = _Model(_FORMAT, _VERSION, model.illustrative, model.wheels, model.scale, surfaces)
+    saved = _SavedModel(_FORMAT, _VERSION, model.illustrative, model.wheels, model.scale, surfaces)
     return msgspec.json.format(msgspec.json.encode(saved), indent=1) + b"\n"
 
 
 def model_from_json(data: bytes | str, source: str = "the model") -> MetaModel:
+    """The model that `data` holds. `source` is what to call it in an error."""
     try:
         header = msgspec.json.decode(data, type=_Header)
         if header.format != _FORMAT:
             raise ValueError(f"its format is {header.format!r}")
         if header.version <= _VERSION:
-            saved = msgspec.json.decode(data, type=_Model)
+            saved = msgspec.json.decode(data, type=_SavedModel)
             return MetaModel(
-                surfaces=tuple(map(_surface, saved.surfaces)),
+                surfaces=tuple(map(_loaded_surface, saved.surfaces)),
                 wheels=saved.wheels,
                 scale=saved.scale,
                 illustrative=saved.illustrative,
@@ -70,6 +72,7 @@ def model_from_json(data: bytes | str, source: str = "the model") -> MetaModel:
 
 
 def ranges_of(surface: Surface) -> dict[str, tuple[float, float]]:
+    """The metric ends of each input over which `surface` was fitted, by key."""
     ends = zip(KEYS, surface.low.tolist(), surface.high.tolist(), strict=True)
     return {key: (low, high) for key, low, high in ends if low <= high}
 
@@ -84,7 +87,7 @@ def coefficients_of(surface: Surface) -> dict[str, float]:
     return {_CONSTANT: surface.constant} | {name: beta for name, beta in terms.items() if beta}
 
 
-def _surface(saved: _Surface) -> Surface:
+def _loaded_surface(saved: _SavedSurface) -> Surface:
     betas = saved.coefficients
     unknown = (betas.keys() - {_CONSTANT, *KEYS, *_PRODUCTS}) | (saved.ranges.keys() - set(KEYS))
     if unknown:

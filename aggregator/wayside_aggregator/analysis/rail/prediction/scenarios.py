@@ -36,12 +36,16 @@ class Scenario:
 
     @classmethod
     def parse(cls, text: str, name: str = "") -> "Scenario":
-        """From changes such as "friction=0.2, hardness_hb=+60, axle_load=+10%, wheels=-9%"."""
+        """From a `text` such as "friction=0.2, hardness_hb=+60, axle_load=+10%, wheels=-9%".
+
+        Without a `name`, it is called by that text.
+        """
         return cls(name or text, tuple(map(_change, text.split(","))))
 
     def applied(
         self, traffic: Traffic, shared: Mapping[str, Mixture]
     ) -> tuple[Traffic, dict[str, Mixture]]:
+        """The `traffic` and the `shared` inputs, once changed."""
         mixtures = with_typical(shared)
         wheels, values, sds = traffic.wheels_per_year, traffic.values.copy(), traffic.sds.copy()
         for change in self.changes:

@@ -15,7 +15,7 @@ _SAMPLE_MM = 0.1
 
 
 def crown_up(contour_mm: ArrayLike) -> Floats:
-    """Points in either order and either way up, cleaned, with the crown on top and x unchanged."""
+    """The rows of x and y in `contour_mm`, cleaned, with the crown on top and x unchanged."""
     points = np.array(contour_mm, dtype=float)
     if points.ndim != 2 or points.shape[1] != 2 or not (np.abs(points) < 1e6).all():
         raise InputError("a contour is rows of two finite numbers, x and y in mm")
@@ -52,13 +52,13 @@ def _thinned(points: Floats) -> Floats:
 
 
 def lengths(points: Floats) -> Floats:
-    """The length of contour that each point stands for."""
+    """The length of contour, in mm, that each of `points` stands for."""
     steps = np.hypot(*np.diff(points, axis=0).T)
     return np.asarray(np.convolve(steps, [0.5, 0.5]))
 
 
 def noise_mm(points: Floats) -> float:
-    """The scatter of points across the line: how far each strays from its neighbours' curve."""
+    """The scatter of `points` across the line: how far each lies from its neighbours' curve."""
     before, here, after = points[:-2], points[1:-1], points[2:]
     chord, step = after - before, here - before
     across = chord[:, 0] * step[:, 1] - chord[:, 1] * step[:, 0]
@@ -66,17 +66,19 @@ def noise_mm(points: Floats) -> float:
     return float(np.median(np.abs(np.diff(bulge))) / 1.5)
 
 
-def turned(points: Floats, angle: float) -> Floats:
+def rotated(points: Floats, angle: float) -> Floats:
+    """`points` turned anticlockwise about 0, 0 by `angle`, in radians."""
     cos, sin = math.cos(angle), math.sin(angle)
     return np.asarray(points @ [[cos, sin], [-sin, cos]])
 
 
 def mirrored(points: Floats) -> Floats:
+    """`points` with left and right exchanged, still running left to right."""
     return np.asarray(points[::-1] * [-1.0, 1.0])
 
 
 def crossings(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """The x where each step of the line crosses each level, or NaN; and 1 for a falling step."""
+    """The x where each step of `points` crosses each y of `levels`, or NaN; and 1 if it falls."""
     (x0, y0), (x1, y1) = points[:-1].T, points[1:].T
     level = levels[:, None]
     share = (level - y0) / np.where(y1 == y0, 1.0, y1 - y0)
@@ -86,7 +88,7 @@ def crossings(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
 
 
 def faces(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """The x of the left and the right face at each level, or NaN where the contour stops short."""
+    """The x of the left and right face of `points` at each y of `levels`; NaN beyond its ends."""
     x, falling = crossings(points, levels)
     left = np.fmin.reduce(np.where(falling < 0, x, np.nan), axis=1)
     return left, np.fmax.reduce(np.where(falling > 0, x, np.nan), axis=1)
