@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.passes import NOON
+from tests.support.receiver import Receiver
 from wayside_aggregator.web.app import create_app
 from wayside_aggregator.web.context import Centre
 
@@ -10,3 +11,10 @@ def client(store):
     app = create_app(Centre(folder=store.folder, now=lambda: NOON))
     app.testing = True
     return app.test_client()
+
+
+@pytest.fixture
+def desk():
+    """A webhook that notices can be sent to."""
+    with Receiver() as receiver:
+        yield receiver

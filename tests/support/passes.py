@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from wayside_aggregator.ingest.decoding import Message, decode
 from wayside_aggregator.ingest.recording import record
 from wayside_shared.messages import envelope, kind_of, to_json, topic
-from wayside_shared.passes import Axle, Pass, pass_id
+from wayside_shared.passes import Axle, Pass, pass_id, stable_id
 from wayside_shared.rules import alarms_for, shipped_rule_set
 
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
@@ -22,12 +22,23 @@ def make_pass(rises_c=((20.0, 21.0),) * 4, *, site="S1", train="T7", minutes=0, 
     return header.with_axles(axles)
 
 
-def message_of(record, seq=1, epoch="e1"):
-    """A pass or an alarm, as its box sends it."""
-    return Message(topic(record.site, kind_of(record)), envelope(epoch, seq, to_json(record)), NOON)
+def hot_stop(rise_c=140.0, **fields):
+    """The stop for IOCC 1's first left bearing. `fields` are those of its pass."""
+    return alarms_for(make_pass([(rise_c, None)], **fields), shipped_rule_set())[0]
+
+
+def message_of(record, seq=1, epoch="e1", *, at=NOON, clock=None, sender=None):
+    """A pass or an alarm, as its box sends it and the centre receives it `at` a time."""
+    payload = envelope(epoch, seq, to_json(record), clock, sender)
+    return Message(topic(record.site, kind_of(record)), payload, at)
+
+
+def ingest(store, *messages):
+    return record(store, [decode(message) for message in messages])
 
 
 def arrive(store, *passes):
     """Store passes and their alarms, as if their boxes had sent them."""
     records = [r for passing in passes for r in (*alarms_for(passing, shipped_rule_set()), passing)]
-    record(store, [decode(message_of(r, seq)) for seq, r in enumerate(records, 1)])
+    epoch = stable_id(*(passing.id for passing in passes))  # Numbers used twice would be a clone's.
+    ingest(store, *(message_of(r, seq, epoch) for seq, r in enumerate(records, 1)))

@@ -14,8 +14,8 @@ from wayside_aggregator.jobs.notifying import NoticeSettings, Recipient, recipie
 from wayside_aggregator.jobs.repeating import Repeating
 from wayside_aggregator.jobs.scheduler import Scheduler
 from wayside_aggregator.jobs.setup import JobSetup
-from wayside_aggregator.jobs.silence import watch_for_silence
-from wayside_aggregator.store.database import Store
+from wayside_aggregator.jobs.silence import SilenceWatch
+from wayside_aggregator.store.database import Store, known_damage
 from wayside_aggregator.store.retention import thin_readings
 from wayside_aggregator.store.users import has_users
 from wayside_aggregator.web.access import is_loopback
@@ -24,7 +24,6 @@ from wayside_aggregator.web.context import Centre
 from wayside_aggregator.web.server import listen_address, serving
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
-from wayside_shared.times import utc_now
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -49,7 +48,9 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
     with ExitStack() as stack:
         store = stack.enter_context(Store(settings.data, create=True))
         stack.enter_context(store.alone("server"))
-        if (settings.behind_proxy or not is_loopback(host)) and not has_users(store):
+        faces_network = settings.behind_proxy or not is_loopback(host)
+        # With its users unreadable the page lets nobody in, and stops are still notified.
+        if faces_network and not store.unless_damaged(lambda: has_users(store), True):
             raise InputError(
                 "with no users, the page is for this machine only; "
                 f"first run: wayside user add NAME --role admin --data {settings.data}"
@@ -60,14 +61,15 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         centre = Centre(
             folder=settings.data,
             rules=settings.jobs.rules,
-            problems=lambda: ingest.problems + [part.problem for part in watched if part.problem],
+            problems=lambda: _problems(settings.data, ingest, watched),
             outcomes=ingest.outcomes,
             behind_proxy=settings.behind_proxy,
             banner=settings.banner,
         )
         app = create_app(centre)
         page = stack.enter_context(serving(app, host, port, behind_proxy=settings.behind_proxy))
-        told = recipients(replace(settings.notices, page=settings.notices.page or page))
+        notices = replace(settings.notices, page=settings.notices.page or page)
+        told = recipients(notices, ingest.stops)
         tasks = _tasks(told, stack.enter_context(closing(Scheduler(settings.jobs))))
         tasks.append(Repeating("pushing rules", ingest.pusher.tend, 1))
         if keep := settings.keep_readings:
@@ -79,6 +81,11 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         ingest.run(stop)
 
 
+def _problems(folder: Path, ingest: Ingest, watched: list[Repeating | Recipient]) -> list[str]:
+    problems = (known_damage(folder), *ingest.problems, *(part.problem for part in watched))
+    return [problem for problem in problems if problem]
+
+
 def _broker(broker: BrokerAddress | int, stack: ExitStack) -> BrokerAddress:
     if isinstance(broker, BrokerAddress):
         return broker
@@ -88,9 +95,8 @@ def _broker(broker: BrokerAddress | int, stack: ExitStack) -> BrokerAddress:
 
 
 def _tasks(told: list[Recipient], scheduler: Scheduler) -> list[Repeating]:
-    started = utc_now()
     return [
-        Repeating("the watch for silence", lambda s, now: watch_for_silence(s, started, now), 5),
+        Repeating("the watch for silence", SilenceWatch().tend, 5),
         Repeating("starting the jobs", scheduler.tend, 1),
         *(Repeating(f"notifying {each.name}", each.tell, 0.5) for each in told),
     ]

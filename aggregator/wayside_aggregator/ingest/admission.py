@@ -25,7 +25,8 @@ class Admission:
 
     def admitted(self, batch: Sequence[Message]) -> list[Message]:
         sites = [split_topic(message.topic)[0] for message in batch]
-        refused = unwelcome(self._store, set(sites))
+        # If the list cannot be read, the broker's own check must do: a stop may be among these.
+        refused = self._store.unless_damaged(lambda: unwelcome(self._store, set(sites)), ())
         for site, message in zip(sites, batch, strict=True):
             if site in refused and not message.retained:
                 self._note(site, message.time)

@@ -31,10 +31,16 @@ def with_true_time(record: R, clock: ClockReading | None, received: datetime) ->
     if clock.synchronised:
         return _flagged(record, TIME_IN_DOUBT)
     try:
-        time = record.time + timedelta(seconds=behind_s)
+        corrected = _shifted(record, timedelta(seconds=behind_s))
     except OverflowError:
         return _flagged(record, TIME_IN_DOUBT)
-    return _flagged(replace(record, time=time), TIME_CORRECTED)
+    return _flagged(corrected, TIME_CORRECTED)
+
+
+def _shifted(record: R, by: timedelta) -> R:
+    if isinstance(record, Alarm) and record.told_at:
+        return replace(record, time=record.time + by, told_at=record.told_at + by)
+    return replace(record, time=record.time + by)
 
 
 def _flagged(record: R, flag: str) -> R:

@@ -1,7 +1,9 @@
 """From a message's bytes to a record that the store can trust. It does no I/O."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime
+from hashlib import blake2b
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -29,6 +31,7 @@ T = TypeVar("T")
 _Epoch = Annotated[str, msgspec.Meta(min_length=1, max_length=64)]
 _Clock: Any = ClockReading | None
 _Seq = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+_SAYS_STOP = re.compile(rb'"stop"', re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,8 @@ class Decoded:
     """A message may have both `content` and a `problem`: then the rest of its train is kept.
 
     `ticket` is the epoch and sequence number for its receipt, wherever those could be read.
+    `sender` names the agent, unless it is too old to say. A message `of_another_version` gets no
+    receipt: its box keeps it for a centre that can read it.
     """
 
     site: str
@@ -53,6 +58,14 @@ class Decoded:
     content: PackedPass | Alarm | Status | None = None
     problem: str | None = None
     ticket: tuple[str, int] | None = None
+    sender: str | None = None
+    of_another_version: bool = False
+    time_in_doubt: bool = False
+
+    @property
+    def may_hide_a_stop(self) -> bool:
+        kind, payload = split_topic(self.message.topic)[1], self.message.payload
+        return kind == "alarm" and self.content is None and bool(_SAYS_STOP.search(payload))
 
 
 class _Envelope(msgspec.Struct):
@@ -61,6 +74,7 @@ class _Envelope(msgspec.Struct):
     version: int
     epoch: _Epoch | None = None
     seq: _Seq | None = None
+    sender: _Epoch | None = None
     clock: msgspec.Raw = msgspec.Raw(b"null")
     record: msgspec.Raw = msgspec.Raw(b"null")
 
@@ -75,18 +89,29 @@ def decode(message: Message) -> Decoded:
     try:
         check_site_id(site)
         envelope = _typed(message.payload, _Envelope)
-        decoded = replace(decoded, ticket=envelope.ticket)
+        decoded = replace(
+            decoded,
+            ticket=envelope.ticket,
+            sender=envelope.sender,
+            of_another_version=envelope.version != VERSION,
+        )
         return _with_content(decoded, kind, envelope)
     except InputError as error:
         return replace(decoded, problem=str(error)[:500])
 
 
-def ticket_of(message: Message) -> tuple[str, int] | None:
-    """Its epoch and sequence number, at a small part of the cost of decoding it."""
+def identity_of(message: Message) -> bytes:
+    """What a record's copies share, at a small part of the cost of decoding it.
+
+    The clock's reading differs from one copy to the next. A clone has other records under the same
+    numbers, so the record itself counts too.
+    """
     try:
-        return _typed(message.payload, _Envelope).ticket
+        envelope = _typed(message.payload, _Envelope)
+        named = repr(envelope.ticket).encode() + envelope.record if envelope.ticket else None
     except InputError:
-        return None
+        named = None
+    return blake2b(named or message.payload, digest_size=16).digest()
 
 
 def _with_content(decoded: Decoded, kind: str, envelope: _Envelope) -> Decoded:
@@ -102,7 +127,8 @@ def _with_content(decoded: Decoded, kind: str, envelope: _Envelope) -> Decoded:
     clock, received = _typed(envelope.clock, _Clock), decoded.message.time
     if kind == "alarm":
         alarm = replace(_typed(envelope.record, Alarm), site=decoded.site)
-        return replace(decoded, content=check_alarm(with_true_time(alarm, clock, received)))
+        timed = with_true_time(alarm, clock, received)
+        return replace(decoded, content=check_alarm(timed), time_in_doubt=timed != alarm)
     passing = replace(_typed(envelope.record, Pass), site=decoded.site)
     passing, problem = checked_pass(with_true_time(passing, clock, received))
     return replace(decoded, content=pack(passing), problem=problem)

@@ -3,8 +3,8 @@
 import threading
 from collections import OrderedDict
 
-from wayside_aggregator.ingest.decoding import Message, ticket_of
-from wayside_shared.messages import MAX_SITE_ID, UNNUMBERED, split_topic
+from wayside_aggregator.ingest.decoding import Message, identity_of
+from wayside_shared.messages import MAX_SITE_ID, split_topic
 
 _KINDS = ("alarm", "status", "pass")
 """In the order in which they are taken."""
@@ -34,8 +34,7 @@ class Inbox:
     def put(self, message: Message) -> bool:
         """Returns whether it, or a copy of it, now waits."""
         site, kind = split_topic(message.topic)
-        ticket = ticket_of(message) if kind == "pass" else None
-        key = (site, ticket) if ticket and ticket[1] != UNNUMBERED else object()
+        key = (site, identity_of(message)) if kind == "pass" else object()
         with self._arrived:
             if key in self._waiting[kind]:
                 return True

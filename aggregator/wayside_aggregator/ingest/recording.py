@@ -6,19 +6,37 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from wayside_aggregator.ingest.decoding import Decoded
+from wayside_aggregator.ingest.decoding import Decoded, identity_of
 from wayside_aggregator.store.adding import Outcome, add_pass
-from wayside_aggregator.store.alarms import add_alarm, time_of_alarm
+from wayside_aggregator.store.alarms import add_alarm, known_alarm
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.deliveries import note_delivery, note_progress
+from wayside_aggregator.store.deliveries import (
+    note_delivery,
+    note_progress,
+    numbered_so_far,
+    was_delivered,
+)
+from wayside_aggregator.store.filing import UNREADABLE_RULE
 from wayside_aggregator.store.packing import PackedPass
 from wayside_aggregator.store.quarantine import set_aside
-from wayside_aggregator.store.sites import note_heard, note_status
+from wayside_aggregator.store.sites import (
+    CLONED,
+    find_site,
+    note_fault,
+    note_heard,
+    note_status,
+    sender_has_returned,
+)
 from wayside_shared.alarms import Alarm
 from wayside_shared.messages import UNNUMBERED, Receipt, Status
-from wayside_shared.passes import Pass
+from wayside_shared.passes import Pass, stable_id
 
 log = logging.getLogger(__name__)
+
+_TWO_BOXES = (
+    "two boxes seem to use this site's name, as when a card is cloned; "
+    "give each a site and a state folder of its own"
+)
 
 
 @dataclass(slots=True)
@@ -30,45 +48,90 @@ class Recorded:
     outcomes: Counter[str] = field(default_factory=Counter)
 
 
-def record(store: Store, batch: Sequence[Decoded]) -> Recorded:
-    """Raises StoreError if the disk refuses. Then nothing is stored, and no receipt is due."""
+def record(store: Store, batch: Sequence[Decoded], *, books: bool = True) -> Recorded:
+    """Raises StoreError if the store refuses. Then nothing is stored, and no receipt is due.
+
+    Without `books` only the records are written, and nothing about their sites and numbers.
+    """
     recorded = Recorded()
-    seqs: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
+    seqs: defaultdict[tuple[str, str, str | None], list[int]] = defaultdict(list)
     with store.writing():
         for decoded in batch:
-            recorded.outcomes[_record_one(store, decoded, recorded)] += 1
-            if decoded.ticket and decoded.ticket[1] != UNNUMBERED:
-                epoch, seq = decoded.ticket
-                note_delivery(store, decoded.site, epoch, seq, _time_of(decoded))
-                seqs[decoded.site, epoch].append(seq)
+            if books and decoded.ticket:
+                note_heard(store, decoded.site, decoded.message.time)
+            outcome, unseen = _record_one(store, decoded, recorded)
+            recorded.outcomes[outcome] += 1
+            if decoded.of_another_version or not decoded.ticket:
+                continue
+            epoch, seq = decoded.ticket
+            if seq != UNNUMBERED and (not books or _book(store, decoded, epoch, seq, unseen)):
+                seqs[decoded.site, epoch, decoded.sender].append(seq)
     recorded.receipts = [
-        (site, Receipt(epoch=epoch, seqs=tuple(numbers))) for (site, epoch), numbers in seqs.items()
+        (site, Receipt(epoch=epoch, seqs=tuple(numbers), sender=sender))
+        for (site, epoch, sender), numbers in seqs.items()
     ]
     return recorded
 
 
-def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> str:
-    message, problem, new = decoded.message, decoded.problem, True
+def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str, bool]:
+    """Its outcome, and whether the store had no record with its id."""
+    problem, news, unseen = decoded.problem, False, False
     match decoded.content:
         case Status() as status:
             _record_status(store, decoded, status)
-            return "heartbeat"
+            return "heartbeat", False
         case Alarm() as alarm:
-            # A corrected time depends on how long each copy travelled, so the first one stands.
-            time = time_of_alarm(store, alarm.site, alarm.id) or alarm.time
-            new = add_alarm(store, replace(alarm, time=time), message.time)
+            unseen = known_alarm(store, alarm.site, alarm.id) is None
+            now = decoded.message.time
+            news = add_alarm(store, alarm, now, time_in_doubt=decoded.time_in_doubt)
         case PackedPass() as packed:
             outcome = add_pass(store, packed)
-            if new := outcome is Outcome.ADDED:
+            if news := (unseen := outcome is Outcome.ADDED):
                 recorded.passes.append(packed.passing)
             elif outcome is Outcome.CONFLICT:
                 problem = f"pass {packed.passing.id!r} is stored already, with other readings"
-    if decoded.ticket:
-        note_heard(store, decoded.site, message.time)
-    if problem and set_aside(store, decoded.site, message.payload, problem, message.time):
-        log.warning("set aside a message from %r: %s", decoded.site, problem)
-        return "set_aside"
-    return "stored" if new and not problem else "repeat"
+    if problem:
+        return "set_aside" if _set_aside(store, decoded, problem) else "repeat", unseen
+    return "stored" if news else "repeat", unseen
+
+
+def _set_aside(store: Store, decoded: Decoded, problem: str) -> bool:
+    """Returns whether the message is new in the quarantine."""
+    site, message, identity = decoded.site, decoded.message, identity_of(decoded.message)
+    if decoded.of_another_version:
+        fault = f"{problem}. The box keeps its records until the centre is upgraded"
+        note_fault(store, site, "messages", fault, message.time)
+    if not set_aside(store, site, message.payload, problem, message.time, identity):
+        return False
+    log.warning("set aside a message from %r: %s", site, problem)
+    if decoded.may_hide_a_stop:
+        alarm = Alarm(
+            id=stable_id(site, UNREADABLE_RULE, identity.hex()),
+            site=site,
+            time=message.time,
+            rule=UNREADABLE_RULE,
+            rule_set="centre",
+            severity="inspect",
+            reason=f"This site sent what looks like a stop, which the centre cannot use: "
+            f"{problem}. Read it among the site's messages that were set aside.",
+        )
+        add_alarm(store, alarm, message.time)
+    return True
+
+
+def _book(store: Store, decoded: Decoded, epoch: str, seq: int, unseen: bool) -> bool:
+    """Note that a number has arrived, and return whether its receipt is due.
+
+    A box that names no sender takes its clone's receipts for its own. So where there are clones, a
+    number is answered only when it comes a second time: by then the other box has had its turn.
+    """
+    if was_delivered(store, decoded.site, epoch, seq):
+        if unseen:
+            note_fault(store, decoded.site, CLONED, _TWO_BOXES, decoded.message.time)
+        return True
+    note_delivery(store, decoded.site, epoch, seq, _time_of(decoded))
+    site = None if decoded.sender else find_site(store, decoded.site)
+    return site is None or CLONED not in site.noticed
 
 
 def _record_status(store: Store, decoded: Decoded, status: Status) -> None:
@@ -76,12 +139,23 @@ def _record_status(store: Store, decoded: Decoded, status: Status) -> None:
     message = decoded.message
     heard = status.time if message.retained else message.time
     if status.online and heard:
-        note_heard(store, decoded.site, min(heard, message.time))
+        note_heard(store, decoded.site, min(heard, message.time), unless_later=message.retained)
     timely = status.time if not message.retained else None
     ahead_s = round((timely - message.time).total_seconds(), 1) if timely else None
     note_status(store, decoded.site, replace(status, clock_ahead_s=ahead_s))
+    if not message.retained and _is_from_a_second_box(store, decoded.site, status):
+        note_fault(store, decoded.site, CLONED, _TWO_BOXES, message.time)
     if status.outbox:
         note_progress(store, decoded.site, status.outbox)
+
+
+def _is_from_a_second_box(store: Store, site: str, status: Status) -> bool:
+    """One box never goes back to an earlier start or outbox, and its numbers never fall."""
+    outbox = status.outbox
+    sender = status.sender or (outbox.epoch if outbox else None)
+    if sender and sender_has_returned(store, site, sender):
+        return True
+    return outbox is not None and outbox.last_seq < numbered_so_far(store, site, outbox.epoch)
 
 
 def _time_of(decoded: Decoded) -> datetime:

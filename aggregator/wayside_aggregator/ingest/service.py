@@ -5,15 +5,17 @@ import threading
 from collections import Counter
 
 from wayside_aggregator.ingest.admission import Admission
-from wayside_aggregator.ingest.decoding import Message, decode
+from wayside_aggregator.ingest.decoding import Decoded, Message, decode
 from wayside_aggregator.ingest.inbox import Inbox
 from wayside_aggregator.ingest.link import Link
 from wayside_aggregator.ingest.pki.authority import centre_context
 from wayside_aggregator.ingest.pushing import Pusher
-from wayside_aggregator.ingest.recording import record
+from wayside_aggregator.ingest.recording import Recorded, record
 from wayside_aggregator.ingest.trending import Trending
-from wayside_aggregator.store.database import Store, StoreError
+from wayside_aggregator.store.database import DamageError, Store, StoreError
+from wayside_aggregator.store.recent_stops import RecentStops
 from wayside_shared.addresses import BrokerAddress
+from wayside_shared.alarms import Alarm
 from wayside_shared.messages import Receipt
 from wayside_shared.passes import Pass
 from wayside_shared.rules import RuleSet
@@ -23,10 +25,13 @@ log = logging.getLogger(__name__)
 OUTCOMES = ("stored", "repeat", "heartbeat", "set_aside", "dropped", "refused")
 """What can become of a message. The last two get no receipt, so the box sends them again."""
 
+_UNSTORED_STOPS_SHOWN = 10
+
 
 class Ingest:
     def __init__(self, store: Store, broker: BrokerAddress, rules: RuleSet | None = None) -> None:
         self.outcomes = Counter(dict.fromkeys(OUTCOMES, 0))
+        self.stops = RecentStops()
         self._store = store
         store.expect_many_writes()
         self._trending = Trending(store, rules)
@@ -42,7 +47,8 @@ class Ingest:
     def problems(self) -> list[str]:
         """What keeps records from being stored, or from being trended, right now."""
         problems = (self._link.problem, self._disk_problem, self._trending.problem)
-        return [problem for problem in problems if problem]
+        unstored = self.stops.unstored()[-_UNSTORED_STOPS_SHOWN:]
+        return [*filter(None, problems), *map(_not_stored, unstored)]
 
     def run(self, stop: threading.Event) -> None:
         self._link.start()
@@ -68,19 +74,50 @@ class Ingest:
             return []
         decoded = [decode(message) for message in admitted]
         try:
-            recorded = record(self._store, decoded)
+            done, whole = [record(self._store, decoded)], True
+            self._note_stops(decoded, stored=True)
+        except DamageError:
+            done, whole = self._record_around_damage(decoded), False
         except StoreError as error:
             if not self._disk_problem:
                 log.error("%s; the boxes keep their records meanwhile", error)
             self._disk_problem = str(error)
+            self._note_stops(decoded, stored=False)
             self.outcomes["dropped"] += len(admitted)
             self._turned_away.update(each.site for each in decoded if each.ticket)
             return []
         self._disk_problem = None
-        for site, receipt in recorded.receipts:
-            self._link.send(site, receipt)
+        for recorded in done:
+            for site, receipt in recorded.receipts:
+                self._link.send(site, receipt)
+            self.outcomes.update(recorded.outcomes)
         self._turned_away |= self._inbox.sites_to_recall()
-        while self._turned_away:  # Their boxes have been trying ever more slowly.
+        while whole and self._turned_away:  # Their boxes have been trying ever more slowly.
             self._link.send(self._turned_away.pop(), Receipt())
-        self.outcomes.update(recorded.outcomes)
-        return recorded.passes
+        return [passing for recorded in done for passing in recorded.passes]
+
+    def _record_around_damage(self, batch: list[Decoded]) -> list[Recorded]:
+        """One at a time, so that a bad page holds up only the records that need it."""
+        done = []
+        for each in batch:
+            recorded = self._try(each, books=True) or self._try(each, books=False)
+            self._note_stops([each], stored=recorded is not None)
+            done += [recorded] if recorded else []
+        self.outcomes["dropped"] += len(batch) - len(done)
+        return done
+
+    def _try(self, decoded: Decoded, *, books: bool) -> Recorded | None:
+        try:
+            return record(self._store, [decoded], books=books)
+        except StoreError:
+            return None
+
+    def _note_stops(self, batch: list[Decoded], *, stored: bool) -> None:
+        for each in batch:
+            if isinstance(each.content, Alarm) and each.content.severity == "stop":
+                self.stops.note(each.content, stored=stored)
+
+
+def _not_stored(stop: Alarm) -> str:
+    where = f"{stop.site}, train {stop.train}, axle {stop.train_axle}"
+    return f"a STOP at {where} could not be stored: {stop.reason.rstrip('.')}"

@@ -51,7 +51,8 @@ class Trending:
         """
         limit = len(fresh) + _BACKLOG_PER_ROUND
         try:
-            waiting = trends.waiting_passes(self._store, limit)
+            with self._store.explaining():
+                waiting = trends.waiting_passes(self._store, limit)
             if waiting:
                 with self._store.writing():
                     self._round(waiting, {(p.site, p.id): p for p in fresh})

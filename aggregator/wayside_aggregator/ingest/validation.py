@@ -48,7 +48,11 @@ def check_alarm(alarm: Alarm) -> Alarm:
     labels = (alarm.id, alarm.rule, alarm.rule_set, alarm.unit, alarm.pass_id)
     _check_labels((*labels, alarm.train, alarm.car))
     _check_axles((alarm.train_axle, alarm.axle))
-    return replace(alarm, reason=alarm.reason[:_MAX_REASON])
+    try:
+        told_at = _check_time(alarm.told_at) if alarm.told_at and alarm.crew == "told" else None
+    except InputError:
+        told_at = None  # No stop is refused over this.
+    return replace(alarm, reason=alarm.reason[:_MAX_REASON], told_at=told_at)
 
 
 def check_status(status: Status) -> Status:
@@ -63,6 +67,7 @@ def check_status(status: Status) -> Status:
         status = replace(status, push=replace(push, cause=push.cause and push.cause[:_MAX_REASON]))
     if max(len(status.sensors), len(status.counters)) > _MAX_ENTRIES:
         raise InputError(f"a heartbeat may list {_MAX_ENTRIES} sensors and as many counters")
+    _check_labels([status.sender])
     _check_labels((status.software, status.rule_set, *status.sensors, *status.counters))
     return replace(status, sensors={name: s[:_MAX_REASON] for name, s in status.sensors.items()})
 
@@ -102,9 +107,10 @@ def _possible(key: str, column: _Column, problems: list[str]) -> _Column:
     return tuple(v if v is not None and quantity.is_possible(v) else None for v in column)
 
 
-def _check_time(time: datetime) -> None:
+def _check_time(time: datetime) -> datetime:
     if time.tzinfo is None or not 1 < time.year < 9999:
         raise InputError(f"time {time.isoformat()} needs a zone, and a year from 2 to 9998")
+    return time
 
 
 def _check_labels(labels: Iterable[str | None]) -> None:

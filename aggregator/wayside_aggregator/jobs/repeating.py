@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
-from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.database import DamageError, Store
 from wayside_shared.times import utc_now
 
 log = logging.getLogger(__name__)
@@ -30,8 +30,11 @@ class Repeating:
     def _run(self, store: Store, stop: threading.Event) -> None:
         while not stop.is_set():
             try:
-                self._task(store, utc_now())
+                with store.explaining():
+                    self._task(store, utc_now())
                 self.problem = None
+            except DamageError:
+                self.problem = f"{self._name} is held up by the damage to the store"
             except Exception as error:
                 if not self.problem:
                     log.error("%s failed: %s", self._name, error, exc_info=_is_ours(error))

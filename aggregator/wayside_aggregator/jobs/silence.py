@@ -1,17 +1,34 @@
 """Raises an alarm for a box that is no longer heard, and closes it when the box is back."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
+from time import monotonic
 
-from wayside_aggregator.store.alarms import add_alarm, has_alarm
+from wayside_aggregator.store.alarms import add_alarm, known_alarm
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.filing import site_subject
-from wayside_aggregator.store.notices import SILENT_RULE
-from wayside_aggregator.store.sites import Site, all_sites
+from wayside_aggregator.store.filing import SILENT_RULE, site_subject
+from wayside_aggregator.store.sites import Site, all_sites, note_heard
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import stable_id
 from wayside_shared.times import iso, to_ms
+
+_STEP = timedelta(seconds=5)
+
+
+class SilenceWatch:
+    """Starts afresh when the centre's clock is stepped, so that a step is no silence."""
+
+    def __init__(self) -> None:
+        self._started: tuple[datetime, float] | None = None
+
+    def tend(self, store: Store, now: datetime) -> None:
+        steady_s = monotonic()
+        started, started_s = self._started or (now, steady_s)
+        if abs(now - started - timedelta(seconds=steady_s - started_s)) > _STEP:
+            started, started_s = now, steady_s
+        self._started = started, started_s
+        watch_for_silence(store, started, now)
 
 
 def watch_for_silence(store: Store, started: datetime, now: datetime) -> None:
@@ -19,9 +36,11 @@ def watch_for_silence(store: Store, started: datetime, now: datetime) -> None:
     for site in all_sites(store):
         if site.heard is None or site.standing == "revoked":
             continue
-        if now - max(site.heard, started) > site.patience:
+        if site.heard - now > site.patience:  # The centre's clock was ahead, and is mended.
+            note_heard(store, site.id, now)
+        elif now - max(site.heard, started) > site.patience:
             alarm = _silent(site, site.heard)
-            if not has_alarm(store, site.id, alarm.id):
+            if not known_alarm(store, site.id, alarm.id):
                 add_alarm(store, alarm, now)
         elif site.health(now) in ("ok", "faulty"):
             _close_if_open(store, site, now)

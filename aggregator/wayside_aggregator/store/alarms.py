@@ -1,37 +1,35 @@
 """Alarms, from the boxes and from the centre."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import msgspec
 
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.database import Row, Store
-from wayside_aggregator.store.filing import file_alarm, sum_up
+from wayside_aggregator.store.filing import GRAVITY, alert_of, file_alarm, is_notified, sum_up
 from wayside_aggregator.store.paging import Position, conditions
 from wayside_aggregator.store.repairs import close_replaced_cases
-from wayside_shared.alarms import SEVERITIES, Alarm, Severity
+from wayside_shared.alarms import SEVERITIES, Alarm, Severity, Telling
 from wayside_shared.times import from_ms, to_ms
 
-# The copy that names the car may overtake the one that does not, and must not be undone by it.
 _UPSERT = """
-    INSERT INTO alarms
-        (id, site, time_ms, rule, severity, pass_id, car, axle, side, raised_ms, alarm)
-    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    INSERT INTO alarms (
+        id, site, time_ms, rule, severity, pass_id, car, axle, side,
+        raised_ms, alarm, alert, time_in_doubt
+    ) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
     ON CONFLICT (site, id) DO UPDATE SET
-        (time_ms, severity, car, axle, side, alarm) = (
+        (time_ms, severity, car, axle, side, alarm, alert) = (
             excluded.time_ms, excluded.severity, excluded.car, excluded.axle, excluded.side,
-            excluded.alarm
+            excluded.alarm, excluded.alert
         )
-    WHERE alarm != excluded.alarm AND (car IS NULL OR excluded.car IS NOT NULL)
     RETURNING number
 """
 
-_SELECT = """
-    SELECT number, case_number, raised_ms, closed_ms, alarm,
-        (SELECT number FROM passes WHERE site = alarms.site AND id = pass_id) AS pass_number
-    FROM alarms
-"""
+_SELECT = "SELECT number, case_number, raised_ms, closed_ms, alarm, {} AS pass_number FROM alarms"
+_PASS_NUMBER = "(SELECT number FROM passes WHERE site = alarms.site AND id = pass_id)"
+
+_FURTHEST_LAST: tuple[Telling | None, ...] = (None, "owed", "not_told", "told")
 
 _DECODER = msgspec.json.Decoder(Alarm)
 
@@ -65,17 +63,20 @@ class AlarmFilter:
     case: int | None = None
 
 
-def add_alarm(store: Store, alarm: Alarm, now: datetime) -> bool:
-    """Add an alarm, or bring the one with its id up to date. Returns whether anything changed."""
-    row = (alarm.id, alarm.site, to_ms(alarm.time), alarm.rule, alarm.severity, alarm.pass_id)
-    rest = (alarm.car, alarm.axle, alarm.side, to_ms(now), msgspec.json.encode(alarm).decode())
+def add_alarm(store: Store, alarm: Alarm, now: datetime, *, time_in_doubt: bool = False) -> bool:
+    """Add an alarm, or what this copy adds to the one with its id. Returns whether it was news.
+
+    `time_in_doubt` says that the clock which timed it was wrong, or could not be confirmed.
+    """
     with store.writing():
-        changed = store.execute(_UPSERT, row + rest).fetchall()
-        if changed:
-            file_alarm(store, changed[0]["number"], alarm, now)
-            if alarm.car:  # It may come out of a backlog, after its wheel has been changed.
-                close_replaced_cases(store, Actor("Wayside", now), alarm.car)
-    return bool(changed)
+        known = known_alarm(store, alarm.site, alarm.id)
+        return _put(store, _merged(known, alarm) if known else alarm, known, now, time_in_doubt)
+
+
+def revise_alarm(store: Store, alarm: Alarm, now: datetime) -> None:
+    """Add or replace one of the centre's own, which it has judged afresh from the passes."""
+    with store.writing():
+        _put(store, alarm, known_alarm(store, alarm.site, alarm.id), now, time_in_doubt=False)
 
 
 def withdraw_alarm(store: Store, site: str, alarm_id: str, now: datetime) -> None:
@@ -88,13 +89,16 @@ def withdraw_alarm(store: Store, site: str, alarm_id: str, now: datetime) -> Non
             audit(store, Actor("Wayside", now), "withdrew", f"case {row['case_number']}", detail)
 
 
-def has_alarm(store: Store, site: str, alarm_id: str) -> bool:
-    return bool(store.value("SELECT 1 FROM alarms WHERE site = ? AND id = ?", (site, alarm_id)))
+def known_alarm(store: Store, site: str, alarm_id: str) -> Alarm | None:
+    found = store.value("SELECT alarm FROM alarms WHERE site = ? AND id = ?", (site, alarm_id))
+    return _DECODER.decode(found) if found else None
 
 
-def time_of_alarm(store: Store, site: str, alarm_id: str) -> datetime | None:
-    time_ms = store.value("SELECT time_ms FROM alarms WHERE site = ? AND id = ?", (site, alarm_id))
-    return None if time_ms is None else from_ms(time_ms)
+def alarm_of_alert(store: Store, case: int, alert: str) -> Alarm | None:
+    """The alarm that a notice of this `alert` names, which need not be the lead of its `case`."""
+    query = "SELECT alarm FROM alarms WHERE case_number = ? AND alert = ? ORDER BY rule LIMIT 1"
+    found = store.value(query, (case, alert))
+    return _DECODER.decode(found) if found else None
 
 
 def rules_seen(store: Store) -> list[str]:
@@ -121,13 +125,53 @@ def find_alarms(
             "(time_ms, number) < (?, ?)": before,
         }
     )
-    query = f"{_SELECT} WHERE {where} ORDER BY time_ms DESC, number DESC LIMIT ?"
-    return [_stored(row) for row in store.execute(query, [*parameters, limit])]
+    rest = f"WHERE {where} ORDER BY time_ms DESC, number DESC LIMIT ?"
+
+    def read(pass_number: str) -> list[StoredAlarm]:
+        query = f"{_SELECT.format(pass_number)} {rest}"
+        return [_stored(row) for row in store.execute(query, [*parameters, limit])]
+
+    # A bad page of passes must not hide the alarms.
+    found = store.unless_damaged(lambda: read(_PASS_NUMBER), None)
+    return read("NULL") if found is None else found
 
 
 def count_open_alarms(store: Store) -> dict[Severity, int]:
     query = "SELECT severity, count(*) FROM alarms WHERE closed_ms IS NULL GROUP BY severity"
     return dict.fromkeys(SEVERITIES, 0) | {row[0]: row[1] for row in store.execute(query)}
+
+
+def _merged(known: Alarm, copy: Alarm) -> Alarm:
+    """Copies come in any order. The gravest counts, a car is not forgotten, and told stays told."""
+    named = copy if copy.car or not known.car else known
+    gravest = max(named, copy, known, key=lambda alarm: GRAVITY[alarm.severity])
+    furthest = max(known, copy, key=lambda alarm: _FURTHEST_LAST.index(alarm.crew))
+    return replace(
+        gravest,
+        time=known.time,  # A corrected time depends on how long each copy travelled.
+        train=named.train,
+        car=named.car,
+        axle=named.axle,
+        side=named.side,
+        crew=furthest.crew,
+        told_at=furthest.told_at,
+    )
+
+
+def _put(
+    store: Store, alarm: Alarm, known: Alarm | None, now: datetime, time_in_doubt: bool
+) -> bool:
+    if alarm == known:
+        return False
+    row = (alarm.id, alarm.site, to_ms(alarm.time), alarm.rule, alarm.severity, alarm.pass_id)
+    rest = (alarm.car, alarm.axle, alarm.side, to_ms(now), msgspec.json.encode(alarm).decode())
+    alert = alert_of(alarm) if is_notified(alarm) else None
+    [(number,)] = store.execute(_UPSERT, (*row, *rest, alert, time_in_doubt)).fetchall()
+    rose = known is None or GRAVITY[alarm.severity] > GRAVITY[known.severity]
+    file_alarm(store, number, alarm, now, rose=rose)
+    if alarm.car:  # It may come out of a backlog, after its wheel has been changed.
+        close_replaced_cases(store, Actor("Wayside", now), alarm.car)
+    return True
 
 
 def _stored(row: Row) -> StoredAlarm:

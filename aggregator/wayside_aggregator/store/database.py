@@ -1,25 +1,37 @@
 """Opens the store, and makes its writers take turns."""
 
 import fcntl
+import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from sqlite_utils import Database
 
 from wayside_aggregator.store.migrations import MIGRATIONS, check_not_newer
 from wayside_shared.errors import InputError
 
-FILE_NAME = "wayside.db"
+log = logging.getLogger(__name__)
 
+FILE_NAME = "wayside.db"
+DAMAGE_MARK = f"{FILE_NAME}-damaged"
+"""Whichever process meets a bad page leaves this file, so that the server goes on saying so."""
+
+T = TypeVar("T")
+U = TypeVar("U")
+SqliteError = sqlite3.DatabaseError
 Row = sqlite3.Row
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 
 class StoreError(OSError):
     """The disk refused a write, and nothing of it was kept. It can be tried again."""
+
+
+class DamageError(StoreError):
+    """A page of the store is bad. What does not need that page still works."""
 
 
 class BusyError(InputError):
@@ -35,6 +47,26 @@ def alone(folder: Path, task: str) -> Iterator[None]:
         except BlockingIOError:
             raise BusyError(f"another {task} is running on {folder}") from None
         yield
+
+
+def known_damage(folder: Path) -> str | None:
+    """What to tell people, if the store in `folder` has been found damaged."""
+    return _damage(folder) if (folder / DAMAGE_MARK).exists() else None
+
+
+def note_damage(folder: Path) -> DamageError:
+    """Mark the store in `folder` as damaged. Returns the error that says so."""
+    with suppress(OSError):  # It is marked already, or the disk refuses.
+        (folder / DAMAGE_MARK).touch(exist_ok=False)
+        log.error("%s", _damage(folder))
+    return DamageError(_damage(folder))
+
+
+def _damage(folder: Path) -> str:
+    return (
+        f"the store in {folder} is damaged, so some records cannot be read or stored; "
+        "`wayside check` salvages the rest"
+    )
 
 
 class Store:
@@ -84,13 +116,29 @@ class Store:
         if self._connection.in_transaction:
             yield
             return
+        with self.explaining("write"), self._my_turn(), self._database.atomic():
+            yield
+
+    @contextmanager
+    def explaining(self, doing: str = "read") -> Iterator[None]:
+        """Turn SQLite's complaints about the file or the disk into a StoreError."""
         try:
-            with self._my_turn(), self._database.atomic():
-                yield
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorname == "SQLITE_ERROR":
+            yield
+        except sqlite3.DatabaseError as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+                raise note_damage(self.folder) from error
+            if name == "SQLITE_ERROR" or not isinstance(error, sqlite3.OperationalError):
                 raise  # The statement is at fault, not the disk.
-            raise StoreError(f"cannot write the store in {self.folder}: {error}") from error
+            raise StoreError(f"cannot {doing} the store in {self.folder}: {error}") from error
+
+    def unless_damaged(self, read: Callable[[], T], otherwise: U) -> T | U:
+        """What `read` returns, or `otherwise` if it meets a bad page. The damage is noted."""
+        try:
+            with self.explaining():
+                return read()
+        except DamageError:
+            return otherwise
 
     def expect_many_writes(self) -> None:
         """A pass changes a page of the index of cars for each of its cars, and they are scattered.
@@ -135,7 +183,9 @@ class Store:
         except sqlite3.OperationalError as error:
             raise StoreError(f"cannot open {path}: {error}") from error
         except sqlite3.DatabaseError as error:
-            raise InputError(f"{path} is damaged, or is no Wayside store: {error}") from None
+            raise InputError(
+                f"{path} is damaged, or is no Wayside store: {error}; try `wayside check`"
+            ) from None
 
     @contextmanager
     def _my_turn(self) -> Iterator[None]:

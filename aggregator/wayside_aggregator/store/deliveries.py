@@ -60,6 +60,18 @@ def note_progress(store: Store, site: str, progress: Progress) -> None:
         store.execute("REPLACE INTO outboxes VALUES (?, ?, ?, ?)", row)
 
 
+def was_delivered(store: Store, site: str, epoch: str, seq: int) -> bool:
+    """Whether a record has come under this number before."""
+    run = store.execute(_RUN_UP_TO, (site, epoch, seq)).fetchone()
+    return bool(run and run["last_seq"] >= seq)
+
+
+def numbered_so_far(store: Store, site: str, epoch: str) -> int:
+    """The `last_seq` of an outbox's last heartbeat, or 0."""
+    query = "SELECT last_seq FROM outboxes WHERE site = ? AND epoch = ?"
+    return store.value(query, (site, epoch)) or 0
+
+
 def awaits_earlier_records(store: Store, site: str) -> bool:
     """Whether a stored record has overtaken one that its box still holds."""
     query = """

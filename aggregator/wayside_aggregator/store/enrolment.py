@@ -7,8 +7,7 @@ from datetime import datetime
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.filing import site_subject
-from wayside_aggregator.store.notices import SILENT_RULE
+from wayside_aggregator.store.filing import SILENT_RULE, site_subject
 from wayside_aggregator.store.sites import known_site
 from wayside_shared.errors import InputError
 from wayside_shared.times import from_ms, to_ms

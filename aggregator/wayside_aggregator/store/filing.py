@@ -8,6 +8,10 @@ from wayside_shared.times import to_ms
 
 GRAVITY = {severity: gravity for gravity, severity in enumerate(SEVERITIES, 1)}
 
+SILENT_RULE = "site_silent"
+UNREADABLE_RULE = "unreadable_stop"
+"""People are notified of these two as they are of stops, since either can hide one."""
+
 _GRAVITY_SQL = f"CASE severity {' '.join(f'WHEN {s!r} THEN {g}' for s, g in GRAVITY.items())} END"
 
 _SUM_UP = f"""
@@ -30,20 +34,34 @@ def site_subject(site: str, rule: str) -> str:
     return f"site/{site}/{rule}"
 
 
-def file_alarm(store: Store, number: int, alarm: Alarm, now: datetime) -> None:
-    """Call it for an alarm that is new or has changed, in the same transaction."""
+def alert_of(alarm: Alarm) -> str:
+    """What needs attention. It is the same for the rules that one wheel breaks in one pass."""
+    place = f"{alarm.pass_id}/{alarm.train_axle}/{alarm.rail}" if alarm.pass_id else alarm.id
+    return f"{alarm.severity}/{alarm.site}/{place}"
+
+
+def is_notified(alarm: Alarm) -> bool:
+    return alarm.severity == "stop" or alarm.rule in (SILENT_RULE, UNREADABLE_RULE)
+
+
+def file_alarm(store: Store, number: int, alarm: Alarm, now: datetime, *, rose: bool) -> None:
+    """Call it for an alarm that has changed, in the same transaction.
+
+    It `rose` if it is new, or graver than it was. A mere repeat reopens nothing.
+    """
     query = """
-        SELECT case_number, gravity, cases.closed_ms FROM alarms
+        SELECT case_number, cases.closed_ms FROM alarms
         JOIN cases ON cases.number = case_number WHERE alarms.number = ?
     """
-    before, gravity, closed_ms = store.execute(query, (number,)).fetchone() or (None, 0, None)
-    if before and closed_ms is not None and GRAVITY[alarm.severity] <= gravity:
+    before, closed_ms = store.execute(query, (number,)).fetchone() or (None, None)
+    if before and closed_ms is not None and not rose:
         sum_up(store, before, now)
         return
     case = _open_case(store, _subject(alarm), before if closed_ms is None else None)
     query = "UPDATE alarms SET case_number = ?, closed_ms = NULL WHERE number = ?"
     store.execute(query, (case, number))
-    _alert_if_due(store, case, alarm, now)
+    if rose or case != before:
+        _alert_if_due(store, case, alarm, now)
     for each in {case, before or case}:
         sum_up(store, each, now)
 
@@ -114,12 +132,11 @@ def _merge(store: Store, source: int | None, case: int) -> None:
 
 
 def _alert_if_due(store: Store, case: int, alarm: Alarm, now: datetime) -> None:
-    """A graver alarm undoes an acknowledgement, and so does `stop` at one more detector."""
+    """A graver alarm undoes an acknowledgement, and so does one more that is notified."""
     query = "SELECT gravity, alert FROM cases WHERE number = ?"
     gravity, last_alert = store.execute(query, (case,)).fetchone()
-    place = f"{alarm.pass_id}/{alarm.train_axle}/{alarm.rail}" if alarm.pass_id else alarm.id
-    alert = f"{alarm.severity}/{alarm.site}/{place}"
-    if GRAVITY[alarm.severity] > gravity or (alarm.severity == "stop" and alert != last_alert):
+    alert = alert_of(alarm)
+    if GRAVITY[alarm.severity] > gravity or (is_notified(alarm) and alert != last_alert):
         store.execute(
             """UPDATE cases SET (alert, alert_ms, acknowledged_ms, acknowledged_by)
             = (?, ?, NULL, NULL) WHERE number = ?""",

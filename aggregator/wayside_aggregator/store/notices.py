@@ -1,75 +1,111 @@
 """The durable queue of messages to people."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from enum import IntEnum
 
+from wayside_aggregator.store.crews import OWED_AT_MOST
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.filing import GRAVITY
+from wayside_shared.messages import CLOCK_TOLERANCE_S
 from wayside_shared.times import to_ms
-
-SILENT_RULE = "site_silent"
 
 _OLDEST = timedelta(days=1)
 """An address that is added today is not told of last month's open cases."""
 
 _LONGEST_WAIT_MS = 300_000
 
-_UNQUEUED = f"""
-    SELECT :target, alert, :escalation, cases.number, :now FROM cases
-    JOIN alarms ON alarms.number = lead
-    WHERE cases.closed_ms IS NULL AND alert_ms BETWEEN :oldest AND :newest
-        AND (gravity = {GRAVITY["stop"]} OR rule = '{SILENT_RULE}')
-        AND (acknowledged_ms IS NULL OR NOT :escalation)
-        AND NOT EXISTS (
-            SELECT 1 FROM notices
-            WHERE target = :target AND notices.alert = cases.alert AND escalation = :escalation
-        )
+
+class Occasion(IntEnum):
+    """Why an address is told of an alert. It is told once for each."""
+
+    RAISED = 0
+    UNACKNOWLEDGED = 1
+    CREW_NOT_TOLD = 2
+
+
+_OPEN = """
+    SELECT alert, case_number, raised_ms AS since_ms FROM alarms INDEXED BY open_alerts
+    WHERE alert IS NOT NULL AND closed_ms IS NULL
 """
+
+# A time that lies ahead was taken from a clock that has been put back since: it counts as long ago.
+_DUE = {
+    Occasion.RAISED: _OPEN,
+    Occasion.UNACKNOWLEDGED: f"""
+        SELECT cases.alert, case_number, alert_ms AS since_ms
+        FROM ({_OPEN}) CROSS JOIN cases ON cases.number = case_number
+        WHERE acknowledged_ms IS NULL
+            AND alert_ms NOT BETWEEN :now - :after + 1 AND :now + {CLOCK_TOLERANCE_S * 1000}
+    """,
+    Occasion.CREW_NOT_TOLD: f"""
+        {_OPEN} AND CASE json_extract(alarm, '$.crew') WHEN 'not_told' THEN 1
+            WHEN 'owed' THEN abs(:now - raised_ms) > {OWED_AT_MOST.total_seconds() * 1000} END
+    """,
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
+    """`attempts` counts the times that it was refused."""
+
     number: int
+    alert: str
+    occasion: Occasion
     case_number: int
-    escalation: bool
+    attempts: int
 
 
-def queue_notices(store: Store, target: str, now: datetime, after: timedelta | None) -> None:
-    """Queue what an address has yet to hear. With `after`, what nobody has acknowledged by then.
+def queue_notices(
+    store: Store, target: str, occasions: Collection[Occasion], after: timedelta, now: datetime
+) -> None:
+    """Queue what `target` has yet to hear. A case that nobody acknowledges escalates `after` that.
 
-    The cases themselves say what is due, so nothing is lost between an alarm and its notice.
+    The alarms themselves say what is due, so nothing is lost between an alarm and its notice. Once
+    an address is known nothing is too old for it, so no outage or step of the clock drops a notice.
     """
-    newest = now - (after or timedelta())
+    known = store.value("SELECT 1 FROM notice_targets WHERE target = ?", (target,))
     parameters = {
         "target": target,
-        "escalation": after is not None,
         "now": to_ms(now),
-        "oldest": to_ms(newest - _OLDEST),
-        "newest": to_ms(newest),
+        "after": after // timedelta(milliseconds=1),
+        "spared_before": None if known else to_ms(now - after - _OLDEST),
     }
-    if store.execute(_UNQUEUED, parameters).fetchall():
-        columns = "target, alert, escalation, case_number, due_ms"
+    unqueued = " UNION ALL ".join(
+        f"""SELECT :target, alert, {occasion:d}, case_number, 0,
+            iif(since_ms < :spared_before, :now, NULL)
+        FROM ({_DUE[occasion]}) AS due WHERE NOT EXISTS (
+            SELECT 1 FROM notices
+            WHERE target = :target AND notices.alert = due.alert AND occasion = {occasion:d}
+        )"""
+        for occasion in occasions
+    )
+    if not known or store.execute(unqueued, parameters).fetchall():
+        columns = "target, alert, occasion, case_number, due_ms, sent_ms"
         with store.writing():
-            store.execute(f"INSERT OR IGNORE INTO notices ({columns}) {_UNQUEUED}", parameters)
+            store.execute(f"INSERT OR IGNORE INTO notices ({columns}) {unqueued}", parameters)
+            store.execute("INSERT OR IGNORE INTO notice_targets VALUES (?)", (target,))
 
 
 def due_notices(store: Store, target: str, now: datetime, limit: int) -> list[Notice]:
-    query = """
-        SELECT number, case_number, escalation FROM notices
-        WHERE target = ? AND sent_ms IS NULL AND due_ms <= ? ORDER BY number LIMIT ?
+    """The oldest case's first, with those of one alert side by side."""
+    query = f"""
+        SELECT number, alert, occasion, case_number, attempts FROM notices
+        WHERE target = ?1 AND sent_ms IS NULL
+            AND due_ms NOT BETWEEN ?2 + 1 AND ?2 + {_LONGEST_WAIT_MS}
+        ORDER BY case_number, alert LIMIT ?3
     """
     rows = store.execute(query, (target, to_ms(now), limit))
-    return [Notice(number, case, bool(escalation)) for number, case, escalation in rows]
+    return [Notice(number, alert, Occasion(why), *rest) for number, alert, why, *rest in rows]
 
 
-def mark_sent(store: Store, notices: Sequence[Notice], now: datetime) -> None:
+def mark_sent(store: Store, notices: Collection[Notice], now: datetime) -> None:
     query = "UPDATE notices SET sent_ms = ? WHERE number = ?"
     with store.writing():
         store.execute_many(query, [(to_ms(now), notice.number) for notice in notices])
 
 
-def mark_failed(store: Store, notices: Sequence[Notice], now: datetime) -> None:
+def mark_failed(store: Store, notices: Collection[Notice], now: datetime) -> None:
     """Try again in a second, then in twice as long each time, up to five minutes."""
     query = f"""
         UPDATE notices SET attempts = attempts + 1,

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import msgspec
 
-from wayside_aggregator.store.database import Row, Store
+from wayside_aggregator.store.database import DamageError, Row, Store
 from wayside_aggregator.store.packing import HEADER, unpack_consist, unpack_values
 from wayside_aggregator.store.paging import Position, conditions
 from wayside_shared.passes import Pass
@@ -58,10 +59,19 @@ def stored_quantities(store: Store) -> list[str]:
 def recent_passes(
     store: Store, limit: int, *, site: str | None = None, before: Position | None = None
 ) -> list[PassHeader]:
-    """Newest first."""
+    """Newest first. Those on a bad page are left out."""
     where, parameters = conditions({"site = ?": site, "(time_ms, number) < (?, ?)": before})
-    query = f"SELECT * FROM passes WHERE {where} ORDER BY time_ms DESC, number DESC LIMIT ?"
-    return [_header(row) for row in store.execute(query, [*parameters, limit])]
+    query = f"SELECT number FROM all_passes WHERE {where} ORDER BY time_ms DESC, number DESC"
+    found: list[PassHeader] = []
+    with suppress(DamageError), store.explaining():
+        for number in store.execute(query, parameters):  # From an index alone.
+            with suppress(DamageError), store.explaining():
+                found += map(
+                    _header, store.execute("SELECT * FROM passes WHERE number = ?", number)
+                )
+            if len(found) >= limit:
+                break
+    return found
 
 
 def newest_span(

@@ -30,9 +30,14 @@ class SetAside:
         return Position(to_ms(self.time), self.number)
 
 
-def set_aside(store: Store, site: str, payload: bytes, cause: str, now: datetime) -> bool:
-    """Returns whether the message is new here. Only the newest MOST_KEPT stay."""
-    digest = blake2b(site.encode() + b"/" + payload, digest_size=16).digest()
+def set_aside(
+    store: Store, site: str, payload: bytes, cause: str, now: datetime, identity: bytes = b""
+) -> bool:
+    """Returns whether the message is new here. Only the newest MOST_KEPT stay.
+
+    `identity` is what its copies share, if that is not the whole `payload`.
+    """
+    digest = blake2b(site.encode() + b"/" + (identity or payload), digest_size=16).digest()
     packed = zlib.compress(payload[: 20 * _MOST_BYTES_EACH], 1)[:_MOST_BYTES_EACH]
     with store.writing():
         if store.value("SELECT 1 FROM quarantine WHERE digest = ?", (digest,)):

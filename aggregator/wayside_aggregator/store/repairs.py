@@ -8,7 +8,7 @@ from typing import Literal, get_args
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.cases import close_case
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.filing import reopen
+from wayside_aggregator.store.filing import GRAVITY, reopen
 from wayside_aggregator.store.paging import conditions
 from wayside_aggregator.store.revisions import note_change
 from wayside_aggregator.store.staging import import_rows
@@ -22,10 +22,18 @@ REPAIR_KINDS: tuple[RepairKind, ...] = get_args(RepairKind)
 
 _COLUMNS = ("car", "axle", "side", "time_ms", "repair", "note")
 
-_ENDED_CASES = """
+# An alarm whose time is in doubt may have been raised as late as the moment that it arrived.
+_FOLLOWS_THE_CASE = """
+    repairs.time_ms >= last_ms AND NOT EXISTS (
+        SELECT 1 FROM alarms AS doubted WHERE doubted.case_number = cases.number
+        AND doubted.time_in_doubt AND doubted.raised_ms > repairs.time_ms
+    )
+"""
+
+_ENDED_CASES = f"""
     SELECT cases.number, max(repairs.time_ms)
     FROM repairs JOIN alarms USING (car, axle, side) JOIN cases ON cases.number = case_number
-    WHERE cases.closed_ms IS NULL AND repairs.time_ms >= last_ms AND {}
+    WHERE cases.closed_ms IS NULL AND {_FOLLOWS_THE_CASE} AND {{}}
         AND repair != 'reprofile'
         AND NOT EXISTS (
             SELECT 1 FROM alarms AS other WHERE other.case_number = cases.number
@@ -34,11 +42,11 @@ _ENDED_CASES = """
     GROUP BY cases.number
 """
 
-_WRONGLY_ENDED_CASES = """
+_WRONGLY_ENDED_CASES = f"""
     SELECT DISTINCT cases.number FROM alarms JOIN cases ON cases.number = case_number
     WHERE (car, axle, side) = (?, ?, ?) AND finding = 'replaced' AND NOT EXISTS (
-        SELECT 1 FROM repairs AS r WHERE (r.car, r.axle, r.side) = (?1, ?2, ?3)
-        AND r.time_ms >= last_ms
+        SELECT 1 FROM repairs WHERE (repairs.car, repairs.axle, repairs.side) = (?1, ?2, ?3)
+        AND {_FOLLOWS_THE_CASE}
         AND repair = iif(rule = 'pad_thickness', 'pad_change', 'wheel_change')
     )
 """
@@ -65,10 +73,11 @@ def record_repair(store: Store, actor: Actor, repair: Repair) -> None:
     """One repair, from the page. Its work leaves the list at once, before any job has run."""
     query = f"INSERT OR IGNORE INTO all_repairs ({', '.join(_COLUMNS)}) VALUES (?, ?, ?, ?, ?, ?)"
     with store.writing():
+        known = _newest(store)
         if store.execute(query, _row(repair)).rowcount:
             note_change(store, "repairs")
             _audit(store, actor, "recorded", repair)
-            close_replaced_cases(store, actor, repair.car)
+            close_replaced_cases(store, actor, repair.car, known)
             topics = [quantity.key for quantity in DIMENSIONS if repair.renews(quantity.key)]
             topics += [INSPECTION] * (repair.repair == "wheel_change")
             drop_work(store, repair.car, repair.axle, repair.side, topics)
@@ -87,8 +96,9 @@ def withdraw_repair(store: Store, actor: Actor, repair: Repair) -> None:
 
 
 def import_repairs(store: Store, actor: Actor, repairs: Iterable[Repair]) -> int:
+    known = _newest(store)
     added = import_rows(store, "repairs", _COLUMNS, map(_row, repairs))
-    close_replaced_cases(store, actor)
+    close_replaced_cases(store, actor, None, known)
     return added
 
 
@@ -100,14 +110,30 @@ def each_repair(store: Store, car: str | None = None) -> Iterator[Repair]:
         yield Repair(time=from_ms(row.pop("time_ms")), **row)
 
 
-def close_replaced_cases(store: Store, actor: Actor, car: str | None = None) -> None:
+def close_replaced_cases(
+    store: Store, actor: Actor, car: str | None, known: int | None = None
+) -> None:
     """Close each case whose alarms are all about a part that has since been changed.
 
     A repair that is dated ahead has not happened, and must not silence the wheel that still runs.
+    A stop is closed only by a repair that has just been recorded, which is one numbered above
+    `known`. If the repair came first, only a clock says that the stop is about the old wheel.
     """
-    where, parameters = conditions({"car = ?": car, "repairs.time_ms <= ?": to_ms(actor.now)})
+    where, parameters = conditions(
+        {
+            "car = ?": car,
+            "repairs.time_ms <= ?": to_ms(actor.now),
+            f"(gravity < {GRAVITY['stop']} OR repairs.number > ?)": (
+                _newest(store) if known is None else known
+            ),
+        }
+    )
     for number, time_ms in store.execute(_ENDED_CASES.format(where), parameters).fetchall():
         close_case(store, actor, number, "replaced", f"Changed at {iso(from_ms(time_ms))}.")
+
+
+def _newest(store: Store) -> int:
+    return store.value("SELECT max(number) FROM all_repairs") or 0
 
 
 def _audit(store: Store, actor: Actor, verb: str, repair: Repair) -> None:

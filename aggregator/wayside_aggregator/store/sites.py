@@ -1,6 +1,6 @@
 """The sites, and what each last said of itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -16,14 +16,20 @@ Standing = Literal["enrolled", "revoked", "unenrolled"]
 
 _USUAL_HEARTBEAT_S = 30.0
 
+CLONED = "cloned"
+_NOTICED_FOR = timedelta(hours=1)
+"""How long a site must be heard without a fault that the centre noticed, for it to be over."""
+
 _DECODER = msgspec.json.Decoder(Status)
+_NOTICED_DECODER = msgspec.json.Decoder(dict[str, tuple[str, int]])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Site:
     """`heard` is None until a box has been heard there.
 
-    `refused` is when its box was last turned away, if it has not been enrolled since.
+    `refused` is when its box was last turned away, if it has not been enrolled since. `noticed`
+    is what the centre has lately found wrong with its messages, by name.
     """
 
     id: str
@@ -34,6 +40,7 @@ class Site:
     status: Status | None
     standing: Standing
     refused: datetime | None
+    noticed: dict[str, str] = field(default_factory=dict)
 
     @property
     def is_box(self) -> bool:
@@ -61,23 +68,48 @@ class Site:
 
     @property
     def faults(self) -> dict[str, str]:
-        """What the last heartbeat said was wrong, by sensor."""
+        """What the last heartbeat said was wrong, by sensor, and what the centre has noticed."""
         sensors = self.status.sensors if self.status else {}
         faults = {name: state for name, state in sensors.items() if state != "ok"}
         ahead_s = (self.status and self.status.clock_ahead_s) or 0
         if abs(ahead_s) > CLOCK_TOLERANCE_S:
             way = "ahead of" if ahead_s > 0 else "behind"
             faults["clock"] = f"{timedelta(seconds=round(abs(ahead_s)))} {way} the centre's"
-        return faults
+        return faults | self.noticed
 
 
-def note_heard(store: Store, site: str, time: datetime) -> None:
+def note_heard(store: Store, site: str, time: datetime, *, unless_later: bool = False) -> None:
+    """It may well be before the `time` that was noted last, if the clock has been mended since.
+
+    With `unless_later`, for an old message, a later time stands.
+    """
     query = """
-        INSERT INTO sites (site, heard_ms, online) VALUES (?, ?, 1)
-        ON CONFLICT DO UPDATE SET heard_ms = max(coalesce(heard_ms, 0), excluded.heard_ms)
+        INSERT INTO sites (site, heard_ms, online) VALUES (?1, ?2, 1)
+        ON CONFLICT DO UPDATE SET heard_ms = iif(?3 AND heard_ms > ?2, heard_ms, ?2)
     """
     with store.writing():
-        store.execute(query, (site, to_ms(time)))
+        store.execute(query, (site, to_ms(time), unless_later))
+
+
+def note_fault(store: Store, site: str, name: str, fault: str, time: datetime) -> None:
+    """The centre has found a `fault` in what a known site sent at `time`. It shows for an hour."""
+    query = """
+        UPDATE sites SET noticed = json_set(noticed, '$.' || ?, json_array(?, ?)) WHERE site = ?
+    """
+    with store.writing():
+        store.execute(query, (name, fault, to_ms(time), site))
+
+
+def sender_has_returned(store: Store, site: str, sender: str) -> bool:
+    """Note who sent a site's heartbeat, and say whether that is the one before the last."""
+    returned = store.value("SELECT earlier_sender = ? FROM sites WHERE site = ?", (sender, site))
+    query = """
+        UPDATE sites SET (earlier_sender, sender) = (sender, ?1)
+        WHERE site = ?2 AND sender IS NOT ?1
+    """
+    with store.writing():
+        store.execute(query, (sender, site))
+    return bool(returned)
 
 
 def note_status(store: Store, site: str, status: Status) -> None:
@@ -123,4 +155,9 @@ def _site(row: Row) -> Site:
         status=_DECODER.decode(row["status"]) if row["status"] else None,
         standing=row["standing"] or "unenrolled",
         refused=None if row["refused_ms"] is None else from_ms(row["refused_ms"]),
+        noticed={
+            name: fault
+            for name, (fault, time_ms) in _NOTICED_DECODER.decode(row["noticed"]).items()
+            if abs(from_ms(row["heard_ms"] or time_ms) - from_ms(time_ms)) < _NOTICED_FOR
+        },
     )

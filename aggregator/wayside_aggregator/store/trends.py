@@ -11,7 +11,7 @@ from wayside_aggregator.analysis.bearings.scans import Scan, Wheel
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
 from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT, PATTERN_REACH_KM, has_pattern
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
-from wayside_aggregator.store.alarms import add_alarm, withdraw_alarm
+from wayside_aggregator.store.alarms import revise_alarm, withdraw_alarm
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import Pass
@@ -157,7 +157,7 @@ def sent_by_boxes(store: Store, numbers: Collection[int]) -> list[int]:
 def set_trend_alarms(store: Store, passing: Pass, alarms: Sequence[Alarm], now: datetime) -> None:
     """Make these a pass's trend alarms, and withdraw any other that it had."""
     for alarm in alarms:
-        add_alarm(store, alarm, now)
+        revise_alarm(store, alarm, now)
     kept = {alarm.id for alarm in alarms}
     query = "SELECT id, rule FROM alarms WHERE site = ? AND pass_id = ?"
     for alarm_id, rule in store.execute(query, (passing.site, passing.id)).fetchall():
@@ -167,7 +167,7 @@ def set_trend_alarms(store: Store, passing: Pass, alarms: Sequence[Alarm], now: 
 
 def is_store_fault(error: Exception) -> bool:
     """Whether an error within a transaction is the store's, so that another try may succeed."""
-    return isinstance(error, sqlite3.OperationalError)
+    return isinstance(error, sqlite3.OperationalError) or type(error) is sqlite3.DatabaseError
 
 
 def _parameters(

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import secrets
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
@@ -13,12 +14,12 @@ from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
 from werkzeug.routing import IntegerConverter
 
 from wayside_aggregator import reports
-from wayside_aggregator.store.database import Store, StoreError
+from wayside_aggregator.store.database import SqliteError, Store, StoreError
 from wayside_aggregator.store.users import cookie_secret
 from wayside_aggregator.web import access, api, pages
 from wayside_aggregator.web.api import routing
 from wayside_aggregator.web.assets import assets
-from wayside_aggregator.web.context import Centre, centre
+from wayside_aggregator.web.context import Centre, centre, store
 from wayside_aggregator.web.display import display
 from wayside_aggregator.web.headers import with_security_headers
 from wayside_aggregator.web.limits import limit
@@ -46,8 +47,8 @@ def create_app(state: Centre) -> Flask:
     app.context_processor(_for_templates)
     app.config["SESSION_COOKIE_SECURE"] = state.behind_proxy
     limit(app)
-    with Store(state.folder) as store:
-        access.guard(app, cookie_secret(store))
+    with Store(state.folder) as opened:
+        access.guard(app, opened.unless_damaged(lambda: cookie_secret(opened), secrets.token_hex()))
     app.after_request(with_security_headers)
     list(_modules(api))  # Each adds its routes as it is imported.
     for blueprint in (routing.api, monitoring, assets, *(m.pages for m in _modules(pages))):
@@ -55,6 +56,7 @@ def create_app(state: Centre) -> Flask:
     app.register_error_handler(HTTPException, _refuse)
     app.register_error_handler(InputError, lambda error: _refuse(BadRequest(str(error))))
     app.register_error_handler(StoreError, lambda error: _refuse(ServiceUnavailable(str(error))))
+    app.register_error_handler(SqliteError, _refuse_unread)
     return app
 
 
@@ -74,6 +76,14 @@ def _for_templates() -> dict[str, Any]:
         "may": access.may,
         "problems": centre().problems() if user else (),
     }
+
+
+def _refuse_unread(error: Exception) -> ResponseReturnValue:
+    try:
+        with store().explaining():
+            raise error
+    except StoreError as explained:
+        return _refuse(ServiceUnavailable(str(explained)))
 
 
 def _refuse(error: HTTPException) -> ResponseReturnValue:

@@ -6,10 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.passes import NOON, make_pass, message_of
-from wayside_aggregator.ingest.decoding import MAX_MESSAGE_BYTES, Message, decode
+from tests.support.passes import NOON, ingest, make_pass, message_of
+from wayside_aggregator.ingest.decoding import MAX_MESSAGE_BYTES, Message
 from wayside_aggregator.ingest.inbox import Inbox
-from wayside_aggregator.ingest.recording import record
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.database import StoreError
 from wayside_aggregator.store.passes import each_pass, totals
@@ -20,10 +19,6 @@ from wayside_shared.rules import alarms_for, shipped_rule_set
 
 HOT = make_pass([(140.0, None)])
 ALARM = alarms_for(HOT, shipped_rule_set())[0]
-
-
-def ingest(store, *messages):
-    return record(store, [decode(message) for message in messages])
 
 
 def edited(record, **changes):
@@ -73,7 +68,6 @@ def test_an_impossible_value_is_set_aside_and_the_rest_of_the_train_is_kept(stor
 @pytest.mark.parametrize(
     ("payload", "cause"),
     [
-        (b'{"version":2,"epoch":"e1","seq":1,"train":[]}', "unknown message version 2"),
         (edited(HOT, time="2026-03-02T12:00:00").payload, "needs a zone"),
         (edited(HOT, car=[]).payload, "car has 0 entries for 1 axles"),
         (edited(HOT, axle=[99999]).payload, "axle 99999 is not from 1 to"),

@@ -9,7 +9,7 @@ from aiosmtpd.controller import Controller
 
 from tests.support.mosquitto import free_port
 from tests.support.passes import NOON, arrive, make_pass
-from tests.support.receiver import Receiver
+from tests.support.receiver import Receiver, tell
 from wayside_aggregator.jobs.notifying import NoticeSettings, recipients
 from wayside_aggregator.jobs.silence import watch_for_silence
 from wayside_aggregator.store.adding import import_passes
@@ -22,21 +22,9 @@ HOT = make_pass([(140.0, 20.0)])
 
 
 @pytest.fixture
-def desk():
-    with Receiver() as receiver:
-        yield receiver
-
-
-@pytest.fixture
 def manager():
     with Receiver() as receiver:
         yield receiver
-
-
-def tell(store, minutes, notify, escalate=()):
-    """One round of a server that has just started, so that only the store remembers."""
-    for each in recipients(NoticeSettings(notify=notify, escalate=escalate, page="http://centre")):
-        each.tell(store, NOON + timedelta(minutes=minutes))
 
 
 def test_a_stop_is_told_once_per_wheel_and_detector(store, desk):

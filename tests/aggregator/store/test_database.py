@@ -44,6 +44,15 @@ def test_only_its_owner_can_read_a_new_store(store):
     assert (store.folder / FILE_NAME).stat().st_mode & 0o077 == 0
 
 
+def test_a_commit_is_synced_before_it_returns(store):
+    """No kill can show this: the kernel outlives it, and still writes what it was given."""
+    full = 2
+    assert store.value("PRAGMA synchronous") == full
+    with Store(store.folder) as ingests:
+        ingests.expect_many_writes()
+        assert ingests.value("PRAGMA synchronous") == full
+
+
 def test_a_failed_transaction_leaves_nothing(store):
     def fail_halfway():
         with store.writing():

@@ -112,6 +112,44 @@ def test_logging_out_ends_the_session_even_if_its_cookie_was_copied(store, clien
     assert client.get("/api/v1/summary").status_code == 401
 
 
+def change_password(client, old):
+    form = {"old": old, "new": "another password", "csrf_token": csrf(client, "/preferences")}
+    return client.post("/password", data=form)
+
+
+@pytest.mark.parametrize("old", ["a wrong guess", ""])
+def test_a_password_does_not_change_without_the_old_one(store, client, old):
+    add(store, "viewer")
+    log_in(client, "viewer")
+    assert change_password(client, old).status_code == 400
+    assert users.user_by_password(store, "viewer", PASSWORD)
+    assert not users.user_by_password(store, "viewer", "another password")
+
+
+@pytest.mark.parametrize("by", ["its user", "the command line"])
+def test_no_log_in_outlives_a_change_of_password(wayside, store, client, by):
+    add(store, "viewer")
+    browsers = client, client.application.test_client()
+    for browser in browsers:
+        log_in(browser, "viewer")
+        assert browser.get("/api/v1/summary").status_code == 200
+    if by == "its user":
+        assert change_password(client, PASSWORD).status_code == 302
+    else:
+        wayside("user", "password", "viewer", "--data", store.folder, input="another password\n")
+    assert [browser.get("/api/v1/summary").status_code for browser in browsers] == [401, 401]
+    assert log_in(client, "viewer", "another password").status_code == 302
+
+
+def test_a_removed_users_tokens_and_log_ins_do_not_return_with_the_name(store, client):
+    admin, token = add(store, "admin"), add(store, "viewer")
+    log_in(browser := client.application.test_client(), "viewer")
+    assert client.delete("/api/v1/users/VIEWER", headers=admin).status_code == 200
+    users.add_user(store, ROOT, "viewer", "admin", PASSWORD)
+    assert client.get("/api/v1/summary", headers=token).status_code == 401
+    assert browser.get("/api/v1/summary").status_code == 401
+
+
 def test_requests_past_the_limits_are_refused(client, monkeypatch):
     assert client.post("/api/v1/users", json={"name": "x" * 2_000_000}).status_code == 413
     deep = client.post(

@@ -9,7 +9,7 @@ from wayside_aggregator.jobs.context import JobContext, MakeReport
 from wayside_aggregator.jobs.recent_passes import Window, read_window
 from wayside_aggregator.reports.bias import bias_report, bias_sentence
 from wayside_aggregator.reports.report import Report
-from wayside_aggregator.store.alarms import add_alarm
+from wayside_aggregator.store.alarms import revise_alarm
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.filing import site_subject
@@ -69,7 +69,7 @@ def _keep_cases(context: JobContext, scanners: Sequence[ScannerBias]) -> None:
                 value=round(scanner.gain, 3),
                 simulated=site.simulated,
             )
-            add_alarm(store, alarm, now)
+            revise_alarm(store, alarm, now)
         if not flagged and (case := open_case_about(store, site_subject(site.id, _RULE))):
             close_case(
                 store, Actor("Wayside", now), case.number, "recovered", "It reads true again."

@@ -7,8 +7,9 @@ from typing import Annotated
 import msgspec
 
 from wayside_aggregator.store.alarms import AlarmFilter, StoredAlarm, find_alarms
+from wayside_aggregator.store.crews import telling_by_now
 from wayside_aggregator.web.api.routing import route
-from wayside_aggregator.web.context import store
+from wayside_aggregator.web.context import centre, store
 from wayside_aggregator.web.parsing import PageQuery, one_page
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.cars import car_name
@@ -37,7 +38,10 @@ class AlarmQuery(PageQuery, kw_only=True, frozen=True):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ListedAlarm(Alarm):
-    """An alarm, with when the centre first had it, and its pass once that is stored."""
+    """An alarm, with when the centre first had it, and its pass once that is stored.
+
+    `crew` is `not_told` also where the box has owed the announcement for over a minute.
+    """
 
     raised: datetime
     closed: datetime | None
@@ -60,8 +64,10 @@ def alarms(query: AlarmQuery) -> AlarmPage:
 
 
 def listed(stored: StoredAlarm) -> ListedAlarm:
+    alarm = {field.name: getattr(stored.alarm, field.name) for field in fields(Alarm)}
+    alarm["crew"] = telling_by_now(stored.alarm.crew, stored.raised, centre().now())
     return ListedAlarm(
-        **{field.name: getattr(stored.alarm, field.name) for field in fields(Alarm)},
+        **alarm,
         raised=stored.raised,
         closed=stored.closed,
         pass_number=stored.pass_number,

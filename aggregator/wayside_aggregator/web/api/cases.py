@@ -1,7 +1,8 @@
 """Cases: alarms as the desk works them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from datetime import datetime
 from typing import Annotated, Literal
 
 import msgspec
@@ -11,10 +12,11 @@ from wayside_aggregator.store import cases as desk
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.audit import AuditEntry, audit_trail
 from wayside_aggregator.store.cases import Case, CaseFilter, DeskFinding, Share, State
+from wayside_aggregator.store.crews import CrewState, crew_of_case
 from wayside_aggregator.web.access import actor
 from wayside_aggregator.web.api.alarms import ListedAlarm, listed
 from wayside_aggregator.web.api.routing import route
-from wayside_aggregator.web.context import store
+from wayside_aggregator.web.context import centre, store
 from wayside_aggregator.web.parsing import Body, PageQuery, one_page
 from wayside_shared.alarms import Severity
 from wayside_shared.cars import car_name
@@ -42,9 +44,17 @@ class Closing(Remark, kw_only=True):
     finding: DeskFinding
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ListedCase(Case):
+    """A case. `crew` is null without a stop, and `told` only if each of its stops was announced."""
+
+    crew: CrewState | None
+    told_at: datetime | None
+
+
 @dataclass(frozen=True, slots=True)
 class CasePage:
-    cases: Sequence[Case]
+    cases: Sequence[ListedCase]
     next: str | None
 
 
@@ -52,7 +62,7 @@ class CasePage:
 class CaseDetail:
     """The newest 200 alarms and entries. /alarms?case= and /audit?subject= have the rest."""
 
-    case: Case
+    case: ListedCase
     alarms: list[ListedAlarm]
     trail: list[AuditEntry]
 
@@ -74,7 +84,8 @@ def cases(query: CaseQuery) -> CasePage:
         rule=query.rule,
     )
     found = desk.find_cases(store(), wanted, query.limit + 1, query.before)
-    return CasePage(*one_page(found, query.limit))
+    page, following = one_page(found, query.limit)
+    return CasePage(listed_cases(page), following)
 
 
 @route("GET", "/cases/<id:number>")
@@ -88,7 +99,7 @@ def one_case(number: int) -> CaseDetail:
         for entry in audit_trail(store(), _MOST_LISTED, subject=f"case {each}")
     ]
     trail.sort(key=lambda entry: -entry.number)
-    return CaseDetail(case, [listed(stored) for stored in alarms], trail)
+    return CaseDetail(_listed_case(case), [listed(stored) for stored in alarms], trail)
 
 
 @route("POST", "/cases/<id:number>/acknowledge")
@@ -116,6 +127,19 @@ def close(number: int, body: Closing) -> CaseDetail:
 def confirmed_shares() -> Shares:
     """How many of the last 5,000 closed cases were confirmed, by rule and by site."""
     return Shares(desk.confirmed_shares(store(), "rule"), desk.confirmed_shares(store(), "site"))
+
+
+def listed_cases(found: Sequence[Case]) -> list[ListedCase]:
+    return [_listed_case(case) for case in found]
+
+
+def _listed_case(case: Case) -> ListedCase:
+    crew = crew_of_case(store(), case.number, centre().now())
+    return ListedCase(
+        **{field.name: getattr(case, field.name) for field in fields(Case)},
+        crew=crew.state if crew else None,
+        told_at=crew.told_at if crew else None,
+    )
 
 
 def _known(number: int) -> Case:

@@ -16,6 +16,7 @@ from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import WorkFilter, work_list
 from wayside_aggregator.web.api import cars as api
 from wayside_aggregator.web.api import plan
+from wayside_aggregator.web.api.cases import listed_cases
 from wayside_aggregator.web.context import centre, store
 from wayside_aggregator.web.display import display
 from wayside_aggregator.web.parsing import read_form, read_query
@@ -51,7 +52,7 @@ def car(car: str) -> str:
         if (wheels := _present_wheels(car, quantity, repairs, forecasts))
     ]
     found = {
-        "cases": find_cases(store(), CaseFilter(car=car), 20),
+        "cases": listed_cases(find_cases(store(), CaseFilter(car=car), 20)),
         "work": work_list(store(), WorkFilter(car=car), us=show.us, limit=_WORK_LISTED),
         "wheels": plan.car_wheels(car).wheels,
         "repairs": repairs,

@@ -1,5 +1,6 @@
 """The first page: what needs action, the line, and the latest trains."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from flask import Blueprint, render_template
@@ -8,6 +9,7 @@ from wayside_aggregator.store.cases import count_open_cases, worst_open_cases
 from wayside_aggregator.store.passes import recent_passes, totals
 from wayside_aggregator.store.quarantine import count_set_aside
 from wayside_aggregator.store.sites import Site, all_sites
+from wayside_aggregator.web.api.cases import listed_cases
 from wayside_aggregator.web.api.sites import ListedSite, listed_sites
 from wayside_aggregator.web.context import centre, store
 
@@ -20,27 +22,29 @@ _WORST_FIRST = ("offline", "silent", "refused", "faulty", "awaited", "ok", "revo
 
 @pages.get("/")
 def overview() -> str:
-    sites = all_sites(store())
-    shown = _most_in_need(sites, centre().now())
+    """A bad page of the store costs only its own part of this page."""
+    readable = store().unless_damaged
+    sites = readable(lambda: all_sites(store()), ())
+    shown = readable(lambda: _most_in_need(sites, centre().now()), ())
     return render_template(
         "overview.html",
-        cases=worst_open_cases(store(), _CASES),
+        cases=listed_cases(worst_open_cases(store(), _CASES)),
         open_cases=count_open_cases(store()),
         sites=shown,
         site_count=len(sites),
         line=_along_the_line(shown),
         passes=recent_passes(store(), 10),
-        totals=totals(store()),
-        set_aside=count_set_aside(store()),
+        totals=readable(lambda: totals(store()), None),
+        set_aside=readable(lambda: count_set_aside(store()), 0),
     )
 
 
-def _most_in_need(sites: list[Site], now: datetime) -> list[ListedSite]:
+def _most_in_need(sites: Sequence[Site], now: datetime) -> list[ListedSite]:
     ranked = sorted(sites, key=lambda site: _WORST_FIRST.index(site.health(now)))
     return listed_sites(ranked[:_SITES], now)
 
 
-def _along_the_line(sites: list[ListedSite]) -> list[tuple[float, ListedSite]]:
+def _along_the_line(sites: Sequence[ListedSite]) -> list[tuple[float, ListedSite]]:
     """Each site, with how far along the drawing it stands, in percent."""
     placed = sorted(((s.km_post, s) for s in sites if s.km_post is not None), key=lambda p: p[0])
     if not placed:

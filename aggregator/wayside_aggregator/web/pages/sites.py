@@ -5,6 +5,7 @@ from flask import Blueprint, render_template
 from wayside_aggregator.store.cases import CaseFilter, find_cases
 from wayside_aggregator.store.passes import recent_passes
 from wayside_aggregator.web.api import sites as api
+from wayside_aggregator.web.api.cases import listed_cases
 from wayside_aggregator.web.context import store
 from wayside_aggregator.web.parsing import read_query
 
@@ -22,7 +23,7 @@ def site(site: str) -> str:
     return render_template(
         "site.html",
         site=api.one_site(site),
-        cases=find_cases(store(), CaseFilter(state="open", site=site), 20),
+        cases=listed_cases(find_cases(store(), CaseFilter(state="open", site=site), 20)),
         passes=recent_passes(store(), 20, site=site),
     )
 

@@ -1,0 +1,80 @@
+"""What a notice says, and how it is made to fit its target. It does no I/O."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wayside_aggregator.store.crews import Crew
+from wayside_shared.alarms import Alarm
+from wayside_shared.times import iso
+
+# Chat services read <...> as a link or a call to everybody, and @name as a mention.
+_AS_TEXT = str.maketrans({"<": "‹", ">": "›", "@": "@\u200b", "[": "(", "]": ")"})
+
+_CREW = {
+    "told": "Crew told",
+    "owed": "Crew not told yet: the box is announcing it",
+    "not_told": "Crew NOT told: call them",
+    "unknown": "Crew not known to be told: call them",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """One alarm in a message. `crew` is None unless it is a stop. `link` leads to the page."""
+
+    alarm: Alarm
+    crew: Crew | None
+    link: str
+    unacknowledged: bool = False
+
+    @property
+    def headline(self) -> str:
+        alarm = self.alarm
+        wheel = f", {alarm.car} axle {alarm.axle} {alarm.side or ''}".rstrip() if alarm.car else ""
+        marks = "SIMULATED " * alarm.simulated + "NOT ACKNOWLEDGED " * self.unacknowledged
+        marks += "CREW NOT TOLD " * (self.crew is not None and self.crew.state == "not_told")
+        return _as_text(f"{marks}{alarm.severity.upper()}: {alarm.rule} at {alarm.site}{wheel}")
+
+    @property
+    def lines(self) -> list[str]:
+        """What matters most comes first, since a small target loses the end."""
+        alarm, lines = self.alarm, [self.headline]
+        if alarm.train_axle:
+            rail = {"L": ", left rail", "R": ", right rail", None: ""}[alarm.rail]
+            lines.append(_as_text(f"Train {alarm.train}, axle {alarm.train_axle}{rail}."))
+        if crew := self.crew:
+            when = f" at {iso(crew.told_at.replace(microsecond=0))}" if crew.told_at else ""
+            lines.append(f"{_CREW[crew.state]}{when}.")
+        return [*lines, self.link, iso(alarm.time), _as_text(alarm.reason)]
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """It holds the first `items` of those that it was made from."""
+
+    title: str
+    body: str
+    items: int
+
+
+def message_of(items: Sequence[Item], most_characters: int, most_lines: int = 0) -> Message:
+    """As many whole `items` as fit in the body, or else the start of the first.
+
+    A target that limits its lines to `most_lines` gets one item to a line.
+    """
+    within, between = (" ", "\n") if most_lines else ("\n", "\n\n")
+    first, *others = (within.join(item.lines) for item in items[: most_lines or None])
+    body, count = _cut(first, most_characters), 1
+    for text in others:
+        if len(body) + len(between) + len(text) > most_characters:
+            break
+        body, count = body + between + text, count + 1
+    return Message(items[0].headline + f" (and {count - 1} more)" * (count > 1), body, count)
+
+
+def _cut(text: str, most_characters: int) -> str:
+    return text if len(text) <= most_characters else text[: most_characters - 3] + "..."
+
+
+def _as_text(text: str) -> str:
+    return " ".join(text.translate(_AS_TEXT).split())
