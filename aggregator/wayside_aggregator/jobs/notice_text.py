@@ -49,7 +49,7 @@ class Item:
 
 
 @dataclass(frozen=True, slots=True)
-class Message:
+class NoticeText:
     """It holds the first `items` of those that it was made from."""
 
     title: str
@@ -57,7 +57,7 @@ class Message:
     items: int
 
 
-def message_of(items: Sequence[Item], most_characters: int, most_lines: int = 0) -> Message:
+def text_of(items: Sequence[Item], most_characters: int, most_lines: int = 0) -> NoticeText:
     """As many whole `items` as fit in the body, or else the start of the first.
 
     A target that limits its lines to `most_lines` gets one item to a line.
@@ -69,7 +69,7 @@ def message_of(items: Sequence[Item], most_characters: int, most_lines: int = 0)
         if len(body) + len(between) + len(text) > most_characters:
             break
         body, count = body + between + text, count + 1
-    return Message(items[0].headline + f" (and {count - 1} more)" * (count > 1), body, count)
+    return NoticeText(items[0].headline + f" (and {count - 1} more)" * (count > 1), body, count)
 
 
 def _cut(text: str, most_characters: int) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
-from wayside_aggregator.jobs.notice_text import Item, Message, message_of
+from wayside_aggregator.jobs.notice_text import Item, NoticeText, text_of
 from wayside_aggregator.store.alarms import alarm_of_alert
 from wayside_aggregator.store.cases import find_case
 from wayside_aggregator.store.crews import Crew, crews_of
@@ -85,17 +85,17 @@ class _Target:
 
     def send(self, items: Sequence[Item], attempts: int = 0) -> int:
         """Returns how many of the first `items` it took. The first has had `attempts` before."""
-        message = message_of(items, self._most_characters, self._most_lines)
+        message = text_of(items, self._most_characters, self._most_lines)
         if self._takes(message):
             return message.items
         room = self._most_characters if (attempts + 1) % _SHORTEST_EVERY else _SHORTEST_CHARACTERS
-        smaller = message_of(items[:1], room, self._most_lines)
+        smaller = text_of(items[:1], room, self._most_lines)
         if len(smaller.body) >= len(message.body) or not self._takes(smaller):
             return 0
         self._most_characters = max(len(message.body) // 2, len(smaller.body))
         return 1
 
-    def _takes(self, message: Message) -> bool:
+    def _takes(self, message: NoticeText) -> bool:
         return bool(
             self._sender.notify(
                 title=message.title if self._titled else "",

@@ -76,6 +76,22 @@ def import_passes(store: Store, passes: Iterable[Pass]) -> Imported:
     return Imported(added, repeats, tuple(conflicts))
 
 
+def index_cars(store: Store, number: int, packed: PackedPass) -> None:
+    """List the stored pass `number` under each of its cars."""
+    time_ms = to_ms(packed.passing.time)
+    store.execute_many(
+        "INSERT OR IGNORE INTO car_passes VALUES (?, ?, ?, ?, ?)",
+        [(car, time_ms, number, place, axles) for car, place, axles in packed.cars],
+    )
+
+
+def count_afresh(store: Store) -> None:
+    """Make the totals and the list of sites agree with the passes."""
+    store.execute("DELETE FROM totals")
+    store.execute("INSERT INTO totals VALUES (0, 0)")
+    _count(store, "number IN (SELECT number FROM passes)", ())
+
+
 def _add(store: Store, packed: PackedPass, import_number: int | None) -> Outcome:
     passing = packed.passing
     query = "SELECT * FROM all_passes WHERE site = ? AND id = ?"
@@ -90,10 +106,7 @@ def _add(store: Store, packed: PackedPass, import_number: int | None) -> Outcome
     store.execute_many(
         "INSERT INTO readings VALUES (?, ?, ?, ?)", [(number, *row) for row in packed.readings]
     )
-    store.execute_many(
-        "INSERT INTO car_passes VALUES (?, ?, ?, ?, ?)",
-        [(car, time_ms, number, place, axles) for car, place, axles in packed.cars],
-    )
+    index_cars(store, number or 0, packed)
     return Outcome.ADDED
 
 

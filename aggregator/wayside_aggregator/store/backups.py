@@ -1,5 +1,6 @@
 """A backup is one ZIP file: a snapshot of the store, and the other files of the centre's folder."""
 
+import fcntl
 import os
 import shutil
 import sqlite3
@@ -8,7 +9,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -50,8 +51,7 @@ def back_up(store: Store, file: Path, now: datetime) -> Backup:
     if not file.parent.is_dir():
         raise InputError(f"there is no folder {file.parent}")
     taken = iso(now.replace(microsecond=0))
-    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=file.parent) as name:
-        scratch = Path(name)
+    with scratch_in(file.parent) as scratch:
         (scratch / FILE_NAME).touch(mode=0o600)
         store.copy_to(scratch / FILE_NAME)
         counted = _checked_totals(scratch, f"the store in {store.folder}")
@@ -77,13 +77,12 @@ def restore(file: Path, folder: Path, actor: Actor, *, replace: bool) -> Backup:
     if (folder / FILE_NAME).exists() and not replace:
         raise InputError(f"{folder} holds a store; name a new folder, or add --replace")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with _unused(folder), tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as name:
-        scratch = Path(name)
+    with unused(folder), scratch_in(folder) as scratch:
         taken, files = _unpack(file, scratch)
         counted = _checked_totals(scratch, str(file))
         with Store(scratch) as store:
             audit(store, actor, "restored", "the store", f"from the backup of {taken}")
-        replaced = _move_in(scratch, folder, actor.now)
+        replaced = move_in(scratch, folder, actor.now, owner_of=folder)
     return Backup(taken, counted, files, replaced)
 
 
@@ -93,6 +92,40 @@ def is_backup(file: Path) -> bool:
             return archive.comment.startswith(_MARK) and FILE_NAME in archive.namelist()
     except _UNREADABLE:
         return False
+
+
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    """A folder within `folder` for unfinished work. What a killed process left there goes first."""
+    for left in folder.glob(f"{_SCRATCH}*"):
+        # An empty one may be so new that it is not yet held.
+        with suppress(OSError), _held(left):
+            if any(left.iterdir()):
+                shutil.rmtree(left)
+    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as name, _held(Path(name), 0):
+        yield Path(name)
+
+
+def copy_other_files(folder: Path, to: Path) -> None:
+    """Copy what a backup would hold of a centre's `folder`, but for the store."""
+    for path in _other_files(folder, folder):
+        copy = to / path.relative_to(folder)
+        if path.is_dir():
+            copy.mkdir()
+            shutil.copymode(path, copy)
+        else:
+            shutil.copy2(path, copy)
+        _sync(copy)
+
+
+@contextmanager
+def _held(folder: Path, waiting: int = fcntl.LOCK_NB) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | waiting)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _other_files(folder: Path, top: Path) -> Iterator[Path]:
@@ -137,7 +170,8 @@ def _unpack(file: Path, folder: Path) -> tuple[str, int]:
 
 
 @contextmanager
-def _unused(folder: Path) -> Iterator[None]:
+def unused(folder: Path) -> Iterator[None]:
+    """Keep the server, imports and jobs off a centre's `folder`."""
     try:
         with alone(folder, "server"), alone(folder, "import"), alone(folder, "job"):
             yield
@@ -145,8 +179,12 @@ def _unused(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder} is in use; stop the server, and any import or job") from None
 
 
-def _move_in(scratch: Path, folder: Path, now: datetime) -> Path | None:
-    """The store leaves first and comes last, so that no server starts on a folder half restored."""
+def move_in(scratch: Path, folder: Path, now: datetime, *, owner_of: Path) -> Path | None:
+    """Move the files of `scratch` into `folder`, and return where those in the way went.
+
+    The store leaves first and comes last, so that no server starts on a folder half restored. Root
+    gives them to the owner of the folder `owner_of`.
+    """
     new = [path for path in scratch.iterdir() if path.suffix != ".lock"]
     in_the_way = {*folder.glob(f"{FILE_NAME}*"), *(folder / path.name for path in new)}
     old = sorted((p for p in in_the_way if p.exists()), key=lambda path: path.name != FILE_NAME)
@@ -155,8 +193,8 @@ def _move_in(scratch: Path, folder: Path, now: datetime) -> Path | None:
     for path in old:
         shutil.move(path, str(aside))
     if os.geteuid() == 0:  # The server runs as the folder's owner, who is seldom root.
-        owner = folder.stat()
-        for path in (*scratch.rglob("*"), *folder.glob("*.lock")):
+        owner = owner_of.stat()
+        for path in (folder, *scratch.rglob("*"), *folder.glob("*.lock")):
             os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
     for path in sorted(new, key=lambda path: path.name == FILE_NAME):
         path.rename(folder / path.name)

@@ -19,6 +19,8 @@ FILE_NAME = "wayside.db"
 DAMAGE_MARK = f"{FILE_NAME}-damaged"
 """Whichever process meets a bad page leaves this file, so that the server goes on saying so."""
 
+_PAGES_PER_STEP = 10_000
+
 T = TypeVar("T")
 U = TypeVar("U")
 SqliteError = sqlite3.DatabaseError
@@ -34,6 +36,14 @@ class DamageError(StoreError):
     """A page of the store is bad. What does not need that page still works."""
 
 
+class UnopenableError(InputError):
+    """The pages that describe the store are bad. `cause` is in SQLite's words."""
+
+    def __init__(self, path: Path, cause: Exception) -> None:
+        super().__init__(f"{path} is damaged, or is no Wayside store: {cause}; run `wayside check`")
+        self.cause = str(cause)
+
+
 class BusyError(InputError):
     """Another process holds a task that only one at a time may do."""
 
@@ -47,6 +57,13 @@ def alone(folder: Path, task: str) -> Iterator[None]:
         except BlockingIOError:
             raise BusyError(f"another {task} is running on {folder}") from None
         yield
+
+
+def store_file(folder: Path) -> Path:
+    """The file of the store in `folder`, which must have one."""
+    if not (folder / FILE_NAME).is_file():
+        raise InputError(f"{folder} holds no Wayside store; name the right folder with --data")
+    return folder / FILE_NAME
 
 
 def known_damage(folder: Path) -> str | None:
@@ -74,9 +91,7 @@ class Store:
 
     def __init__(self, folder: Path, *, create: bool = False) -> None:
         self.folder = folder
-        path = folder / FILE_NAME
-        if not create and not path.is_file():
-            raise InputError(f"{folder} holds no Wayside store; name the right folder with --data")
+        path = folder / FILE_NAME if create else store_file(folder)
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not path.exists():
@@ -152,10 +167,11 @@ class Store:
         return alone(self.folder, task)
 
     def copy_to(self, path: Path) -> None:
-        """A snapshot, in one read that holds up no writer."""
+        """A snapshot, in one read that holds up no writer. It goes in steps, to heed a signal."""
         try:
-            with closing(sqlite3.connect(path)) as copy:
-                self._connection.backup(copy)
+            with closing(sqlite3.connect(path)) as copy, self._database.atomic():
+                self.value("SELECT 1 FROM sqlite_schema")  # Starts the read that the steps share.
+                self._connection.backup(copy, pages=_PAGES_PER_STEP, progress=lambda *_: None)
         except sqlite3.Error as error:
             raise StoreError(f"cannot copy the store to {path.parent}: {error}") from error
 
@@ -183,9 +199,7 @@ class Store:
         except sqlite3.OperationalError as error:
             raise StoreError(f"cannot open {path}: {error}") from error
         except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"{path} is damaged, or is no Wayside store: {error}; try `wayside check`"
-            ) from None
+            raise UnopenableError(path, error) from None
 
     @contextmanager
     def _my_turn(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Files each alarm in a case, so that repeats on one wheel reach the desk as one piece of work."""
 
 from datetime import datetime
+from typing import Any
 
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import SEVERITIES, Alarm
@@ -32,6 +33,15 @@ def wheel_subject(car: str, axle: int | None, side: str | None) -> str:
 
 def site_subject(site: str, rule: str) -> str:
     return f"site/{site}/{rule}"
+
+
+def place_of(subject: str) -> dict[str, Any]:
+    """The fields that give an alarm this `subject`, as far as they say where on a train it is."""
+    kind, rest = subject.split("/", 1)
+    keys = {"wheel": ("axle", "side", "car"), "position": ("site", "train_axle", "rail", "pass_id")}
+    names = keys.get(kind, ("site",))
+    pairs = zip(names, rest.split("/", max(1, len(names) - 1)), strict=False)
+    return {name: int(part) if "axle" in name else part for name, part in pairs if part != "None"}
 
 
 def alert_of(alarm: Alarm) -> str:

@@ -4,6 +4,7 @@ A file that has been released never changes. A change to the schema is a new fil
 number.
 """
 
+from collections.abc import Set
 from importlib.resources import files
 from pathlib import Path
 
@@ -23,13 +24,27 @@ _SCRIPTS = {
 def check_not_newer(database: Database, path: Path) -> None:
     """Refuse, before anything is written, a store that this version would misread."""
     applied = {migration.name for migration in MIGRATIONS.applied(database)}
+    _check_known(applied, path)
+    if not applied and set(database.table_names()) - {MIGRATIONS.migrations_table}:
+        raise InputError(f"{path} is another program's database; choose another folder")
+
+
+def migrate_to(database: Database, applied: Set[str], path: Path) -> None:
+    """Give an empty `database` the schema of the store at `path`, which had these `applied`.
+
+    If that list is lost, it gets the newest.
+    """
+    _check_known(applied, path)
+    later = sorted(name for name in _SCRIPTS if applied and name > max(applied))
+    MIGRATIONS.apply(database, stop_before=later[0] if later else None)
+
+
+def _check_known(applied: Set[str], path: Path) -> None:
     if unknown := sorted(applied - _SCRIPTS.keys()):
         raise InputError(
             f"{path} was written by a newer Wayside (it has schema {unknown[-1]}); "
             "upgrade Wayside to open it"
         )
-    if not applied and set(database.table_names()) - {MIGRATIONS.migrations_table}:
-        raise InputError(f"{path} is another program's database; choose another folder")
 
 
 def _register(name: str) -> None:

@@ -149,6 +149,9 @@ class Uplink:
         if self._connected:
             for lane in self._lanes:
                 lane.broke(time.monotonic())
+            if time.monotonic() - self._tried_at_s < _GREETING_S:
+                # A clone may have taken our place at the broker. It needs time for its receipts.
+                self._tried_at_s = time.monotonic()
         else:
             self._start_over()
         newly_refused = why == self._dialler.tls_failure and why != self._why_down

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from wayside_aggregator.cli.ending import ending_tidily
 from wayside_aggregator.cli.options import data_option
 from wayside_shared.times import utc_now
 
@@ -11,6 +12,7 @@ from wayside_shared.times import utc_now
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @data_option()
+@ending_tidily()
 def command(file: Path, data: Path) -> None:
     """Save the centre's store, keys and other files as one ZIP file.
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from wayside_aggregator.cli.ending import ending_tidily
 from wayside_aggregator.cli.options import data_option, since_option, until_option, us_units_option
 from wayside_aggregator.cli.values import TABLE_FILE
 from wayside_aggregator.ingest.transfers import KINDS, Selection
@@ -20,6 +21,7 @@ from wayside_shared.wording import counted
 @since_option
 @until_option
 @us_units_option
+@ending_tidily()
 def command(
     kind: str,
     file: Path,

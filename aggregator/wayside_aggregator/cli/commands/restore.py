@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from wayside_aggregator.cli.actor import command_line_actor
+from wayside_aggregator.cli.ending import ending_tidily
 from wayside_aggregator.cli.options import data_option
 
 
@@ -12,6 +13,7 @@ from wayside_aggregator.cli.options import data_option
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @data_option()
 @click.option("--replace", is_flag=True, help="Move a store that is there into a subfolder.")
+@ending_tidily()
 def command(file: Path, data: Path, replace: bool) -> None:
     """Check a backup, and make it the centre's folder. The server must be stopped.
 

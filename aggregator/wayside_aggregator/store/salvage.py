@@ -1,0 +1,211 @@
+"""Verifies a store, and makes a sound one from what is readable of a damaged one."""
+
+import shutil
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import msgspec
+
+from wayside_aggregator.store.adding import count_afresh, index_cars
+from wayside_aggregator.store.alarms import add_alarm
+from wayside_aggregator.store.audit import Actor, audit
+from wayside_aggregator.store.backups import copy_other_files, move_in, scratch_in, unused
+from wayside_aggregator.store.copying import copy_readable
+from wayside_aggregator.store.database import (
+    DAMAGE_MARK,
+    FILE_NAME,
+    DamageError,
+    Row,
+    Store,
+    UnopenableError,
+    note_damage,
+    store_file,
+)
+from wayside_aggregator.store.filing import file_alarm, place_of, sum_up
+from wayside_aggregator.store.packing import pack
+from wayside_aggregator.store.passes import Totals, pass_of, totals
+from wayside_shared.alarms import SEVERITIES, Alarm
+from wayside_shared.errors import InputError
+from wayside_shared.passes import Pass, stable_id
+from wayside_shared.times import from_ms
+
+READINGS_LOST = "readings_lost"
+"""The flag of a pass of which a salvage could read only some quantities."""
+
+_MOST_FAULTS = 20
+_GARBLED = (zlib.error, msgspec.MsgspecError, ValueError, KeyError, TypeError)
+_OF_A_PASS = ("consists", "readings", "car_passes", "untrended", "bearing_scans", "standouts")
+
+
+@dataclass(frozen=True, slots=True)
+class Salvage:
+    """`lost_passes` is None if the old count is lost too. `damaged_tables` may have lost rows."""
+
+    kept: Totals
+    kept_alarms: int
+    lost_passes: int | None
+    damaged_tables: list[str]
+
+    @property
+    def loss(self) -> str:
+        passes = "unknown" if self.lost_passes is None else f"{self.lost_passes:,}"
+        tables = ", ".join(self.damaged_tables) or "none"
+        return f"Passes lost: {passes}. Tables with bad pages: {tables}."
+
+
+def verify(folder: Path) -> list[str]:
+    """The first faults of the store in `folder`. From now on the page says if there are any."""
+    faults: list[str] = []
+    try:
+        with Store(folder) as store, store.explaining():
+            for fault in _faults(store):
+                faults.append(fault)
+                if len(faults) == _MOST_FAULTS:
+                    break
+    except UnopenableError as error:
+        faults.append(f"It cannot be opened: {error.cause}")
+    except DamageError as error:
+        faults.append(f"It cannot be read to its end: {error.__cause__}")
+    if faults:
+        note_damage(folder)
+    else:
+        (folder / DAMAGE_MARK).unlink(missing_ok=True)
+    return faults
+
+
+def salvage(folder: Path, new: Path, actor: Actor) -> Salvage:
+    """Make `new` a centre's folder, with all that is readable in `folder`, which stays as it is."""
+    store_file(folder)
+    if new.exists() and (not new.is_dir() or any(new.iterdir())):
+        raise InputError(f"{new} is not empty; name a new folder")
+    if new.resolve().is_relative_to(folder.resolve()):
+        raise InputError(f"{new} is within {folder}; name a folder beside it")
+    with unused(folder):
+        new.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with scratch_in(new) as scratch, scratch_in(new) as spare:
+            (scratch / FILE_NAME).touch(mode=0o600)
+            damaged = copy_readable(_with_its_log(folder, spare), scratch / FILE_NAME)
+            with Store(scratch) as store, store.writing():
+                salvaged = _mend(store, damaged, actor.now)
+                audit(store, actor, "salvaged", "the store", salvaged.loss)
+            copy_other_files(folder, scratch)
+            move_in(scratch, new, actor.now, owner_of=folder)
+    return salvaged
+
+
+def _faults(store: Store) -> Iterator[str]:
+    for (found,) in store.execute(f"PRAGMA integrity_check({_MOST_FAULTS})"):
+        yield from (line for line in found.splitlines() if line != "ok" and "***" not in line)
+    for row in store.execute("SELECT * FROM all_passes"):
+        passing = _readable_pass(store, row)
+        if passing is None or passing.reading_count != row["readings"]:
+            yield f"Pass {row['number']} cannot be read whole"
+    for number, text in store.execute("SELECT number, CAST(alarm AS BLOB) FROM alarms"):
+        if _readable_alarm(text) is None:
+            yield f"Alarm {number} cannot be read"
+
+
+def _readable_pass(store: Store, row: Row) -> Pass | None:
+    try:
+        passing = pass_of(store, row)
+    except _GARBLED:
+        return None
+    return passing if len(passing.train_axle) == row["axles"] else None
+
+
+def _readable_alarm(text: bytes | str) -> Alarm | None:
+    try:
+        return msgspec.json.decode(text, type=Alarm)
+    except _GARBLED:
+        return None
+
+
+def _with_its_log(folder: Path, spare: Path) -> Path:
+    """The store's file. If its last commits are still in the log, a copy in `spare` with those."""
+    log = folder / f"{FILE_NAME}-wal"
+    if not log.exists() or not log.stat().st_size:
+        return folder / FILE_NAME
+    for path in (folder / FILE_NAME, log):
+        shutil.copy(path, spare)
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(spare / FILE_NAME)) as copy:
+        copy.execute("PRAGMA wal_checkpoint")  # Closing does it too, where the schema is bad.
+    return spare / FILE_NAME
+
+
+def _mend(store: Store, damaged: list[str], now: datetime) -> Salvage:
+    """Make the rows that are left agree with one another."""
+    had = store.value("SELECT passes FROM totals")
+    _mend_passes(store, cars_lost="car_passes" in damaged)
+    _mend_cases(store, now)
+    store.execute("DELETE FROM tokens WHERE user NOT IN (SELECT name FROM users)")
+    store.execute(
+        """INSERT OR IGNORE INTO sites (site, standing)
+        SELECT site, iif(count(*) = count(revoked_ms), 'revoked', 'enrolled')
+        FROM certificates GROUP BY site"""
+    )
+    count_afresh(store)
+    kept = totals(store)
+    lost = None if had is None else max(0, had - kept.passes)
+    return Salvage(kept, store.value("SELECT count(*) FROM alarms"), lost, damaged)
+
+
+def _mend_passes(store: Store, *, cars_lost: bool) -> None:
+    for (number,) in store.execute("SELECT number FROM all_passes").fetchall():
+        row = store.execute("SELECT * FROM all_passes WHERE number = ?", (number,)).fetchone()
+        passing = _readable_pass(store, row)
+        if passing is None:
+            store.execute("DELETE FROM all_passes WHERE number = ?", (number,))
+            continue
+        if passing.reading_count != row["readings"]:
+            flags = " ".join(sorted({*passing.flags, READINGS_LOST}))
+            query = "UPDATE all_passes SET readings = ?, flags = ? WHERE number = ?"
+            store.execute(query, (passing.reading_count, flags, number))
+        if cars_lost and passing.readings:
+            index_cars(store, number, pack(passing))
+    for table in _OF_A_PASS:
+        store.execute(f"DELETE FROM {table} WHERE pass NOT IN (SELECT number FROM all_passes)")
+
+
+def _mend_cases(store: Store, now: datetime) -> None:
+    """No open alarm is left without a case, and no open case ends for want of its alarms."""
+    for number, text in store.execute("SELECT number, alarm FROM alarms").fetchall():
+        if _readable_alarm(text) is None:
+            store.execute("DELETE FROM alarms WHERE number = ?", (number,))
+    homeless = "FROM alarms WHERE case_number NOT IN (SELECT number FROM cases)"
+    store.execute(
+        f"""INSERT OR IGNORE INTO cases (number, subject, closed_ms, closed_by)
+        SELECT case_number, 'lost', closed_ms, 'somebody' {homeless} AND closed_ms IS NOT NULL"""
+    )
+    query = f"""
+        UPDATE alarms SET case_number = NULL WHERE number IN (SELECT number {homeless})
+        RETURNING number, alarm
+    """
+    for number, text in store.execute(query).fetchall():
+        file_alarm(store, number, msgspec.json.decode(text, type=Alarm), now, rose=True)
+    query = """
+        SELECT *, EXISTS (SELECT 1 FROM alarms WHERE number = lead) AS has_lead FROM cases
+        WHERE alarms != (SELECT count(*) FROM alarms WHERE case_number = cases.number)
+    """
+    for case in store.execute(query).fetchall():
+        if case["closed_ms"] is None and not case["has_lead"]:
+            add_alarm(store, _stand_in(case), now, time_in_doubt=True)
+        sum_up(store, case["number"], now)
+
+
+def _stand_in(case: Row) -> Alarm:
+    """For an open case's gravest alarm, as much as the case itself says of it."""
+    alarm = Alarm(
+        id=stable_id("alarm_lost", case["number"]),
+        site=case["alert"].split("/")[1],
+        time=from_ms(case["last_ms"]),
+        rule="alarm_lost",
+        rule_set="centre",
+        severity=SEVERITIES[case["gravity"] - 1],
+        reason=f"The gravest alarm of case {case['number']} was on a bad page of the store.",
+    )
+    return replace(alarm, **place_of(case["subject"]))
