@@ -7,7 +7,7 @@ from wayside_edge.pushed_rules import PushedRules
 from wayside_shared.messages import to_json
 from wayside_shared.pushes import RulePush
 
-OWN = "north-america/1"
+OWN = "north-america/2"
 WINTER = 'name = "winter"\nversion = "1"\n'
 
 

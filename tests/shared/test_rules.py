@@ -84,6 +84,8 @@ def test_each_limit_trips_as_worded(rules, rule, key, unit, trips, severity, spa
     [
         ("wheel_impact", "impact_kn", metric(90, "kips")),
         ("flange_thickness", "flange_thickness_mm", metric(7 / 8, "in")),
+        ("flange_height", "flange_height_mm", metric(1.501, "in")),
+        ("rim_thickness", "rim_thickness_mm", metric(11 / 16, "in")),
     ],
 )
 def test_a_condemned_wheel_is_to_be_replaced_wherever_it_is_found(rule, key, value):
@@ -222,4 +224,4 @@ def test_an_alarm_names_its_wheel_in_the_cars_frame_and_keeps_its_id_without_the
     assert (named.car, named.axle, named.side, named.rail) == ("IOCC 3088", 4, "R", "L")
     assert (named.value, named.limit, named.unit) == (253, 170, "°F")
     assert named.reason == "Bearing is 253 °F above ambient, at or over the limit of 170 °F."
-    assert (named.rule_set, named.id) == ("north-america/1", unnamed.id)
+    assert (named.rule_set, named.id) == ("north-america/2", unnamed.id)

@@ -52,7 +52,7 @@ def test_a_push_waits_for_the_train_outlives_a_restart_and_is_rolled_back(tmp_pa
 
     rest = begin_train(line, 1)
     secured.wayside("rules", "push", file, "--site", "S1")
-    reaches(server, "S1", "waiting", "north-america/1")
+    reaches(server, "S1", "waiting", "north-america/2")
     end_train(line, rest)
     reaches(server, "S1", "running", "winter/1")
 
@@ -64,7 +64,7 @@ def test_a_push_waits_for_the_train_outlives_a_restart_and_is_rolled_back(tmp_pa
     server.start()
 
     secured.wayside("rules", "rollback")
-    assert reaches(server, "S1", "running", "north-america/1")["wanted"] is None
+    assert reaches(server, "S1", "running", "north-america/2")["wanted"] is None
     end_train(line, begin_train(line, 3))
     wait_for_passes(server, 3)
     assert stops(server) == {("T2", "winter/1")}
@@ -77,8 +77,8 @@ def test_a_box_that_was_away_gets_the_push_and_one_that_refuses_says_why(tmp_pat
     secured.wayside("rules", "push", "europe", "--all")
     start(server)
     start(locked)
-    assert "accept_pushed_rules" in reaches(server, "S2", "refused", "north-america/1")["refusal"]
-    assert "The box refused it, and still runs north-america/1" in server.text("sites/S2")
+    assert "accept_pushed_rules" in reaches(server, "S2", "refused", "north-america/2")["refusal"]
+    assert "The box refused it, and still runs north-america/2" in server.text("sites/S2")
     reaches(server, "S1", "pending", None)
 
     secured.restart_broker()

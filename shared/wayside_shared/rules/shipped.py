@@ -2,7 +2,7 @@
 
 NORTH_AMERICA = """\
 name = "north-america"
-version = "1"
+version = "2"
 units = "us"
 
 [bearing_absolute]
@@ -49,14 +49,14 @@ min_dynamic_kips = 20
 inspect = 1.25
 
 [flange_height]
-inspect_in = 1.5
+condemn_in = 1.5
 
 [flange_thickness]
 inspect_in = 0.9375
 condemn_in = 0.875
 
 [rim_thickness]
-inspect_in = 0.6875
+condemn_in = 0.6875
 
 [hollow]
 inspect_mm = 4

@@ -72,7 +72,7 @@ def test_a_result_records_its_inputs_settings_and_time(store, analysis):
     run_job(store, JOB, JobSetup(tables={"counting": {"risk": 0.2}}), NOON)
     result = job_state(store, JOB.name).result
     assert (result.time, result.inputs) == (NOON, {"sheep": 1})
-    assert result.settings == {"rules": "north-america/1", "risk": 0.2}
+    assert result.settings == {"rules": "north-america/2", "risk": 0.2}
     assert load_document(store, JOB.name, us=True) == b'{"us":true,"sheep":1}'
 
 
