@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from wayside_edge import clock
-from wayside_edge.announcer.commands import Speaker
+from wayside_edge.announcer.commands import Speaker, Spoken
 from wayside_edge.announcer.wording import Announcement
 from wayside_edge.box import Box, Outcome
 from wayside_edge.delivery.outbox import Changes, Kept, Outbox
@@ -45,18 +45,25 @@ class Agent:
     def __init__(self, settings: Settings, outbox: Outbox) -> None:
         self._settings = settings
         self._outbox = outbox
-        self._batches: queue.Queue[Batch] = queue.Queue(maxsize=256)
+        self._batches: queue.Queue[Batch | Spoken] = queue.Queue(maxsize=256)
         self._faults = FaultLog()
         self._recorder = Recorder(outbox, self._written)
-        self._box = Box(settings, self._recorder.recall, clock.now(), self._announce)
+        self._box = Box(settings, self._recorder.recall, clock.now(), self._announce, self._speak)
         self._pushed = PushedRules(settings)
         self._box.use_rules(self._pushed.rules)
-        self._speakers = [Speaker(command) for command in settings.announcer.commands]
+        self._speakers = {
+            c.name: Speaker(c, self._batches.put) for c in settings.announcer.commands
+        }
         self._capture = Capture(settings.state / CAPTURE_FILE, settings.capture_bytes)
         tap = self._capture.add if settings.capture_bytes else None
         self._ports = {
             s.name: Port(
-                s.name, s.line, s.model.new_driver(outbox.mark(s.name)), self._batches.put, tap
+                s.name,
+                s.line,
+                s.model.new_driver(outbox.mark(s.name)),
+                s.model.mute_after_s,
+                self._batches.put,
+                tap,
             )
             for s in settings.sensors
         }
@@ -69,10 +76,11 @@ class Agent:
         )
         self._last_announcement: str | None = None
         self._tick_at_s = 0.0
+        self._damage = outbox.damage
         self._health = self._read_health()
 
     def run(self, stop: threading.Event) -> None:
-        self._keep(self._box.restore(self._journal(), clock.now()), Changes())
+        self._keep(self._box.restore(self._journal(), clock.now(), clock.synchronised()), Changes())
         watchdog = Watchdog()
         workers = [
             _start(name, work, watchdog.pulse(name, stop)) for name, work in self._work().items()
@@ -97,6 +105,7 @@ class Agent:
 
     def status(self) -> Status:
         """For any thread."""
+        self._damage = self._outbox.damage  # It lists a folder, which the rules must not wait for.
         delivery = {"delivery": problem} if (problem := self._uplink.problem) else {}
         return replace(
             self._health,
@@ -112,7 +121,7 @@ class Agent:
 
     def _work(self) -> dict[str, Work]:
         work: dict[str, Work] = {f"{name} port": port.run for name, port in self._ports.items()}
-        work |= {speaker.name: speaker.run for speaker in self._speakers}
+        work |= {name: speaker.run for name, speaker in self._speakers.items()}
         work |= {
             "disk": self._recorder.run,
             "link": self._uplink.run,
@@ -145,32 +154,37 @@ class Agent:
             self._batches.empty() or now.steady_s > self._tick_at_s + 5
         ):
             self._tick_at_s = now.steady_s + _TICK_IN_TRAIN_S
-            for speaker in self._speakers:
-                self._box.health.note(speaker.name, Condition("run", speaker.problem), now.steady_s)
+            for name, speaker in self._speakers.items():
+                self._box.health.note(name, Condition("run", speaker.problem), now.steady_s)
+            self._box.health.note("disk", Condition("damage", self._damage), now.steady_s)
             self._keep(self._box.tick(now), Changes())
             self._health = self._read_health()
 
-    def _take(self, batch: Batch) -> None:
+    def _take(self, batch: Batch | Spoken) -> None:
+        if isinstance(batch, Spoken):
+            self._keep(self._box.spoken(batch, clock.now()), Changes())
+            return
         outcome = self._box.handle(batch)
         changes = Changes()
         if batch.mark:
             changes.marks[batch.sensor], changes.held_bytes = batch.mark, batch.size_bytes
-        for event in batch.events:
-            if isinstance(event, Fault) and self._faults.add(
-                batch.sensor, event, batch.at.steady_s
-            ):
-                changes.set_aside.append((batch.at.time_ms, f"{batch.sensor}: {event.cause}"))
+        outcome.set_aside[:0] = ((batch.sensor, e) for e in batch.events if isinstance(e, Fault))
         self._keep(outcome, changes)
 
+    def _speak(self, command: str, announcement: Announcement | None) -> None:
+        self._speakers[command].say(announcement)
+
     def _announce(self, announcement: Announcement) -> None:
-        for speaker in self._speakers:
-            speaker.say(announcement)
         self._last_announcement = announcement.text
         log.info("announced: %r", announcement.text)
 
     def _keep(self, outcome: Outcome, changes: Changes) -> None:
         """The crew has heard by now. Nothing here waits for the disk or the link."""
         _log(outcome)
+        for sensor, fault in outcome.set_aside:
+            now = clock.now()
+            if self._faults.add(sensor, fault, now.steady_s):
+                changes.set_aside.append((now.time_ms, f"{sensor}: {fault.cause}"))
         changes.records = [_kept(record, outcome) for record in outcome.records]
         changes.journal = [(track, entry_to_json(entry)) for track, entry in outcome.journal]
         changes.finished, changes.notes = outcome.finished, outcome.notes
@@ -179,6 +193,8 @@ class Agent:
 
     def _commit_wait_s(self, changes: Changes) -> float:
         """Each commit wears the SD card, so events wait for as long as their sensor allows."""
+        if changes.notes:
+            return 0.0  # Such as a failed self-test, which must not be lost to a power cut.
         if self._box.played:
             return 0.05  # A player stands still until its frames are confirmed.
         return 5.0 if changes.marks or changes.set_aside else 1.0
@@ -192,10 +208,12 @@ class Agent:
     def _read_health(self) -> Status:
         counters = dict(self._faults.counters) | {
             "shed_passes": self._outbox.shed,
-            "damaged_outboxes": int(self._outbox.replaced_damaged_file),
+            "damaged_outboxes": self._outbox.damaged_files,
+            "lost_records": self._outbox.lost_records,
         }
-        sensors = {speaker.name: "ok" for speaker in self._speakers} | self._box.health.summary()
+        sensors = dict.fromkeys(self._speakers, "ok") | self._box.health.summary()
         disk = self._recorder.problem or self._capture.problem or self._pushed.problem
+        disk = disk or self._damage
         return Status(
             online=True,
             heartbeat_s=self._settings.heartbeat_s,

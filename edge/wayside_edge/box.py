@@ -3,22 +3,35 @@
 It touches no port, disk or clock, so the agent and the replay of a capture run the same code.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+import json
+import logging
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from wayside_edge.announcer.commands import Spoken
+from wayside_edge.announcer.schedule import Schedule, Speak
 from wayside_edge.announcer.wording import Announcement
-from wayside_edge.events import Batch, Entry, GaugeRead, Moment, SelfTested
+from wayside_edge.events import Batch, Condition, Entry, Fault, GaugeRead, Moment, SelfTested
 from wayside_edge.health import Health
 from wayside_edge.review import Recall, final_alarms, learn
 from wayside_edge.sensors.driver import Driver, Model
 from wayside_edge.settings import Settings
-from wayside_edge.trains.track import Finished, Layout, Raised, Track
-from wayside_shared.alarms import SEVERITIES, Alarm, alarm_from
-from wayside_shared.messages import Record
+from wayside_edge.trains.track import Began, Finished, Layout, Raised, Result, Track, is_news
+from wayside_edge.trains.train import ABOUT_A_TRAIN
+from wayside_shared.alarms import Alarm, alarm_from
+from wayside_shared.messages import Record, to_json
 from wayside_shared.passes import Pass, stable_id
 from wayside_shared.rules import RuleSet
 from wayside_shared.times import from_ms
+
+log = logging.getLogger(__name__)
+
+_SELF_TESTS_NOTE = "self-tests"
+_SCHEDULE_NOTE = "announcer"
+_REPORT_NOTE = "last report of {}"
 
 _REMOVED = Model(new_driver=lambda _: Driver(), reads_axles=True)
 """Stands for a sensor that is in the journal but no longer in the settings."""
@@ -33,6 +46,7 @@ class Outcome:
     announcements: list[Announcement] = field(default_factory=list)
     finished: set[str] = field(default_factory=set)
     journal: list[tuple[str, Entry]] = field(default_factory=list)
+    set_aside: list[tuple[str, Fault]] = field(default_factory=list)
     notes: dict[str, bytes] = field(default_factory=dict)
     timed_at: dict[str, Moment] = field(default_factory=dict)
     """By record id, the moment that gave it its time. A recording brings its own, and has none."""
@@ -44,7 +58,10 @@ class Outcome:
 
 
 class Box:
-    """`announce` hears each announcement at once, ahead of the outcome that lists it."""
+    """`announce` hears each announcement at once, ahead of the outcome that lists it.
+
+    `speak` directs the announcer's commands, and `spoken` must be told how each of them ends.
+    """
 
     def __init__(
         self,
@@ -52,6 +69,7 @@ class Box:
         recall: Recall,
         now: Moment,
         announce: Callable[[Announcement], None] = lambda _: None,
+        speak: Speak = lambda *_: None,
     ) -> None:
         self._settings = settings
         self._recall = recall
@@ -64,7 +82,12 @@ class Box:
             sensor.name: [name for name in self._tracks if sensor.serves(name)]
             for sensor in settings.sensors
         }
-        self._warned: set[str] = set()
+        self._outcome = Outcome()
+        announcer = settings.announcer
+        self._schedule = Schedule(announcer.commands, announcer.in_range_s, speak, self._tell)
+        self._saved_tests: dict[str, SelfTested] = {}
+        self._live_at_s: dict[str, float] = {}
+        """By sensor, when it last gave news that was not overdue."""
 
     @property
     def occupied(self) -> bool:
@@ -80,52 +103,79 @@ class Box:
         for track in self._tracks.values():
             track.rules = rules
 
-    def restore(self, journal: list[tuple[str, Entry]], now: Moment) -> Outcome:
-        """Take up the trains that a restart interrupted, or close them if the site has changed."""
-        outcome = Outcome()
+    def restore(self, journal: list[tuple[str, Entry]], now: Moment, synchronised: bool) -> Outcome:
+        """Take up the self-tests, trains and owed stops that a restart interrupted.
+
+        `synchronised` says whether the wall clock can tell how long a reboot took.
+        """
+        age_s = partial(_age_s, now=now, synchronised=synchronised)
+        notes = self._recall([_SELF_TESTS_NOTE, _SCHEDULE_NOTE])
+        with _unless_damaged(_SELF_TESTS_NOTE):
+            for sensor, failure in json.loads(notes.get(_SELF_TESTS_NOTE, b"{}")).items():
+                self.health.tested(sensor, SelfTested(failure), now.steady_s, in_train=False)
+        self._saved_tests = dict(self.health.self_tests)
+        raised: list[tuple[str, Raised]] = []
+        closing: dict[str, Track] = {}
         for name in dict(journal):
             entries = [entry for track, entry in journal if track == name]
             gone = {e.sensor for e in entries if name not in self._tracks_of.get(e.sensor, ())}
             track = self._new_track(name, gone) if gone else self._tracks[name]
-            track.restore(entries, now)
-            if gone:
-                self._take(name, track.close(now), outcome)
-        return outcome
+            self._live_at_s |= {e.sensor: now.steady_s - age_s(e.at) for e in entries}
+            present = age_s(entries[-1].at) < self._settings.announcer.in_range_s
+            for result in track.restore(entries, now):
+                if isinstance(result, Began):
+                    self._schedule.train_came(name, result.timed_at, now, present)
+                else:
+                    raised.append((name, result))
+            if gone or not (present or track.may_go_on):
+                closing[name] = track
+        with _unless_damaged(_SCHEDULE_NOTE):
+            saved = notes.get(_SCHEDULE_NOTE, b"[]")
+            self._schedule.restore(saved, self._settings.site, age_s, now)
+        for name, result in raised:
+            self._warn(name, result, now)
+        for name, track in closing.items():
+            self._take(name, track.close(now), now)
+        return self._end_step(now)
 
     def handle(self, batch: Batch) -> Outcome:
-        outcome = Outcome()
+        now, sensor = batch.at, batch.sensor
         self.health.hear(batch)
-        names = self._tracks_of[batch.sensor]
+        # A head holds its frames while the box is away, so a train that it tells of may be far off.
+        away_s = now.steady_s - self._live_at_s.get(sensor, -math.inf)
+        old_news = batch.overdue and away_s > self._settings.announcer.in_range_s
         for event in batch.events:
             if isinstance(event, GaugeRead):
                 self.gauges[event.name] = event.value
-            elif isinstance(event, SelfTested):
-                in_train = any(self._tracks[name].occupied for name in names)
-                self.health.tested(batch.sensor, event, batch.at.steady_s, in_train=in_train)
-            for name in names:
-                results = self._tracks[name].handle(Entry(batch.sensor, batch.at, event))
-                self._take(name, results, outcome)
-        for name in names:
-            outcome.journal += ((name, entry) for entry in self._tracks[name].unsaved)
-            self._tracks[name].unsaved.clear()
-        return outcome
+            if not (batch.overdue or isinstance(event, Condition | Fault)):
+                self._live_at_s[sensor] = now.steady_s
+            for name in self._tracks_of[sensor]:
+                if isinstance(event, ABOUT_A_TRAIN):
+                    self._schedule.train_heard(name, now, overdue=old_news)
+                results = self._tracks[name].handle(Entry(sensor, now, event))
+                self._take(name, results, now, old_news=old_news)
+        return self._end_step(now)
+
+    def spoken(self, spoken: Spoken, now: Moment) -> Outcome:
+        """An announcer command has ended."""
+        failed = spoken.problem is not None
+        self._schedule.spoken(spoken.command, spoken.announcement, now, failed=failed)
+        return self._end_step(now)
 
     def tick(self, now: Moment) -> Outcome:
         """What the passing of time alone brings about."""
-        outcome = Outcome()
         for name, track in self._tracks.items():
-            self._take(name, track.tick(now), outcome)
+            self._take(name, track.tick(now), now)
         alarms = [self._site_alarm(reason, now) for reason in self.health.alarms_due(now.steady_s)]
-        outcome.fresh += alarms
-        outcome.add(alarms, now)
-        return outcome
+        self._outcome.fresh += alarms
+        self._outcome.add(alarms, now)
+        return self._end_step(now)
 
     def close(self, now: Moment) -> Outcome:
         """End every train in progress, because no more input will come."""
-        outcome = Outcome()
         for name, track in self._tracks.items():
-            self._take(name, track.close(now), outcome)
-        return outcome
+            self._take(name, track.close(now), now)
+        return self._end_step(now)
 
     def _new_track(self, name: str, removed: Collection[str] = ()) -> Track:
         settings = self._settings
@@ -135,50 +185,85 @@ class Box:
             km_post=settings.km_post,
             name=name or None,
             sensors=sensors | dict.fromkeys(removed, _REMOVED),
-            limits=settings.limits,
             join_s=settings.join_s,
         )
-        return Track(layout, settings.rules, partial(self.health.blinding, sensors))
+        notes = self._recall([_REPORT_NOTE.format(sensor) for sensor in sensors])
+        reports = {sensor: notes.get(_REPORT_NOTE.format(sensor), b"") for sensor in sensors}
+        return Track(layout, settings.rules, self.health, reports)
 
-    def _take(self, name: str, results: Iterable[Raised | Finished], outcome: Outcome) -> None:
-        for result in results:
-            if isinstance(result, Finished):
-                self._conclude(result, outcome)
-                outcome.finished.add(name)
-                self._warned.discard(name)
-                if result.timed_at and "short" not in result.passing.flags:
-                    sensors = [s for s, tracks in self._tracks_of.items() if name in tracks]
-                    self.health.train_passed(sensors, result.timed_at.steady_s)
-                continue
-            alarm, header = result.alarm, result.header
-            outcome.add([alarm], result.timed_at)
-            outcome.fresh.append(alarm)
-            if alarm.severity == "stop" and name not in self._warned:
-                self._warned.add(name)
-                wording = self._settings.announcer.wording
-                self._tell(wording.warning(alarm, header.track, header.direction), outcome)
+    def _take(self, name: str, results: list[Result], now: Moment, old_news: bool = False) -> None:
+        for place, result in enumerate(results):
+            match result:
+                case Began():
+                    present = not (old_news and result.timed_at)  # A recording is never late.
+                    self._schedule.train_came(name, result.timed_at, now, present)
+                case Raised():
+                    self._outcome.add([self._warn(name, result, now)], result.timed_at)
+                    self._outcome.fresh.append(result.alarm)
+                case Finished():
+                    followed = any(isinstance(later, Began) for later in results[place:])
+                    self._conclude(name, result, now, followed=followed)
 
-    def _conclude(self, finished: Finished, outcome: Outcome) -> None:
+    def _warn(self, name: str, raised: Raised, now: Moment) -> Alarm:
+        """Returns the alarm as the centre is to get it."""
+        alarm = self._schedule.owe(name, raised.alarm)
+        if alarm.severity == "stop":
+            warning = self._settings.announcer.wording.warning(alarm, raised.header)
+            self._schedule.warn(name, alarm, warning, now)
+        return alarm
+
+    def _conclude(self, name: str, finished: Finished, now: Moment, *, followed: bool) -> None:
+        """A `followed` train was only ended by the next one, which would hear its verdict."""
+        outcome = self._outcome
+
         def recall(keys: Collection[str]) -> dict[str, bytes]:
             return self._recall(keys) | {k: outcome.notes[k] for k in keys if k in outcome.notes}
 
         rules, passing, raised = self._settings.rules, finished.passing, finished.raised
         own = [alarm_from(finding, passing, None, rules.label) for finding in finished.findings]
         found = (*final_alarms(passing, rules, recall), *own)
-        final = {a.id: a for a in found if not _milder(a, raised.get(a.id, a))}
+        final = {a.id: a for a in found if is_news(a, raised.get(a.id))}
         alarms = [*final.values()]
         alarms += [_with_car(alarm, passing) for alarm in raised.values() if alarm.id not in final]
-        if verdict := self._settings.announcer.wording.verdict(passing, alarms, finished.axles):
-            self._tell(verdict, outcome)
+        changed = [self._schedule.owe(name, a) for a in alarms if a != raised.get(a.id)]
+        wording = self._settings.announcer.wording
+        verdict = wording.verdict(passing, alarms, finished.axles, inspected=finished.inspected)
+        self._schedule.train_left(name, None if followed else verdict, now)
         passing, notes = learn(passing, recall)
-        changed = [alarm for alarm in alarms if alarm != raised.get(alarm.id)]
         outcome.add([*changed, passing], finished.timed_at)
         outcome.fresh += (alarm for alarm in alarms if alarm.id not in raised)
+        outcome.finished.add(name)
         outcome.notes |= notes
+        if finished.timed_at and "short" not in passing.flags:
+            sensors = [sensor for sensor, tracks in self._tracks_of.items() if name in tracks]
+            self.health.train_passed(sensors, finished.timed_at.steady_s)
 
-    def _tell(self, announcement: Announcement, outcome: Outcome) -> None:
+    def _tell(self, announcement: Announcement) -> None:
         self._announce(announcement)
-        outcome.announcements.append(announcement)
+        self._outcome.announcements.append(announcement)
+
+    def _end_step(self, now: Moment) -> Outcome:
+        """The step's outcome, with all that must be committed together with its records."""
+        self._schedule.tick(now)
+        outcome, self._outcome = self._outcome, Outcome()
+        for alarm, timed_at in self._schedule.settled:
+            outcome.add([alarm], timed_at)
+        self._schedule.settled.clear()
+        if saved := self._schedule.unsaved():
+            outcome.notes[_SCHEDULE_NOTE] = saved
+        tests = self.health.self_tests
+        # Notes that are not written again are forgotten in the end, so each train renews this one.
+        if tests != self._saved_tests or (tests and outcome.finished):
+            self._saved_tests = dict(tests)
+            outcome.notes[_SELF_TESTS_NOTE] = to_json({s: t.failure for s, t in tests.items()})
+        for name, track in self._tracks.items():
+            outcome.journal += ((name, entry) for entry in track.unsaved)
+            outcome.set_aside += track.set_aside
+            track.unsaved.clear()
+            track.set_aside.clear()
+            if name in outcome.finished:
+                outcome.notes |= {_REPORT_NOTE.format(s): r for s, r in track.last_reports.items()}
+        return outcome
 
     def _site_alarm(self, reason: str, now: Moment) -> Alarm:
         site = self._settings.site
@@ -193,8 +278,21 @@ class Box:
         )
 
 
-def _milder(alarm: Alarm, other: Alarm) -> bool:
-    return SEVERITIES.index(alarm.severity) < SEVERITIES.index(other.severity)
+def _age_s(then: Moment, *, now: Moment, synchronised: bool) -> float:
+    """How long ago a moment before the restart was, at most."""
+    by_wall_s = (now.time_ms - then.time_ms) / 1000
+    if then.run == now.run:
+        return max(now.steady_s - then.steady_s, by_wall_s)
+    # A Pi has no clock battery, and boots with the time at which it stopped.
+    return by_wall_s if synchronised and by_wall_s >= 0 else math.inf
+
+
+@contextmanager
+def _unless_damaged(note: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, KeyError, AttributeError):
+        log.error("the note %r was damaged on the disk, and is not used", note)
 
 
 def _with_car(alarm: Alarm, passing: Pass) -> Alarm:

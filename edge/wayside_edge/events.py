@@ -16,6 +16,9 @@ DECREASING = "decreasing"
 PORT = "port"
 """The subject of a condition that is about the serial port itself."""
 
+SIDES_IN_DOUBT = "sides_in_doubt"
+"""The flag of a pass whose sides were given as the train faces, but whose direction was not."""
+
 GaugeRole = Literal["ambient", "pyrometer", "other"]
 
 
@@ -53,6 +56,7 @@ class AxleRead:
     car: str | None = None
     axle: int | None = None
     turned: bool = False
+    sides_in_doubt: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -186,13 +190,14 @@ class Mark:
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """What one read of a port gave."""
+    """What one read of a port gave. It is `overdue` if the sensor had to be asked for it again."""
 
     sensor: str
     at: Moment
     events: list[Event]
     mark: Mark | None = None
     size_bytes: int = 0
+    overdue: bool = False
 
 
 _TYPES = {event_type.__name__: event_type for event_type in get_args(Event)}

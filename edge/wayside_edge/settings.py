@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from wayside_edge.announcer.settings import AnnouncerSettings, read_announcer
+from wayside_edge.health import IntegrityLimits, read_limits
 from wayside_edge.sensors.driver import Model
 from wayside_edge.sensors.drivers import DRIVERS
 from wayside_edge.sensors.port import Line
-from wayside_edge.trains.integrity import IntegrityLimits, read_limits
 from wayside_shared.addresses import BrokerAddress, broker_address
 from wayside_shared.errors import InputError
 from wayside_shared.messages import check_site_id

@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import socket
-import sqlite3
+import struct
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -15,6 +15,7 @@ from typing import Any
 from wayside_edge.delivery.outbox import Outbox
 from wayside_shared.errors import InputError
 from wayside_shared.messages import to_json
+from wayside_shared.passes import stable_id
 
 log = logging.getLogger(__name__)
 
@@ -26,18 +27,23 @@ _LONGEST_SOCKET_PATH = 100
 
 @contextmanager
 def open_state(folder: Path, outbox_bytes: int) -> Iterator[Outbox]:
-    """The folder's outbox, which only one agent at a time may hold."""
+    """The folder's outbox, which only one agent at a time may hold.
+
+    A folder that cannot be written is no reason to leave trains unwatched. The outbox reports it.
+    """
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / "agent.lock").open("a"))
+            lock = os.open(folder / "agent.lock", os.O_RDONLY | os.O_CREAT, 0o666)
+            stack.callback(os.close, lock)
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            outbox = stack.enter_context(closing(Outbox(folder / OUTBOX_FILE, outbox_bytes)))
         except BlockingIOError:
             raise InputError(f"another agent is running with the state in {folder}") from None
-        except (OSError, sqlite3.OperationalError) as error:
+        except (FileExistsError, FileNotFoundError, NotADirectoryError) as error:
             raise InputError(f"cannot keep state in {folder}: {error}") from None
-        yield outbox
+        except OSError as error:
+            log.error("cannot write in %s: %s", folder, error.strerror)
+        yield stack.enter_context(closing(Outbox(folder / OUTBOX_FILE, outbox_bytes)))
 
 
 def free_mb(folder: Path) -> int | None:
@@ -52,9 +58,7 @@ def answer_enquiries(folder: Path, answer: Callable[[], object], stop: threading
     """Tell whoever connects how the agent is. A socket, unlike a file, does not wear the card."""
     with socket.socket(socket.AF_UNIX) as listener:
         try:
-            (folder / _SOCKET_FILE).unlink(missing_ok=True)
-            with _address(folder) as address:
-                listener.bind(address)
+            in_folder = _bind(listener, folder)
         except OSError as error:
             log.warning("`wayside-edge status` will not find this agent: %s", error)
             stop.wait()
@@ -64,21 +68,49 @@ def answer_enquiries(folder: Path, answer: Callable[[], object], stop: threading
         while not stop.is_set():
             with suppress(OSError), listener.accept()[0] as caller:
                 caller.settimeout(1)
-                caller.sendall(to_json(answer()))
+                if in_folder or _user_of(caller) in (0, os.geteuid()):
+                    caller.sendall(to_json(answer()))
 
 
 def enquire(folder: Path) -> dict[str, Any] | None:
     """The running agent's answer, or None if no agent runs."""
     try:
-        with socket.socket(socket.AF_UNIX) as line, _address(folder) as address:
-            line.settimeout(5)
-            line.connect(address)
-            answer: dict[str, Any] = json.loads(b"".join(iter(lambda: line.recv(65536), b"")))
-    except (FileNotFoundError, ConnectionError, ValueError):
-        return None
+        with suppress(FileNotFoundError, ConnectionError, ValueError), _address(folder) as address:
+            return _ask(address)
+        with suppress(ConnectionError, ValueError):
+            return _ask(_fileless_address(folder))
     except OSError as error:
         raise InputError(f"cannot ask the agent in {folder}: {error.strerror or error}") from None
+    return None
+
+
+def _ask(address: str) -> dict[str, Any]:
+    with socket.socket(socket.AF_UNIX) as line:
+        line.settimeout(5)
+        line.connect(address)
+        answer: dict[str, Any] = json.loads(b"".join(iter(lambda: line.recv(65536), b"")))
     return answer
+
+
+def _bind(listener: socket.socket, folder: Path) -> bool:
+    """Returns whether the socket is in the folder, whose permissions then guard it."""
+    with suppress(OSError):
+        (folder / _SOCKET_FILE).unlink(missing_ok=True)
+        with _address(folder) as address:
+            listener.bind(address)
+        return True
+    listener.bind(_fileless_address(folder))
+    return False
+
+
+def _fileless_address(folder: Path) -> str:
+    """Where the agent of a folder that cannot be written is found."""
+    return f"\0wayside-edge-{stable_id(ascii(folder.resolve()))}"
+
+
+def _user_of(caller: socket.socket) -> int:
+    credentials = caller.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("iII"))
+    return int(struct.unpack("iII", credentials)[1])
 
 
 @contextmanager

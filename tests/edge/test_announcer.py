@@ -1,5 +1,6 @@
 """Announcer commands, as real processes."""
 
+import queue
 import sys
 import threading
 import time
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from wayside_edge.announcer.commands import Command, Speaker
+from wayside_edge.announcer.commands import Command, Speaker, Spoken
 from wayside_edge.announcer.wording import Announcement
 from wayside_sim import processes
 
@@ -15,8 +16,8 @@ ROUTINE = Announcement("no_defects", "No defects.")
 STOP = Announcement("stop", "Stop your train.")
 
 
-def speaker(*arguments, timeout_s=60, on=("stop", "no_defects")):
-    return Speaker(Command("radio", tuple(map(str, arguments)), frozenset(on), timeout_s))
+def speaker(*arguments, timeout_s=60, report=lambda _: None):
+    return Speaker(Command("radio", tuple(map(str, arguments)), frozenset(), timeout_s), report)
 
 
 @contextmanager
@@ -58,26 +59,41 @@ def test_a_command_that_hangs_or_fails_is_reported(arguments, timeout_s, problem
     assert speaker(*arguments, timeout_s=timeout_s).speak(STOP, threading.Event()) == problem
 
 
-def test_an_order_to_stop_cuts_a_hanging_routine_message_short(tmp_path):
-    heard = tmp_path / "heard"
-    script = (
-        f"import time; print(input(), file=open({str(heard)!r}, 'a'), flush=True); time.sleep(600)"
-    )
-    with running(speaker(sys.executable, "-S", "-c", script)) as radio:
+def test_a_new_announcement_cuts_a_hanging_one_short_and_only_its_end_is_reported(tmp_path):
+    heard, ends = tmp_path / "heard", queue.Queue()
+    script = f'echo "$0" >> {heard}; [ "$0" = stop ] || exec sleep 600'
+    with running(speaker("sh", "-c", script, "{verdict}", report=ends.put)) as radio:
         radio.say(ROUTINE)
-        wait_for(heard, ROUTINE.text)
-        for said in [ROUTINE] * 100 + [STOP]:
-            radio.say(said)
-        wait_for(heard, STOP.text)
-    assert heard.read_text().splitlines() == [ROUTINE.text, STOP.text]
+        wait_for(heard, "no_defects")
+        radio.say(STOP)
+        assert ends.get(timeout=30) == Spoken("radio", STOP, None)
+    assert (heard.read_text().split(), ends.empty()) == (["no_defects", "stop"], True)
 
 
-def test_a_relay_hears_only_the_verdicts_that_it_is_for(tmp_path):
-    with running(speaker("tee", "-a", tmp_path / "heard", on=["no_defects"])) as relay:
-        relay.say(STOP)
-        relay.say(ROUTINE)
-        wait_for(tmp_path / "heard", ROUTINE.text)
-    assert STOP.text not in (tmp_path / "heard").read_text()
+def test_a_failure_is_reported_and_shows_until_the_command_works(tmp_path):
+    ends = queue.Queue()
+    with running(speaker("test", "-e", tmp_path / "mended", report=ends.put)) as radio:
+        radio.say(STOP)
+        assert ends.get(timeout=30).problem == radio.problem == "test failed with status 1"
+        (tmp_path / "mended").touch()
+        radio.say(STOP)
+        assert ends.get(timeout=30).problem is radio.problem is None
+
+
+@pytest.mark.parametrize(
+    ("complaint", "problem"),
+    [
+        ("error: No such file or directory", "is mute: it cannot play sound (No such file"),
+        ("ALSA lib pcm.c:2666:(snd_pcm_open_noupdate) Unknown PCM cards.pcm.rear", None),
+    ],
+)
+def test_espeak_with_no_sound_card_is_mute_although_it_exits_with_0(tmp_path, complaint, problem):
+    """The stand-in's first complaint is that of eSpeak NG 1.51 on a machine with no card."""
+    program = tmp_path / "espeak-ng"
+    program.write_text(f"#!/bin/sh\necho 'ALSA lib confmisc.c\n{complaint}' >&2\n")
+    program.chmod(0o755)
+    found = speaker(program, "{text}").speak(STOP, threading.Event())
+    assert problem in found if problem else found is None
 
 
 def test_a_missing_program_shows_before_any_train_and_until_it_is_installed(tmp_path):

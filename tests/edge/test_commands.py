@@ -88,29 +88,27 @@ def test_a_box_with_no_link_alarms_survives_an_unplug_and_replays_its_capture(ed
     def status():
         return json.loads(edge("status", *site, "--json")[1])
 
+    (tmp_path / "radio").touch()
     with agent(*site, "--capture-mb", 1) as process:
-        for _ in range(2):
+        for train in (b"0412", b"0413"):
             logged(process, "cannot read")
             with Terminal(tmp_path / "tty") as terminal:
                 logged(process, "hot-box: reading")
-                terminal.write(REPORT.read_bytes())
+                terminal.write(REPORT.read_bytes().replace(b"0412", train))
                 logged(process, "passed with 8 axles")
-        until(lambda: status()["backlog"] == 8)
-        assert (status()["running"], status()["waiting_alarms"]) == (True, 6)
+            until(lambda: "Total axles 8" in (tmp_path / "radio").read_text())
+            (tmp_path / "radio").write_text("")
+        # Each train has three alarms, and its two stops are sent again once they are told.
+        until(lambda: status()["backlog"] == 12)
+        assert (status()["running"], status()["waiting_alarms"]) == (True, 10)
         assert "no link to" in edge("status", *site)[1]
         assert edge("run", *site) == (
             2,
             f"Error: another agent is running with the state in {tmp_path / 'box-state'}\n",
         )
-        until(
-            lambda: (
-                (tmp_path / "radio").exists()
-                and "Total axles 8" in (tmp_path / "radio").read_text()
-            )
-        )
         process.terminate()
         assert process.wait() == 0
-    assert (status()["running"], status()["backlog"]) == (False, 8)
+    assert (status()["running"], status()["backlog"]) == (False, 12)
     capture = tmp_path / "box-state" / "capture.txt"
     replayed = json.loads(edge("replay", *site, capture, "--json")[1])
     assert (len(replayed["passes"]), len(replayed["alarms"])) == (2, 6)
@@ -123,7 +121,7 @@ def test_an_agent_killed_mid_train_finishes_it_once(edge, tmp_path):
     flags += "--broker", f"127.0.0.1:{free_port()}"
     rises = ["20/21", "120/110", "22/23", "24/25"]
     axles = [frame(n + 1, "AXLE", f"n={n},bearing_rise_c={r}") for n, r in enumerate(rises, 1)]
-    frames = [frame(1, "BEGIN"), *axles, frame(6, "END", "axles=4")]
+    frames = [frame(1, "BEGIN"), *axles, frame(6, "TEST", "passed=1"), frame(7, "END", "axles=4")]
     with Terminal(tmp_path / "tty") as head:
         with agent(*flags) as process:
             logged(process, "head: reading")
@@ -133,7 +131,7 @@ def test_an_agent_killed_mid_train_finishes_it_once(edge, tmp_path):
             logged(process, "head: reading")
             head.write(b"".join(frames[2:]))
             logged(process, "passed with 4 axles and 0 named cars\n")
-            until(lambda: b"6,STORED" in head.read())
+            until(lambda: b"7,STORED" in head.read())
             until(lambda: "running, version" in edge("status", "--state", state)[1])
             assert "passes: 1, alarms: 2" in edge("status", "--state", state)[1]
 

@@ -108,6 +108,7 @@ def test_the_verdict_waits_for_no_wheel_but_those_with_a_dimension_alarm():
         return {}
 
     box = Box(site.settings, recall, site.now, lambda said: steps.append(said.verdict))
+    steps.clear()
     axles = [
         AxleRead(n, {FLANGE: (size_mm, 33.0)}, "IOCC 1", n, False)
         for n, size_mm in enumerate((30.0, WORN_MM, 30.0, 30.0), 1)

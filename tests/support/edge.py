@@ -9,10 +9,13 @@ from binascii import crc32
 from dataclasses import dataclass
 from itertools import accumulate
 
+from wayside_edge.announcer.commands import Spoken
 from wayside_edge.box import Box
 from wayside_edge.events import (
+    PORT,
     AxleCrossed,
     Batch,
+    Condition,
     Moment,
     SelfTested,
     TagRead,
@@ -30,6 +33,19 @@ SITE = 'site = "S1"\nmilepost = 15\nbroker = "mqtt://127.0.0.1:1"\nstate = "stat
 HEAD = '[[sensors]]\ndriver = "head"\nport = "head"\n'
 AEI = '[[sensors]]\ndriver = "aei"\nport = "aei"\nbeside = "left"\n'
 
+RADIO = '[[announcer.commands]]\nrun = ["radio", "{text}"]\n'
+
+BEGIN_LINE = r"{kind = 'begin', pattern = 'TRAIN (?P<train>\d+) (?P<direction>\w+)'}"
+AXLE_LINE = (
+    '{kind = "axle", starts_with = "AX,", delimiter = ",", '
+    'fields = ["", "train_axle", "left_bearing_rise_f", "right_bearing_rise_f"]}'
+)
+END_LINE = r"{kind = 'end', pattern = 'END (?P<axles>\d+) AXLES'}"
+UNMAPPED_END = "{kind = 'ignore', starts_with = 'END'}"
+TEST_LINES = (
+    "{kind = 'passed', starts_with = 'TEST OK'}, {kind = 'failed', starts_with = 'TEST FAIL'}"
+)
+
 SHAPES = {
     "locomotive": (2.3, (2.0, 2.1, 10.2, 2.1, 2.0)),
     "hopper": (1.1, (1.78, 10.6, 1.78)),
@@ -46,6 +62,29 @@ SHAPES = {
 
 JENNIES = {"jenny": (0.76, (1.68, 2.44, 1.68)), "short-jenny": (0.7, (1.68, 2.1, 1.68))}
 """Ore cars so short that the ends of two other cars look the same."""
+
+
+def hot_box(settings="", lines=(BEGIN_LINE, AXLE_LINE, END_LINE), port="p"):
+    """The table of a maker's detector, called "ascii", that prints what `report` gives."""
+    return f"""[[sensors]]
+        driver = "ascii"
+        port = "{port}"
+        quiet_s = 2
+        increasing = ["EAST"]
+        decreasing = ["WEST"]
+        missing = ["---"]
+        lines = [{", ".join(lines)}]
+        {settings}\n"""
+
+
+def report(train=1, axles=8, *, hot=(), unread=(), direction="EAST"):
+    """A train's lines. The left bearings of the `hot` and `unread` axles are so."""
+    rng = random.Random(train)
+    lines = [f"TRAIN {train} {direction}"]
+    for n in range(1, axles + 1):
+        left_f = 200 if n in hot else "---" if n in unread else rng.randint(30, 40)
+        lines.append(f"AX,{n},{left_f},{120 if n in hot else rng.randint(30, 40)}")
+    return [*lines, f"END {axles} AXLES"]
 
 
 def settings_from(toml):
@@ -66,17 +105,21 @@ def frame(number, kind, *fields, boot="b00"):
 
 
 class Site:
-    """Feeds a `Box`, and keeps what it gives as the outbox and the centre would."""
+    """Feeds a `Box`, and keeps what it gives as the outbox and the centre would.
+
+    `speaking` has what each announcer command is saying, and `heard` all that one said to its end.
+    """
 
     def __init__(self, toml=HEAD):
         self.settings = settings_from(toml)
         self.records, self.said, self.journal, self.notes = [], [], [], {}
-        self.now_s, self.run = 0.0, 1
-        self.box = Box(self.settings, self.recall, self.now)
+        self.heard, self.set_aside = [], []
+        self.now_s, self.run, self.wall_lead_s = 0.0, 1, 1_772_000_000
+        self._start()
 
     @property
     def now(self):
-        return Moment(1_772_000_000_000 + round(1000 * self.now_s), self.now_s, self.run)
+        return Moment(round(1000 * (self.wall_lead_s + self.now_s)), self.now_s, self.run)
 
     @property
     def passes(self):
@@ -86,11 +129,40 @@ class Site:
     def alarms(self):
         return list({r.id: r for r in self.records if isinstance(r, Alarm)}.values())
 
+    @property
+    def verdicts(self):
+        return [said.verdict for said in self.said]
+
+    @property
+    def crew(self):
+        """What the centre last heard of each stop."""
+        return [alarm.crew for alarm in self.alarms if alarm.severity == "stop"]
+
     def recall(self, keys):
         return {key: self.notes[key] for key in keys if key in self.notes}
 
-    def tell(self, sensor, *events):
-        self._keep(self.box.handle(Batch(sensor, self.now, list(events))))
+    def tell(self, sensor, *events, overdue=False):
+        self._keep(self.box.handle(Batch(sensor, self.now, list(events), overdue=overdue)))
+
+    def prints(self, lines, sensor="ascii"):
+        self._drivers[sensor].advance(self.now_s)
+        self.tell(sensor, *self._drivers[sensor].feed("".join(f"{x}\r\n" for x in lines).encode()))
+        return self
+
+    def port(self, problem, sensor="ascii"):
+        """The port is lost, or with None opened."""
+        self.tell(sensor, Condition(PORT, problem))
+
+    def finish_speaking(self, problem=None, command="announcer 1"):
+        if said := self.speaking.pop(command, None):
+            self.heard += [] if problem else [said]
+            self._keep(self.box.spoken(Spoken(command, said, problem), self.now))
+
+    def speak_all(self):
+        """The verdicts that the first command has spoken, once it has nothing left to say."""
+        while self.speaking.get("announcer 1"):
+            self.finish_speaking()
+        return [said.verdict for said in self.heard]
 
     def wait(self, seconds):
         self.now_s += seconds
@@ -102,13 +174,24 @@ class Site:
             self.tell(sensor, event)
         return self
 
-    def restart(self, toml=None):
-        self.run += 1
+    def restart(self, toml=None, *, after_s=0, reboot=True, synchronised=True):
+        self.run += reboot
+        self.now_s += after_s
         self.settings = settings_from(toml) if toml else self.settings
-        self.box = Box(self.settings, self.recall, self.now)
-        self._keep(self.box.restore([(t, entry_from_json(e)) for t, e in self.journal], self.now))
+        self._start()
+        journal = [(track, entry_from_json(entry)) for track, entry in self.journal]
+        self._keep(self.box.restore(journal, self.now, synchronised))
+
+    def _start(self):
+        self.speaking = {}
+        self._drivers = {s.name: s.model.new_driver(None) for s in self.settings.sensors}
+        self.box = Box(self.settings, self.recall, self.now, speak=self._speak)
+
+    def _speak(self, command, announcement):
+        self.speaking[command] = announcement
 
     def _keep(self, outcome):
+        self.set_aside += [fault.kind for _, fault in outcome.set_aside]
         self.records += outcome.records
         self.said += outcome.announcements
         self.notes.update(outcome.notes)

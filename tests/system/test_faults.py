@@ -45,12 +45,17 @@ def make_room(process):
 
 
 def live_train(first, rise_c=20.0):
-    """The ten frames of a train that brings no time of its own, as a real head's does not."""
+    """The eleven frames of a train that brings no time of its own, as a real head's does not."""
     rises = [
         f"bearing_rise_c={rise_c if n == 1 else 20 + n / 10}/{21 + n / 9:.2f}" for n in range(9)
     ]
     axles = [frame(first + n, "AXLE", f"n={n}", rises[n]) for n in range(1, 9)]
-    return [frame(first, "BEGIN"), *axles, frame(first + 9, "END", "axles=8")]
+    return [
+        frame(first, "BEGIN"),
+        *axles,
+        frame(first + 9, "TEST", "passed=1"),
+        frame(first + 10, "END", "axles=8"),
+    ]
 
 
 def test_a_link_that_swallows_traffic_or_is_cut_leaves_no_gap(railway):
@@ -287,7 +292,7 @@ def test_a_box_with_no_port_and_no_broker_waits_and_survives_an_unplugged_port(r
         device = box.port.readlink()
     # Whoever holds the old device's number keeps the new device from getting it.
     with Terminal(box.port.with_name("other")), Terminal(box.port) as second:
-        wait_for(lambda: box.output.count("reading ") == 2, f"another device than {device}")
+        wait_for(lambda: box.output.count("reading ") >= 2, f"another device than {device}")
         second.write(b"".join(train[4:]))
         wait_for_passes(railway.server, 1)
         box.stop()
@@ -328,11 +333,11 @@ def test_times_from_a_clock_that_is_a_week_slow_and_then_stepped_are_mended(rail
         wait_for(lambda: "behind" in railway.site()["faults"].get("clock", ""), "the fault")
         assert railway.site()["heartbeat"]["clock_synchronised"] is False
         railway.link.cut()
-        send(live_train(11))  # This one waits in the outbox until it is right.
-        send(live_train(21)[:5])  # And it is stepped under this one.
+        send(live_train(12))  # This one waits in the outbox until it is right.
+        send(live_train(23)[:5])  # And it is stepped under this one.
         slow.unlink()
-        send(live_train(21)[5:])
-        send(live_train(31))
+        send(live_train(23)[5:])
+        send(live_train(34))
         railway.link.mend()
         wait_for_passes(railway.server, 4)
         wait_for(lambda: "clock" not in railway.site()["faults"], "the fault to clear")

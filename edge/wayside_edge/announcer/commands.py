@@ -8,18 +8,19 @@ import signal
 import subprocess
 import threading
 import time
-from collections import deque
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from typing import NamedTuple, get_args
 
-from wayside_edge.announcer.wording import Announcement
+from wayside_edge.announcer.wording import Announcement, Verdict
 
 log = logging.getLogger(__name__)
 
 PLACEHOLDER = re.compile(r"\{(text|verdict|track)\}")
 
-_MOST_WAITING = 8
-_URGENT = ("alarm", "stop")
+_ESPEAK_ERROR = re.compile(r"^error: (.*)", re.MULTILINE | re.IGNORECASE)
+"""Where it cannot reach a sound card, eSpeak writes such a line, and then exits with 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,67 +30,85 @@ class Command:
     verdicts: frozenset[str]
     timeout_s: float
 
+    @property
+    def is_relay(self) -> bool:
+        """Whether it only signals some verdicts, and so tells a crew nothing."""
+        worded = any("{text}" in argument for argument in self.arguments)
+        return not worded and len(self.verdicts) < len(get_args(Verdict))
+
     def why_missing(self) -> str | None:
         program = self.arguments[0]
         return None if shutil.which(program) else f"{program} is not a program that can be run"
 
 
+class Spoken(NamedTuple):
+    """A command has ended by itself. `problem` is None if it spoke its announcement."""
+
+    command: str
+    announcement: Announcement
+    problem: str | None
+
+
 class Speaker:
-    """Runs one command on a thread of its own, for one announcement at a time, and with no shell.
+    """Runs one command on a thread of its own, with no shell, and tells `report` how it ended."""
 
-    An order to stop goes ahead of routine announcements, and cuts one short.
-    """
-
-    def __init__(self, command: Command) -> None:
+    def __init__(self, command: Command, report: Callable[[Spoken], None] = lambda _: None) -> None:
         self.name = command.name
         self._command = command
+        self._report = report
         self._missing = command.why_missing()
         self._failure: str | None = None
-        self._urgent: deque[Announcement] = deque(maxlen=_MOST_WAITING)
-        self._routine: deque[Announcement] = deque(maxlen=_MOST_WAITING)
-        self._waiting = threading.Event()
+        self._lock = threading.Lock()
+        self._next: Announcement | None = None
+        self._changed = threading.Event()
 
     @property
     def problem(self) -> str | None:
         """A program that is not there shows at once, and not only when a crew needs it."""
         return self._missing or self._failure
 
-    def say(self, announcement: Announcement) -> None:
-        """Returns at once. When too many wait, the oldest is dropped."""
-        if announcement.verdict in self._command.verdicts:
-            (self._urgent if announcement.verdict in _URGENT else self._routine).append(
-                announcement
-            )
-            self._waiting.set()
+    def say(self, announcement: Announcement | None) -> None:
+        """Cut short what is being said, and begin this if it is not None. Returns at once."""
+        with self._lock:
+            self._next = announcement
+            self._changed.set()
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
-            self._waiting.wait(1.0)
-            self._waiting.clear()
-            while (waiting := self._urgent or self._routine) and not stop.is_set():
-                self._failure = self.speak(waiting.popleft(), stop)
-                if self._failure:
-                    log.error("%s: %s", self.name, self._failure)
+            self._changed.wait(1.0)
+            with self._lock:
+                announcement, self._next = self._next, None
+                self._changed.clear()
+            if announcement:
+                with suppress(InterruptedError):
+                    failure = self.speak(announcement, stop)
+                    if failure and failure != self._failure:
+                        log.error("%s: %s; trying again", self.name, failure)
+                    self._failure = failure
+                    self._report(Spoken(self.name, announcement, failure))
             self._missing = self._command.why_missing()
 
     def speak(self, announcement: Announcement, stop: threading.Event) -> str | None:
-        """Run the command to its end. Returns what went wrong."""
+        """Run the command to its end, and return what went wrong.
+
+        Raises InterruptedError if `say` or `stop` cut it short.
+        """
         program = self._command.arguments[0]
         try:
             process = self._start(announcement)
         except (OSError, ValueError) as error:
             return f"cannot run {program}: {getattr(error, 'strerror', error)}"
         deadline_s = time.monotonic() + self._command.timeout_s
-        while process.poll() is None:
-            overdue = time.monotonic() > deadline_s
-            if overdue or stop.is_set() or (self._urgent and announcement.verdict not in _URGENT):
-                _end(process)
-                if overdue:
+        with process.stderr or nullcontext():
+            while process.poll() is None:
+                if time.monotonic() > deadline_s:
+                    _end(process)
                     return f"{program} did not finish in {self._command.timeout_s:g} s"
-                self._routine.appendleft(announcement)
-                return None
-            self._waiting.wait(0.05)
-            self._waiting.clear()
+                if self._changed.wait(0.05) or stop.is_set():
+                    _end(process)
+                    raise InterruptedError
+            if complaint := _ESPEAK_ERROR.search(_complaints(process)):
+                return f"{program} is mute: it cannot play sound ({complaint[1][:80]})"
         return f"{program} failed with status {process.returncode}" if process.returncode else None
 
     def _start(self, announcement: Announcement) -> subprocess.Popen[bytes]:
@@ -99,13 +118,26 @@ class Speaker:
             "track": announcement.track or "",
         }
         arguments = [PLACEHOLDER.sub(lambda m: values[m[1]], a) for a in self._command.arguments]
+        is_espeak = any("espeak" in argument for argument in self._command.arguments)
         process = subprocess.Popen(
-            arguments, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
+            arguments,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE if is_espeak else None,
+            start_new_session=True,
         )
         if process.stdin:  # The text is far shorter than a pipe, so this cannot block.
             with suppress(BrokenPipeError), process.stdin:
                 process.stdin.write(announcement.text.encode() + b"\n")
         return process
+
+
+def _complaints(process: subprocess.Popen[bytes]) -> str:
+    """What an ended command wrote to its piped standard error, which a child may still hold."""
+    if process.stderr is None:
+        return ""
+    os.set_blocking(process.stderr.fileno(), False)
+    return (process.stderr.read() or b"").decode(errors="replace")
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

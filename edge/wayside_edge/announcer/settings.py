@@ -18,6 +18,8 @@ _RAIL_KEYS: dict[Side, str] = {"L": "left_rail", "R": "right_rail"}
 class AnnouncerSettings:
     wording: Wording
     commands: tuple[Command, ...]
+    in_range_s: float
+    """How long after its end a train can still hear the site's radio."""
 
 
 def read_announcer(section: Section, post: str) -> AnnouncerSettings:
@@ -30,8 +32,9 @@ def read_announcer(section: Section, post: str) -> AnnouncerSettings:
     )
     tables = enumerate(section.sections("commands"), 1)
     commands = tuple(_command(table, f"announcer {number}") for number, table in tables)
+    in_range_s = section.number("in_range_s", 300.0, low=1)
     section.finish()
-    return AnnouncerSettings(wording, commands)
+    return AnnouncerSettings(wording, commands, in_range_s)
 
 
 def _command(section: Section, name: str) -> Command:

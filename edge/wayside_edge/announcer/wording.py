@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from wayside_edge.events import DECREASING, INCREASING
+from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT
 from wayside_shared.alarms import SEVERITIES, Alarm, Severity
 from wayside_shared.passes import Pass, Side, other_side
 
@@ -37,6 +37,10 @@ class Announcement:
     text: str
     track: str | None = None
 
+    @property
+    def urgent(self) -> bool:
+        return self.verdict in ("alarm", "stop")
+
 
 @dataclass(frozen=True, slots=True)
 class Wording:
@@ -46,33 +50,38 @@ class Wording:
     rails: dict[Side, str]
     from_severity: Severity = "inspect"
 
-    def warning(self, alarm: Alarm, track: str | None, direction: str | None) -> Announcement:
-        sentences = ["stop your train", self._defect(alarm, direction)]
-        return self._announcement("alarm", track, sentences)
+    def warning(self, alarm: Alarm, header: Pass) -> Announcement:
+        """`header` is what is known so far of the train that still passes."""
+        sentences = ["stop your train", self._defect(alarm, header)]
+        return self._announcement("alarm", header.track, sentences)
 
-    def verdict(self, passing: Pass, alarms: Sequence[Alarm], axles: int) -> Announcement | None:
-        """Nothing for a few axles with no defect, which are more likely a trolley than a train."""
+    def verdict(
+        self, passing: Pass, alarms: Sequence[Alarm], axles: int, *, inspected: bool
+    ) -> Announcement | None:
+        """Only a train that was `inspected` in full can be free of defects.
+
+        Nothing is said of a few axles with no defect, which are more likely a trolley than a train.
+        """
         least = SEVERITIES.index(self.from_severity)
         found = [
             a for a in alarms if a.rule != "integrity" and SEVERITIES.index(a.severity) >= least
         ]
         found.sort(key=lambda alarm: (alarm.severity != "stop", alarm.train_axle or 0))
-        blind = "values_set_aside" in passing.flags or any(a.rule == "integrity" for a in alarms)
         if not found and "short" in passing.flags:
             return None
         worst: dict[object, Alarm] = {}
         for alarm in found:
             worst.setdefault((_part(alarm), alarm.train_axle, alarm.rail), alarm)
-        defects = [self._defect(alarm, passing.direction) for alarm in worst.values()]
+        defects = [self._defect(alarm, passing) for alarm in worst.values()]
         sentences = defects[:_MOST_DEFECTS]
         if len(defects) > _MOST_DEFECTS:
             sentences.append(f"{len(defects) - _MOST_DEFECTS} more: inspect the whole train")
-        verdict: Verdict = "defects" if found else "not_working" if blind else "no_defects"
+        verdict: Verdict = "defects" if found else "no_defects" if inspected else "not_working"
         if found and found[0].severity == "stop":
             verdict, sentences = "stop", ["stop your train", *sentences]
-        if blind or not found:
+        if not (inspected and found):
             slow = ["train too slow"] if "too_slow" in passing.flags else []
-            sentences += [*slow, "detector not working" if blind else "no defects"]
+            sentences += [*slow, "no defects" if inspected else "detector not working"]
         if axles:
             sentences.append(f"total axles {axles}")
         if "count_in_doubt" in passing.flags:
@@ -84,10 +93,12 @@ class Wording:
         text = " ".join(f"{s[0].upper()}{s[1:]}." for s in (place, *said))
         return Announcement(verdict, text, track)
 
-    def _defect(self, alarm: Alarm, direction: str | None) -> str:
+    def _defect(self, alarm: Alarm, passing: Pass) -> str:
         parts = [_DEFECTS.get(alarm.rule, alarm.rule.replace("_", " "))]
-        if alarm.rail:
-            parts.append(self._side(alarm.rail, direction))
+        if alarm.rail and SIDES_IN_DOUBT in passing.flags:
+            parts.append("side in doubt")
+        elif alarm.rail:
+            parts.append(self._side(alarm.rail, passing.direction))
         if alarm.train_axle:
             parts.append(f"axle {alarm.train_axle}")
         return ", ".join(parts)

@@ -61,6 +61,7 @@ def _outcomes(settings: Settings, captures: Sequence[Path]) -> Iterator[Outcome]
         if sensor not in drivers:
             raise InputError(f"the capture has a sensor {sensor!r}; {suggestion(sensor, drivers)}")
         box = box or Box(settings, recall, at)
+        drivers[sensor].advance(at.steady_s)
         batch = Batch(sensor, at, drivers[sensor].feed(data))
         drivers[sensor].replies(at.steady_s)  # It gives up on lost frames only after asking.
         for fault in batch.events:

@@ -14,10 +14,15 @@ _FAULTS_SHOWN = 5
 
 def show_status(state: Path, *, as_json: bool) -> int:
     """Exits with 0 only if the agent runs and all is well, so that a monitor can call it."""
-    if not (state / OUTBOX_FILE).is_file():
-        raise InputError(f"no agent has kept its state in {state}")
-    waiting, set_aside = peek(state / OUTBOX_FILE, _FAULTS_SHOWN)
     answer = enquire(state) or {}
+    if not (answer or (state / OUTBOX_FILE).is_file()):
+        raise InputError(f"no agent has kept its state in {state}")
+    try:
+        waiting, set_aside = peek(state / OUTBOX_FILE, _FAULTS_SHOWN)
+    except InputError:
+        if not answer:
+            raise
+        waiting, set_aside = {}, []  # The agent says what is wrong with its disk.
     document = answer.pop("status", {}) | answer
     states = [document.get("link"), *document.get("sensors", {}).values()]
     document |= {

@@ -5,21 +5,32 @@ import logging
 import sqlite3
 import threading
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import wraps
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from wayside_edge.clock import Stamp
-from wayside_edge.delivery.outbox_file import connect, is_disk_fault, read_only, set_file_aside
+from wayside_edge.delivery.outbox_file import (
+    connect,
+    damaged_copies,
+    finish_replacing,
+    is_damage,
+    read_only,
+    replace_damaged,
+)
 from wayside_edge.events import Mark
 from wayside_shared.errors import InputError
 from wayside_shared.messages import Kind, Progress
 
 log = logging.getLogger(__name__)
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _SET_ASIDE_KEPT = 200
 _NOTES_KEPT = 500_000
@@ -54,38 +65,65 @@ class Changes:
     """How much the sensor heads must hold until these marks are confirmed."""
 
 
+def _salvaging(
+    method: Callable[Concatenate["Outbox", P], T],
+) -> Callable[Concatenate["Outbox", P], T]:
+    """A method that meets a bad page has the file salvaged, and then runs again."""
+
+    @wraps(method)
+    def guarded(outbox: "Outbox", /, *arguments: P.args, **options: P.kwargs) -> T:
+        with outbox._lock:
+            try:
+                return method(outbox, *arguments, **options)
+            except sqlite3.DatabaseError as error:
+                if not is_damage(error):
+                    raise
+                outbox._reopen()
+            return method(outbox, *arguments, **options)
+
+    return guarded
+
+
 class Outbox:
     """Safe to use from any thread. Past `max_bytes` it sheds its oldest passes, never an alarm.
 
-    A disk too full to open it must not keep a box from watching trains. Until there is room, the
-    outbox then looks empty and refuses every write.
+    A disk that is full or read-only must not keep a box from watching trains. Until the file can
+    be opened, the outbox looks empty and refuses every write. `damaged_files` and `lost_records`
+    count what bad pages have cost since it was made.
     """
 
     def __init__(self, path: Path, max_bytes: int) -> None:
-        self.replaced_damaged_file = False
+        self.damaged_files = 0
+        self.lost_records = 0
         self.last_seq = 0
         self._path = path
         self._max_bytes = max_bytes
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._reader_lock = threading.Lock()
         self._receipted: set[int] = set()
         """Records that are free, but that the disk has not yet let us delete."""
-        try:
-            self._open()
-        except sqlite3.OperationalError as error:
-            if not is_disk_fault(error):
-                raise
-            log.error("cannot open %s: %s; watching trains without it", path, error)
-            stand_in = connect(":memory:")
-            self._use(stand_in, stand_in)
+        self._stand_in = connect(":memory:")
+        self._db = self._reader = self._stand_in
+        self._reopen()
 
     @property
-    def progress(self) -> Progress | None:
-        query = "SELECT min(seq) FROM records"
-        with self._lock:
-            (oldest,) = self._db.execute(query).fetchone()
-            held_from = oldest or self.last_seq + 1
-            return Progress(self.epoch, held_from, self.last_seq) if self._is_open else None
+    def damage(self) -> str | None:
+        """It stands, also across restarts, until somebody has removed the damaged file."""
+        if copies := damaged_copies(self._path):
+            lost = f", and {self.lost_records} of its records lost" if self.lost_records else ""
+            return f"the outbox was damaged{lost}: check the card, then remove {copies[-1].name}"
+        if self.lost_records and not self.damaged_files:
+            return f"the outbox was damaged, and {self.lost_records} of its records lost"
+        return None
 
+    @property
+    @_salvaging
+    def progress(self) -> Progress | None:
+        (oldest,) = self._db.execute("SELECT min(seq) FROM records").fetchone()
+        held_from = oldest or self.last_seq + 1
+        return Progress(self.epoch, held_from, self.last_seq) if self._is_open else None
+
+    @_salvaging
     def write(self, changes: Changes) -> None:
         rows = [
             (kind, len(body), json.dumps(stamp) if stamp else None, zlib.compress(body))
@@ -125,10 +163,10 @@ class Outbox:
         """
         return next(iter(self._waiting(query, {"over": over_bytes, "about": about_bytes}, 1)), None)
 
+    @_salvaging
     def record(self, seq: int) -> Kept | None:
         query = "SELECT kind, body, stamp FROM records WHERE seq = ?"
-        with self._lock:
-            row = self._db.execute(query, (seq,)).fetchone()
+        row = self._db.execute(query, (seq,)).fetchone()
         if row is None:
             return None
         kind, body, stamp = row
@@ -136,20 +174,20 @@ class Outbox:
             return Kept(kind, zlib.decompress(body), Stamp(*json.loads(stamp)) if stamp else None)
         except (zlib.error, ValueError, TypeError):
             log.error("record %d was damaged on the disk, and is lost", seq)
+            self.lost_records += 1
             self.free([seq])
-            with suppress(sqlite3.OperationalError):
-                self.write(Changes(shed=1))
             return None
 
     def notes(self, keys: Collection[str]) -> dict[str, bytes]:
         query = "SELECT key, value FROM notes WHERE key IN (SELECT value FROM json_each(?))"
-        return dict(self._reader.execute(query, (json.dumps(list(keys)),)))
+        with self._reader_lock:
+            return dict(self._reader.execute(query, (json.dumps(list(keys)),)))
 
+    @_salvaging
     def free(self, seqs: Collection[int]) -> None:
         """Forget records that the centre has stored. If the disk refuses, the next write does."""
-        with self._lock:
-            self._receipted.update(seq for seq in seqs if 0 < seq <= self.last_seq)
-        with suppress(sqlite3.OperationalError), self._transaction():
+        self._receipted.update(seq for seq in seqs if 0 < seq <= self.last_seq)
+        with suppress(sqlite3.OperationalError, OSError), self._transaction():
             pass
 
     def journal(self) -> list[tuple[str, str]]:
@@ -172,27 +210,46 @@ class Outbox:
 
     def close(self) -> None:
         with self._lock:
-            self._reader.close()
-            self._db.close()
+            self._use(self._stand_in, self._stand_in)
+            self._stand_in.close()
 
     @property
     def _is_open(self) -> bool:
-        return self._reader is not self._db
+        return self._db is not self._stand_in
+
+    def _reopen(self) -> None:
+        self._use(self._stand_in, self._stand_in)
+        self._receipted.clear()
+        try:
+            self._open()
+        except (sqlite3.OperationalError, OSError) as error:
+            log.error("cannot open %s: %s; watching trains without it", self._path, error)
+            self._count()
 
     def _open(self) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        finish_replacing(self._path)
         try:
             db = connect(self._path)
-        except sqlite3.OperationalError:
-            raise  # The disk is full or shut to us. The file itself may be sound.
         except sqlite3.DatabaseError as error:
-            set_file_aside(self._path, str(error))
-            self.replaced_damaged_file = True
+            if not is_damage(error):
+                raise
+            self.lost_records += replace_damaged(self._path, str(error)) or 0
+            self.damaged_files += 1
             db = connect(self._path)
         # With a connection of its own, a review never waits for a commit.
         self._use(db, read_only(self._path))
+        self._count()
 
     def _use(self, db: sqlite3.Connection, reader: sqlite3.Connection) -> None:
-        self._db, self._reader = db, reader
+        with self._reader_lock:
+            earlier = (self._reader, self._db) if self._is_open else ()
+            self._db, self._reader = db, reader
+        for connection in earlier:
+            connection.close()
+
+    def _count(self) -> None:
+        db = self._db
         self.epoch: str
         self.shed: int
         self.epoch, self.shed = db.execute("SELECT epoch, shed FROM outbox").fetchone()
@@ -203,29 +260,28 @@ class Outbox:
         query = "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'records'"
         self.last_seq = db.execute(query).fetchone()[0]
 
+    @_salvaging
     def _waiting(self, query: str, parameters: Any, limit: int) -> list[Waiting]:
-        with self._lock:
-            rows = self._db.execute(f"{query} LIMIT {limit + len(self._receipted)}", parameters)
-            return [Waiting(*row) for row in rows if row[0] not in self._receipted][:limit]
+        rows = self._db.execute(f"{query} LIMIT {limit + len(self._receipted)}", parameters)
+        return [Waiting(*row) for row in rows if row[0] not in self._receipted][:limit]
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._lock:
-            if not self._is_open:
-                self._open()
-            counts = self.backlog, self._bytes, self.shed, self.last_seq
-            try:
-                with self._db:
-                    for seq in self._receipted:
-                        self._delete(seq)
-                    yield self._db
-            except sqlite3.Error:
-                self.backlog, self._bytes, self.shed, self.last_seq = counts
-                # A log that cannot grow can be used again from its start, once it is copied.
-                with suppress(sqlite3.Error):
-                    self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
-                raise
-            self._receipted.clear()
+        if not self._is_open:
+            self._open()
+        counts = self.backlog, self._bytes, self.shed, self.last_seq
+        try:
+            with self._db:
+                for seq in self._receipted:
+                    self._delete(seq)
+                yield self._db
+        except sqlite3.Error:
+            self.backlog, self._bytes, self.shed, self.last_seq = counts
+            # A log that cannot grow can be used again from its start, once it is copied.
+            with suppress(sqlite3.Error):
+                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            raise
+        self._receipted.clear()
 
     def _shed_oldest_passes(self) -> int:
         shed = 0

@@ -4,8 +4,10 @@ import logging
 import secrets
 import sqlite3
 import time
+from contextlib import closing
 from pathlib import Path
 
+from wayside_edge.delivery.salvage import PAGE_BYTES, salvage
 from wayside_shared.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -32,7 +34,7 @@ CREATE TABLE set_aside (id INTEGER PRIMARY KEY, time_ms INTEGER NOT NULL, cause 
 """
 
 _SETTINGS = (
-    "page_size = 1024",  # A commit rewrites several pages, however little it changes in each.
+    f"page_size = {PAGE_BYTES}",
     "journal_mode = WAL",
     "synchronous = FULL",
     "secure_delete = OFF",  # Some builds would write zeros over all that is freed.
@@ -40,8 +42,12 @@ _SETTINGS = (
     "journal_size_limit = 2097152",
 )
 
+_PARTS = ("-wal", "-shm", "")
+"""The log is moved first: beside a new file, it would be replayed into that."""
+
 
 def connect(path: Path | str) -> sqlite3.Connection:
+    """A connection that can write. See `is_damage` for the errors."""
     db = sqlite3.connect(path, check_same_thread=False)
     try:
         (version,) = db.execute("PRAGMA user_version").fetchone()
@@ -49,7 +55,8 @@ def connect(path: Path | str) -> sqlite3.Connection:
             raise InputError(f"{path} was written by a newer Wayside; upgrade this box")
         for setting in _SETTINGS:
             db.execute(f"PRAGMA {setting}")
-        # Damage that only a later write met would stop the agent at every start.
+        # SQLite opens a file that it may only read, and would go on refusing once it may write.
+        db.executescript(f"BEGIN; PRAGMA user_version = {version}; ROLLBACK;")
         if (found := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(found)
         if version == 0:
@@ -63,20 +70,52 @@ def connect(path: Path | str) -> sqlite3.Connection:
 
 
 def read_only(path: Path) -> sqlite3.Connection:
-    db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False)
+    db = sqlite3.connect(_read_only_uri(path), uri=True, check_same_thread=False)
     db.execute("PRAGMA cache_size = -256")
     return db
 
 
-def is_disk_fault(error: sqlite3.OperationalError) -> bool:
-    """Whether the disk is full or failing, as opposed to shut to us."""
-    return error.sqlite_errorname.startswith(("SQLITE_FULL", "SQLITE_IOERR"))
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file is at fault, as opposed to a disk that is full, failing or read-only."""
+    return not isinstance(error, sqlite3.OperationalError | sqlite3.ProgrammingError)
 
 
-def set_file_aside(path: Path, cause: str) -> None:
-    aside = path.with_name(f"{path.name}.damaged-{time.time_ns()}")
-    log.error("%s is damaged (%s): kept as %s, and starting a new one", path, cause, aside.name)
-    # The log goes first: beside a new file, it would be replayed into that.
-    for suffix in ("-wal", "-shm", ""):
+def damaged_copies(path: Path) -> list[Path]:
+    """The files that `replace_damaged` has set aside, and that nobody has removed."""
+    return sorted(path.parent.glob(f"{path.name}.damaged-*[0-9]"))
+
+
+def replace_damaged(path: Path, cause: str) -> int | None:
+    """Set a closed outbox aside, and put a new one with all that can be read of it in its place.
+
+    Returns how many records are lost, or None if that cannot be known.
+    """
+    draft, aside = _draft_of(path), path.with_name(f"{path.name}.damaged-{time.time_ns()}")
+    for suffix in _PARTS:
+        Path(f"{draft}{suffix}").unlink(missing_ok=True)
+    with (
+        closing(sqlite3.connect(_read_only_uri(path), uri=True)) as old,
+        closing(connect(draft)) as new,
+    ):
+        lost = salvage(path, old, new)
+    for suffix in _PARTS:
         if (part := Path(f"{path}{suffix}")).exists():
             part.rename(f"{aside}{suffix}")
+    finish_replacing(path)
+    count = "an unknown number" if lost is None else lost
+    log.error("%s is damaged (%s): kept as %s; records lost: %s", path, cause, aside.name, count)
+    return lost
+
+
+def finish_replacing(path: Path) -> None:
+    """The last step of `replace_damaged`, which a power cut may have kept it from."""
+    if _draft_of(path).exists() and not path.exists():
+        _draft_of(path).rename(path)
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.salvaged")
+
+
+def _read_only_uri(path: Path) -> str:
+    return f"{path.absolute().as_uri()}?mode=ro"

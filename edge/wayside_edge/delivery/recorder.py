@@ -46,7 +46,7 @@ class Recorder:
             unwritten = self._writing.notes | self._pending.notes
         try:
             written = self._outbox.notes(keys)
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
             log.error("cannot read the outbox: %s", error)
             written = {}
         return written | {key: unwritten[key] for key in keys if key in unwritten}
@@ -74,7 +74,7 @@ class Recorder:
             self._writing = changes
         try:
             self._outbox.write(changes)
-        except sqlite3.OperationalError as error:
+        except (sqlite3.OperationalError, OSError) as error:
             if not self.problem:
                 log.error("cannot write the outbox: %s; holding records in memory", error)
             self.problem = f"cannot write the outbox: {error}"

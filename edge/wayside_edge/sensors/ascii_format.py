@@ -80,9 +80,12 @@ class ReportFormat:
         return frozenset((BEARING_RISE if q is BEARING_TEMP else q).key for q in mapped)
 
     @property
+    def kinds(self) -> set[str]:
+        return {line.kind for line in self.lines}
+
+    @property
     def tells_only_failures(self) -> bool:
-        kinds = {line.kind for line in self.lines}
-        return "failed" in kinds and "passed" not in kinds
+        return "failed" in self.kinds and "passed" not in self.kinds
 
 
 def read_format(section: Section) -> ReportFormat:
@@ -95,9 +98,9 @@ def read_format(section: Section) -> ReportFormat:
         sides=_words(section, "left", "L") | _words(section, "right", "R"),
         sides_face_travel=section.text("sides", "rails", choices=("rails", "travel")) == "travel",
     )
-    if not any(line.kind == "axle" for line in report.lines):
+    if "axle" not in report.kinds:
         raise section.error("lines", 'needs a [[sensors.lines]] table with kind = "axle"')
-    if report.tells_only_failures and not any(line.kind == "end" for line in report.lines):
+    if report.tells_only_failures and "end" not in report.kinds:
         raise section.error("lines", 'a "failed" line needs a "passed" or "end" line to clear it')
     in_time = {name for line in report.lines if line.kind != "end" for name in line.names}
     if report.sides_face_travel and "direction" not in in_time:

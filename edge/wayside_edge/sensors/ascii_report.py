@@ -1,6 +1,7 @@
 """Any maker's line-based ASCII report, read by the format that the settings give."""
 
 import csv
+import math
 import re
 
 from wayside_edge.events import (
@@ -41,13 +42,17 @@ def model(section: Section, _: RuleSet) -> Model:
     numbered = all("train_axle" in line.names for line in report.lines if line.kind == "axle")
     if not (every_axle or numbered):
         raise section.error("every_axle", "a report of defects alone needs a train_axle field")
+    quiet_s = section.number("quiet_s", 10.0, low=0.1)
     return Model(
-        new_driver=lambda _: AsciiDriver(report),
+        new_driver=lambda _: AsciiDriver(report, quiet_s),
         reads_axles=True,
         quantities=report.quantities,
         every_axle=every_axle,
-        ends_trains=any(line.kind == "end" for line in report.lines),
-        quiet_s=section.number("quiet_s", 10.0, low=0.1),
+        numbers_axles=numbered,
+        begins_trains="begin" in report.kinds,
+        ends_trains="end" in report.kinds,
+        tells_passed_tests="passed" in report.kinds,
+        quiet_s=quiet_s,
         heard_every_s=section.number("heard_every_s", None, low=0.1),
     )
 
@@ -102,11 +107,23 @@ class _Line:
 
 
 class AsciiDriver(LineDriver):
-    def __init__(self, report: ReportFormat) -> None:
+    """A report's direction and ambient end with it, even if no line says that it has ended."""
+
+    def __init__(self, report: ReportFormat, quiet_s: float) -> None:
         super().__init__()
         self._report = report
+        self._quiet_s = quiet_s
+        self._now_s = 0.0
+        self._report_heard_at_s = -math.inf
         self._direction: str | None = None
         self._ambient_c: float | None = None
+        self._listed: set[tuple[int, int, str]] = set()
+        self._last_listed: tuple[int, int, str] | None = None
+
+    def advance(self, now_s: float) -> None:
+        self._now_s = now_s
+        if now_s - self._report_heard_at_s >= self._quiet_s:
+            self._forget_train()
 
     def read_line(self, line: str) -> list[Event]:
         text = line.strip()
@@ -120,17 +137,19 @@ class AsciiDriver(LineDriver):
         return [Fault("damaged_lines", f"no format fits {text[:80]!r}", "frames_lost")]
 
     def _events(self, form: LineFormat, line: _Line) -> list[Event]:
+        if form.kind in ("begin", "axle"):
+            self._report_heard_at_s = self._now_s
         match form.kind:
             case "begin":
-                self._direction = self._ambient_c = None
+                self._forget_train()
                 label = line.cells.get("train", "")[:MAX_LABEL]
                 return [TrainBegan(train=label or None), *self._description(line)]
             case "axle":
-                return [*self._description(line), self._axle(line, form)]
+                return self._axle_events(line, form)
             case "end":
                 axles = line.count("axles", low=0) if "axles" in line.cells else None
                 events = [*self._description(line), TrainEnded(axles)]
-                self._direction = self._ambient_c = None
+                self._forget_train()
                 # A detector that prints only failures is trusted again after each train.
                 return [*events, SelfTested(None)] if self._report.tells_only_failures else events
             case "failed":
@@ -138,6 +157,10 @@ class AsciiDriver(LineDriver):
             case "passed":
                 return [SelfTested(None)]
         return [Heard("ignored")]
+
+    def _forget_train(self) -> None:
+        self._direction = self._ambient_c = None
+        self._listed.clear()
 
     def _description(self, line: _Line) -> list[Event]:
         figures = {measure.quantity: value for measure, value in line.figures(TRAIN_MEASURES)}
@@ -157,21 +180,31 @@ class AsciiDriver(LineDriver):
         )
         return [] if described == TrainDescribed() else [described]
 
-    def _axle(self, line: _Line, form: LineFormat) -> AxleRead:
-        swapped = self._report.sides_face_travel and self._direction == DECREASING
+    def _axle_events(self, line: _Line, form: LineFormat) -> list[Event]:
         wheel = line.word("rail", self._report.sides) if "rail" in form.names else "L"
-        readings = self._readings(line, wheel, swapped)
-        if readings and self._report.sides_face_travel and self._direction is None:
-            line.faults.append(Fault("unknown_sides", "no direction was given", "sides_in_doubt"))
         train_axle = line.count("train_axle") if "train_axle" in form.names else None
+        if train_axle:
+            listing = self._report.lines.index(form), train_axle, wheel
+            if listing in self._listed and listing != self._last_listed:
+                self._forget_train()  # The numbers start again.
+            self._listed.add(listing)
+            self._last_listed = listing
+        return [*self._description(line), self._axle(line, train_axle, wheel)]
+
+    def _axle(self, line: _Line, train_axle: int | None, wheel: str) -> AxleRead:
+        swapped = self._report.sides_face_travel and self._direction == DECREASING
+        readings = self._readings(line, wheel, swapped)
+        in_doubt = bool(readings) and self._report.sides_face_travel and self._direction is None
+        if in_doubt:
+            line.faults.append(Fault("unknown_sides", "no direction was given"))
         if "car" in line.cells:
             car = car_name(line.cells["car"])[:MAX_LABEL]
             try:
                 turned = (line.word("side", self._report.sides) != wheel) != swapped
-                return AxleRead(train_axle, readings, car, line.count("axle"), turned)
+                return AxleRead(train_axle, readings, car, line.count("axle"), turned, in_doubt)
             except ValueError as error:
                 line.faults.append(Fault("unread_names", f"a wheel of {car!r}: {error}"))
-        return AxleRead(train_axle, readings)
+        return AxleRead(train_axle, readings, sides_in_doubt=in_doubt)
 
     def _readings(self, line: _Line, wheel: str, swapped: bool) -> dict[str, Pair]:
         readings: dict[str, Pair] = {}

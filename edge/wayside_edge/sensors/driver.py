@@ -15,6 +15,13 @@ class Driver:
         """The sensor's next bytes, or none once the port's timeout has passed."""
         return port.read(1) + port.read(port.in_waiting)
 
+    def answered(self, data: bytes) -> bool:
+        """Whether what `receive` gave shows that the line is alive."""
+        return bool(data)
+
+    def advance(self, now_s: float) -> None:
+        """The monotonic time at which the next bytes for `feed` came."""
+
     def feed(self, data: bytes) -> list[Event]:
         raise NotImplementedError
 
@@ -44,11 +51,31 @@ class Model:
     """The keys of what it should read, where its settings tell."""
     every_axle: bool = True
     """False for a report that lists only the axles with something to tell."""
+    numbers_axles: bool = True
+    """False for a report whose lines must be counted."""
+    begins_trains: bool = True
+    """False where no line marks the start of a report."""
     ends_trains: bool = True
     """False where only silence shows that a train is over."""
+    tells_passed_tests: bool = True
+    """False for a detector that has no self-test, or prints only its failures."""
+    has_pyrometer: bool = False
     quiet_s: float = 60.0
     """The silence that closes a train."""
     resends: bool = False
     """Whether what it sent while the agent was away comes again."""
     heard_every_s: float | None = None
     """The longest silence of a healthy sensor. None for one that speaks only of trains."""
+
+    polled_every_s: float | None = None
+    """The longest that a round of polls can take, for an instrument that speaks when asked."""
+
+    @property
+    def mute_after_s(self) -> float | None:
+        """The silence after which its port is opened afresh."""
+        return self.heard_every_s or self.polled_every_s
+
+    @property
+    def shows_lost_start(self) -> bool:
+        """Whether its axle numbers would show that the start of a report is missing."""
+        return self.every_axle and self.numbers_axles

@@ -3,6 +3,7 @@
 import math
 import struct
 import time
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import get_args
 
@@ -21,6 +22,9 @@ _FUNCTION_CODES = {"holding": 3, "input": 4}
 _SCALES = {unit.suffix: unit for unit in TEMPERATURE.units}
 _LONGEST_SLEEP_S = 0.5
 _FAILURES_TOLERATED = 2
+_LONGEST_FRAME_BYTES = 256
+_LATEST_ANSWER_S = 10.0
+"""A request that has had no answer for so long will get none."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,7 +56,11 @@ def model(section: Section, _: RuleSet) -> Model:
     gauges = {gauge.name: gauge for gauge in map(_gauge, section.sections("gauges"))}
     if not gauges or len(gauges) < len(section.sections("gauges")):
         raise section.error("gauges", "needs [[sensors.gauges]] tables, each with its own name")
-    return Model(new_driver=lambda _: ModbusDriver(gauges, every_s, timeout_s))
+    return Model(
+        new_driver=lambda _: ModbusDriver(gauges, every_s, timeout_s),
+        has_pyrometer=any(gauge.role == "pyrometer" for gauge in gauges.values()),
+        polled_every_s=2 * (every_s + 2 * timeout_s * len(gauges)) + 1,
+    )
 
 
 def _gauge(section: Section) -> Gauge:
@@ -94,6 +102,9 @@ class ModbusDriver(LineDriver):
         self._timeout_s = timeout_s
         self._due_at_s = dict.fromkeys(gauges, 0.0)
         self._failures = dict.fromkeys(gauges, 0)
+        self._gauges_on = Counter(gauge.device for gauge in gauges.values())
+        self._unanswered_at_s: dict[int, list[float]] = defaultdict(list)
+        self._echoes = False
 
     def receive(self, port: Serial) -> bytes:
         name = min(self._due_at_s, key=self._due_at_s.__getitem__)
@@ -102,6 +113,9 @@ class ModbusDriver(LineDriver):
             return b""
         self._due_at_s[name] = time.monotonic() + self._every_s
         return f"{name} {self._poll(port, self._gauges[name])}\n".encode()
+
+    def answered(self, data: bytes) -> bool:
+        return bool(data) and b" ! " not in data
 
     def read_line(self, line: str) -> list[Event]:
         name, _, answer = line.partition(" ")
@@ -123,18 +137,41 @@ class ModbusDriver(LineDriver):
         return _judged(gauge, value, metric)
 
     def _poll(self, port: Serial, gauge: Gauge) -> str:
+        """An answer names its device but not its register, so a late one fits any request.
+
+        A device answers in order. So while n answers may still come, the gauge is asked n + 1
+        times, and the last answer is its own.
+        """
         # Only a box that has Modbus instruments pays for this import's memory.
-        from minimalmodbus import Instrument, ModbusException
+        import minimalmodbus as modbus
 
         if port.timeout != self._timeout_s:
             port.timeout = self._timeout_s
+        instrument = modbus.Instrument(port, gauge.device)
+        instrument.handle_local_echo = self._echoes
         count = struct.calcsize(gauge.layout) // 2
+        unanswered = self._unanswered_at_s[gauge.device]
+        unanswered[:] = (at_s for at_s in unanswered if time.monotonic() - at_s < _LATEST_ANSWER_S)
+        unsure = bool(unanswered)
         try:
-            instrument = Instrument(port, gauge.device)
-            words = instrument.read_registers(gauge.register, count, gauge.function_code)
-        except ModbusException as error:
-            return "! " + " ".join(str(error).split())[:100]
-        return " ".join(f"{word:04X}" for word in words)
+            for _ in range(len(unanswered) + 1):
+                words = instrument.read_registers(gauge.register, count, gauge.function_code)
+            answer = " ".join(f"{word:04X}" for word in words)
+        except modbus.ModbusException as error:
+            answer = "! " + " ".join(str(error).split())[:100]
+            # Some RS-485 adapters hand back what was sent, which spoils the answer behind it.
+            if isinstance(error, modbus.LocalEchoError | modbus.InvalidResponseError):
+                self._echoes = not self._echoes
+            if not isinstance(error, modbus.SlaveReportedException):
+                unsure = True
+                self._await_answer(gauge.device)
+        if unsure and port.read(_LONGEST_FRAME_BYTES) and not answer.startswith("!"):
+            self._await_answer(gauge.device)  # It is still running behind.
+        return answer
+
+    def _await_answer(self, device: int) -> None:
+        if self._gauges_on[device] > 1:
+            self._unanswered_at_s[device].append(time.monotonic())
 
     def _failed(self, gauge: Gauge, what: str) -> list[Event]:
         self._failures[gauge.name] += 1

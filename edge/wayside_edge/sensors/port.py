@@ -2,9 +2,11 @@
 
 import errno
 import logging
+import math
 import os
 import termios
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,6 +24,10 @@ PORT_ERRORS = (serial.SerialException, OSError, termios.error, ValueError)
 
 _READ_TIMEOUT_S = 0.5
 _REOPEN_AFTER_S = 0.25
+_MUTE_AGAIN_AFTER_S = 5.0
+"""Opening a port resets some boards, which then need time to start."""
+_OVERDUE_FOR_S = 1.0
+"""A driver that misses frames asks for them several times in this while."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,24 +59,33 @@ class Line:
 
 
 class Port:
-    """`emit` gets each read's events, and `tap` its raw bytes."""
+    """`emit` gets each read's events, and `tap` its raw bytes.
+
+    A USB adapter can hang with no error, so a port is opened afresh when it has been mute for
+    `mute_after_s`. That is None for a sensor that may be silent for any time.
+    """
 
     def __init__(
         self,
         sensor: str,
         line: Line,
         driver: Driver,
+        mute_after_s: float | None,
         emit: Callable[[Batch], None],
         tap: Callable[[str, Moment, bytes], None] | None = None,
     ) -> None:
         self._sensor = sensor
         self._line = line
         self._driver = driver
+        self._mute_after_s = mute_after_s or math.inf
+        self._reopen_at_s = math.inf
+        self._asked_at_s = -math.inf
         self._emit = emit
         self._tap = tap
         self._serial: serial.Serial | None = None
         self._lock = threading.Lock()
         self._problem: str | None = None
+        self._mute = False
         self._unreported_bytes = 0
 
     def stored(self, mark: Mark) -> None:
@@ -81,27 +96,37 @@ class Port:
                 self._serial.cancel_read()
 
     def run(self, stop: threading.Event) -> None:
+        patience_s = self._mute_after_s
         while not stop.is_set():
+            self._reopen_at_s = time.monotonic() + patience_s
             try:
                 self._read_until(stop)
+                patience_s = max(self._mute_after_s, _MUTE_AGAIN_AFTER_S)
             except PORT_ERRORS as error:
-                self._report(self._line.problem(error))
+                if (problem := self._line.problem(error)) != self._problem:
+                    log.warning("%s: %s; trying again", self._sensor, problem)
+                    self._report(problem)
+                self._mute = False
                 stop.wait(_REOPEN_AFTER_S)
 
     def _report(self, problem: str | None) -> None:
-        if problem != self._problem:
-            self._problem = problem
-            self._emit(Batch(self._sensor, clock.now(), [Condition(PORT, problem)]))
-            if problem:
-                log.warning("%s: %s; trying again", self._sensor, problem)
+        self._problem = problem
+        self._emit(Batch(self._sensor, clock.now(), [Condition(PORT, problem)]))
 
     def _read_until(self, stop: threading.Event) -> None:
+        """Returns also when the port is mute."""
         port = self._serial = self._line.open()
         try:
-            self._report(None)
-            log.info("%s: reading %s", self._sensor, self._line.device)
+            self._report(None)  # At every opening, because whatever came before it is lost.
+            if not self._mute:
+                log.info("%s: reading %s", self._sensor, self._line.device)
             while not stop.is_set():
                 self._exchange(port)
+                if time.monotonic() > self._reopen_at_s:
+                    if not self._mute:
+                        log.warning("%s: the port is mute; opening it afresh", self._sensor)
+                    self._mute = True
+                    return
         finally:
             with self._lock:
                 self._serial = None
@@ -112,13 +137,19 @@ class Port:
         now = clock.now()
         with self._lock:
             before = self._driver.mark
+            self._driver.advance(now.steady_s)
             events = self._driver.feed(data)
             mark = self._driver.mark
             reply = self._driver.replies(now.steady_s)
+        if self._driver.answered(data):
+            self._mute, self._reopen_at_s = False, now.steady_s + self._mute_after_s
+        if b",RESEND" in reply:
+            self._asked_at_s = now.steady_s
         moved = mark if mark != before and mark and mark.number else None
         self._unreported_bytes += len(data)
         if events or moved:
-            self._emit(Batch(self._sensor, now, events, moved, self._unreported_bytes))
+            overdue = now.steady_s - self._asked_at_s < _OVERDUE_FOR_S
+            self._emit(Batch(self._sensor, now, events, moved, self._unreported_bytes, overdue))
             self._unreported_bytes = 0
         if data and self._tap:
             self._tap(self._sensor, now, data)

@@ -1,66 +1,71 @@
 """Closes a train: its pass, and what only the box can say against it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from wayside_edge.events import Entry, GaugeRead, Moment
+from wayside_edge.health import Health
+from wayside_edge.sensors.driver import Model
 from wayside_edge.trains.identity import COUNT_IN_DOUBT, KMH_PER_M_S, SENSORS_DISAGREE, identify
-from wayside_edge.trains.integrity import IntegrityLimits, failures
+from wayside_edge.trains.integrity import missing_evidence
 from wayside_edge.trains.timing import Motion
 from wayside_edge.trains.train import REMEMBERED_S, Train
 from wayside_shared.alarms import Finding
 from wayside_shared.passes import Pass
 from wayside_shared.units import Unit
 
+_NOT_HELD_AGAINST_A_RECORDING = ("values_set_aside", "too_few_read")
+"""It arrives as it was played, with no alarm for these. It still earns no all-clear."""
+
+_MAY_HIDE_AXLES = {"incomplete", "sensor_fault"}
+
 
 class Closer:
     """It sees all of one track's trains, because how one ended can put the next in doubt.
 
-    `readers` are the sensors that should report every train.
+    `sensors` are the track's, by name.
     """
 
-    def __init__(
-        self, readers: set[str], limits: IntegrityLimits, blinded_by: Callable[[], list[str]]
-    ) -> None:
-        self._readers = readers
-        self._limits = limits
-        self._blinded_by = blinded_by
+    def __init__(self, sensors: Mapping[str, Model], health: Health) -> None:
+        self._sensors = sensors
+        self._readers = {name for name, model in sensors.items() if model.reads_axles}
+        self._health = health
+        self._limits = health.limits
         self._absent: set[str] = set()
         self._unfinished_at_s = -math.inf
 
     def close(
         self, train: Train, tags: Sequence[Entry] | None, speed_unit: Unit, now: Moment
-    ) -> tuple[Pass, list[Finding]]:
-        if not all(account.complete for account in train.accounts.values()):
-            train.flags.add("incomplete")
+    ) -> tuple[Pass, list[Finding], bool]:
+        """The pass, the box's own findings, and whether the train was inspected in full."""
         motion = train.timed.counter.motion() if train.timed else None
+        short = not train.recorded and self._is_short(train)
         if not train.recorded:
-            self._judge_by_the_sensors(train)
             self._judge_by_the_last_train(train, motion, now)
         passing = identify(train, motion, tags)
-        failed = failures(train, passing, motion, self._limits, speed_unit)
-        passing = replace(passing, flags=tuple(sorted({*passing.flags, *failed.values()})))
+        missing = missing_evidence(train, passing, motion, self._sensors, self._health, speed_unit)
+        inspected = not missing
+        if train.recorded:
+            missing = {c: f for c, f in missing.items() if f not in _NOT_HELD_AGAINST_A_RECORDING}
+        flags = {*passing.flags, *missing.values()}
         findings = [_hot_spot(*spot) for spot in train.hot_spots.values()]
-        if failed and "short" not in passing.flags:
-            reason = f"This train was not fully inspected: {'; '.join(failed)}."
+        if short and not flags & _MAY_HIDE_AXLES:
+            flags.add("short")
+        elif missing:
+            reason = f"This train was not fully inspected: {'; '.join(missing)}."
             findings.append(Finding(rule="integrity", severity="inspect", reason=reason))
-        return passing, findings
+        return replace(passing, flags=tuple(sorted(flags))), findings, inspected
 
-    def _judge_by_the_sensors(self, train: Train) -> None:
-        for cause in self._blinded_by():
-            train.failures.setdefault(cause, "sensor_fault")
+    def _is_short(self, train: Train) -> bool:
+        counts_all = any(account.axles is not None for account in train.accounts.values())
+        few = counts_all and train.counted < self._limits.min_axles
+        return few and not (train.flags or train.failures)
+
+    def _judge_by_the_last_train(self, train: Train, motion: Motion | None, now: Moment) -> None:
         if self._absent & train.accounts.keys() and len(train.accounts) > 1:
             train.flags.add(SENSORS_DISAGREE)  # This may be its late report of the last train.
         self._absent = self._readers - train.accounts.keys()
-        for name in sorted(self._absent):
-            train.failures[f"{name} did not report it"] = "sensor_fault"
-        counts_all = any(account.axles is not None for account in train.accounts.values())
-        few = counts_all and train.counted < self._limits.min_axles
-        if few and not (train.flags or train.failures):
-            train.flags.add("short")
-
-    def _judge_by_the_last_train(self, train: Train, motion: Motion | None, now: Moment) -> None:
         if now.steady_s - self._unfinished_at_s < REMEMBERED_S:
             train.flags.add(COUNT_IN_DOUBT)  # This may be the rest of it.
         cut_off = not all(account.ended for account in train.accounts.values())

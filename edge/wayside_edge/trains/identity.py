@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median
 
-from wayside_edge.events import DECREASING, INCREASING, Entry, TagRead
+from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT, Entry, TagRead
 from wayside_edge.trains.tags import match_by_count, match_by_time
 from wayside_edge.trains.timing import Motion
 from wayside_edge.trains.train import Account, Train
@@ -58,13 +58,13 @@ def _motion_flags(motion: Motion, vehicles: list[Vehicle]) -> set[str]:
 def _matches(
     train: Train, motion: Motion | None, vehicles: list[Vehicle], tags: Sequence[Entry], axles: int
 ) -> dict[Vehicle, TagRead]:
-    if train.header.direction not in (INCREASING, DECREASING):
+    if train.header.direction not in (INCREASING, DECREASING) or SIDES_IN_DOUBT in train.flags:
         return {}
     reads = [(entry, entry.event) for entry in tags if isinstance(entry.event, TagRead)]
     if motion and vehicles and (account := train.timed):
         times = ((_time_s(entry, tag, account, train.header), tag) for entry, tag in reads)
         return match_by_time([(t, tag) for t, tag in times if t is not None], motion, vehicles)
-    if motion or train.miscounted or "frames_lost" in train.flags:
+    if motion or train.miscounted or train.lost_input:
         return {}
     return match_by_count([tag for _, tag in reads], axles)
 

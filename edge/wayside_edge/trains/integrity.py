@@ -1,92 +1,101 @@
-"""Whether the site saw a train properly. One that it did not is never called free of defects."""
+"""The evidence that a train was inspected in full. Without all of it, there is no "No defects".
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+`missing_evidence` is the one place that asks for it.
+"""
+
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 
+from wayside_edge.events import SIDES_IN_DOUBT
+from wayside_edge.health import Health, IntegrityLimits
 from wayside_edge.sensors.driver import Model
 from wayside_edge.trains.identity import KMH_PER_M_S
 from wayside_edge.trains.timing import Motion
-from wayside_edge.trains.train import PEAKS, Train
+from wayside_edge.trains.train import PEAKS, PORT_BROKEN, Train
 from wayside_shared.passes import Pass
-from wayside_shared.quantities import WHEEL_QUANTITIES
-from wayside_shared.settings import Section
-from wayside_shared.units import SPEED, Unit
+from wayside_shared.quantities import BEARING_RISE, WHEEL_QUANTITIES
+from wayside_shared.units import Unit
+
+Doubts = Iterator[tuple[str, str]]
+"""Each is a cause in words, and the flag that it earns the pass."""
 
 _TOLD_BY_FLAG = {
+    PORT_BROKEN: "a port was lost or opened during the report",
     "incomplete": "not every axle was read",
     "frames_lost": "frames or lines were lost",
     "values_set_aside": "impossible readings were set aside",
-    "sides_in_doubt": "left and right are in doubt, because no direction was given",
+    SIDES_IN_DOUBT: "left and right are in doubt, because no direction was given",
 }
 
 
-@dataclass(frozen=True, slots=True)
-class IntegrityLimits:
-    min_speed_kmh: float = SPEED.us.to_metric(6)
-    min_axles: int = 4
-    stuck_axles: int = 24
-    dead_axles: int = 8
-    untagged_trains: int = 5
-    bad_frames_per_minute: int = 20
-    bad_frame_share: float = 0.1
-    silent_after_s: float = 300.0
-
-
-def read_limits(section: Section) -> IntegrityLimits:
-    usual = IntegrityLimits()
-    limits = IntegrityLimits(
-        min_speed_kmh=section.metric("min_speed", SPEED, usual.min_speed_kmh),
-        min_axles=section.integer("min_axles", usual.min_axles, low=1),
-        stuck_axles=section.integer("stuck_axles", usual.stuck_axles, low=2),
-        dead_axles=section.integer("dead_axles", usual.dead_axles, low=1),
-        untagged_trains=section.integer("untagged_trains", usual.untagged_trains, low=1),
-        bad_frames_per_minute=section.integer(
-            "bad_frames_per_minute", usual.bad_frames_per_minute, low=1
-        ),
-        bad_frame_share=section.number("bad_frame_share", usual.bad_frame_share, low=0, high=1),
-        silent_after_s=section.number("silent_after_s", usual.silent_after_s, low=0),
-    )
-    section.finish()
-    return limits
-
-
-def failures(
-    train: Train, passing: Pass, motion: Motion | None, limits: IntegrityLimits, speed_unit: Unit
+def missing_evidence(
+    train: Train,
+    passing: Pass,
+    motion: Motion | None,
+    sensors: Mapping[str, Model],
+    health: Health,
+    speed_unit: Unit,
 ) -> dict[str, str]:
-    """Each cause for not trusting the pass, with the flag that it earns."""
-    found = dict(train.failures)
-    found |= {cause: flag for flag, cause in _TOLD_BY_FLAG.items() if flag in passing.flags}
-    if train.recorded:
-        return {cause: flag for cause, flag in found.items() if flag != "values_set_aside"}
+    """Each cause for not calling the train inspected, with its flag. Empty only if it was.
+
+    `sensors` are those of its track. A recording was made elsewhere, so they and its speed say
+    nothing about it.
+    """
+    limits = health.limits
+    found = dict(train.failures) | dict(_whole_reports(train))
+    if not train.recorded:
+        found |= dict(_working_sensors(train, sensors, health))
+        found |= dict(_fast_enough(passing, motion, limits, speed_unit))
+        told = set(found.values())
+        found |= {
+            c: flag for c, flag in _changing_readings(train, passing, limits) if flag not in told
+        }
+    if "sensor_dead" not in found.values():  # That would explain it.
+        found |= dict(_enough_read(train, passing, limits))
+    return found
+
+
+def _whole_reports(train: Train) -> Doubts:
+    """Each report ran from its start to its end, over an unbroken port, and all of it was used."""
+    flags = set(train.flags)
+    if not all(account.complete for account in train.accounts.values()):
+        flags.add("incomplete")
+    yield from ((cause, flag) for flag, cause in _TOLD_BY_FLAG.items() if flag in flags)
+
+
+def _working_sensors(train: Train, sensors: Mapping[str, Model], health: Health) -> Doubts:
+    """Each detector reported the train, and the last self-test that it told of was passed."""
+    for cause in health.blinding(sensors):
+        if cause not in train.failures:
+            yield cause, "sensor_fault"
+    for name in sorted(name for name, model in sensors.items() if model.reads_axles):
+        if name not in train.accounts:
+            yield f"{name} did not report it", "sensor_fault"
+        elif sensors[name].tells_passed_tests and name not in health.self_tests:
+            yield f"{name} is not known to have passed a self-test", "untested"
+
+
+def _fast_enough(
+    passing: Pass, motion: Motion | None, limits: IntegrityLimits, speed_unit: Unit
+) -> Doubts:
     slowest_kmh = passing.speed_kmh
     if motion and motion.speeds_m_s:
         slowest_kmh = round(KMH_PER_M_S * min(motion.speeds_m_s), 1)
     if slowest_kmh is not None and slowest_kmh < limits.min_speed_kmh - 1e-3:
         speed, limit = speed_unit.text(slowest_kmh), speed_unit.text(limits.min_speed_kmh)
-        found[f"the train was too slow to trust ({speed}, under {limit})"] = "too_slow"
+        yield f"the train was too slow to trust ({speed}, under {limit})", "too_slow"
     elif "stopped" in passing.flags or "backed_up" in passing.flags:
-        found["the train stopped on the site"] = "too_slow"
-    told = set(found.values())
-    shown = _failed_sensors(passing, [account.model for account in train.accounts.values()], limits)
-    return found | {cause: flag for cause, flag in shown if flag not in told}
+        yield "the train stopped on the site", "too_slow"
 
 
-def _failed_sensors(
-    passing: Pass, models: list[Model], limits: IntegrityLimits
-) -> Iterator[tuple[str, str]]:
+def _changing_readings(train: Train, passing: Pass, limits: IntegrityLimits) -> Doubts:
     """What the readings show, for a detector that does not watch its own sensors."""
-    if not any(model.every_axle for model in models):
+    if not any(account.model.every_axle for account in train.accounts.values()):
         return
     if not passing.readings and len(passing.train_axle) >= limits.min_axles:
         yield "no wheel was read", "sensor_dead"
         return
-    due = {key for model in models if model.every_axle for key in model.quantities}
-    defects_only = {key for model in models if not model.every_axle for key in model.quantities}
-    for key in PEAKS:
-        if key not in due | (passing.readings.keys() - defects_only):
-            continue
-        column = passing.readings.get(key) or (None, None) * len(passing.train_axle)
+    for key, column in _columns_due(train, passing):
         for rail, values in (("left", column[::2]), ("right", column[1::2])):
             sensor = f"the {WHEEL_QUANTITIES[key].label.lower()} sensor on the {rail} rail"
             runs = [(value, len(list(run))) for value, run in groupby(values)]
@@ -95,3 +104,30 @@ def _failed_sensors(
                 yield f"{sensor} gave no readings", "sensor_dead"
             if any(value is not None and axles >= limits.stuck_axles for value, axles in runs):
                 yield f"{sensor} is stuck at one value", "sensor_stuck"
+
+
+def _enough_read(train: Train, passing: Pass, limits: IntegrityLimits) -> Doubts:
+    """No more is unread than the allowance, however the gaps are spread."""
+    for key, column in _columns_due(train, passing):
+        share = (
+            limits.unread_bearing_share if key == BEARING_RISE.key else limits.unread_wheel_share
+        )
+        if (unread := column.count(None)) > share * len(column):
+            what = WHEEL_QUANTITIES[key].label.lower()
+            yield f"{what} is unread on {unread} of {len(column)} wheels", "too_few_read"
+            return
+    for account in train.accounts.values():
+        # A report of defects alone lists an axle only because something is wrong with it.
+        share = limits.unread_wheel_share if account.model.every_axle else 0
+        blank = len(account.places - account.places_read)
+        if blank > share * len(account.places):
+            yield f"{blank} of {len(account.places)} axles have no reading", "too_few_read"
+
+
+def _columns_due(train: Train, passing: Pass) -> Iterator[tuple[str, tuple[float | None, ...]]]:
+    """The temperatures and impacts that some detector should have given for every wheel."""
+    accounts = [account for account in train.accounts.values() if account.model.every_axle]
+    due = {key for account in accounts for key in account.model.quantities | account.quantities}
+    for key in PEAKS:
+        if key in due:
+            yield key, passing.readings.get(key) or (None, None) * len(passing.train_axle)

@@ -54,7 +54,8 @@ def match_by_time(
 def match_by_count(tags: Sequence[TagRead], axles: int) -> dict[Vehicle, TagRead]:
     """Without axle spacing, tags name a train only if they account for its every axle."""
     cars = list({tag.car: tag for tag in tags}.values())
-    if sum(tag.axles for tag in cars) != axles:
+    contradicted = len({(tag.car, tag.turned, tag.axles) for tag in tags}) > len(cars)
+    if contradicted or sum(tag.axles for tag in cars) != axles:
         return {}
     firsts = accumulate((tag.axles for tag in cars), initial=0)
     return {Vehicle(first, tag.axles): tag for first, tag in zip(firsts, cars, strict=False)}

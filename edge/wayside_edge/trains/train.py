@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from wayside_edge.events import (
+    SIDES_IN_DOUBT,
     AxleCrossed,
     AxleRead,
     Entry,
@@ -26,9 +27,12 @@ PEAKS = (BEARING_RISE.key, WHEEL_TEMP.key, IMPACT.key)
 """Of a wheel that is read twice, these keep the higher reading, and the others the first."""
 
 TELLS_OF_A_TRAIN = TrainBegan | TrainDescribed | AxleRead | AxleCrossed
+ABOUT_A_TRAIN = TELLS_OF_A_TRAIN | TrainWaits | TrainEnded | SensorFailed | SelfTested
 
 REMEMBERED_S = 900.0
 """How long a tag or an ambient temperature waits for its train. Some detectors report late."""
+
+PORT_BROKEN = "port_broken"
 
 _NO_READINGS: Pair = (None, None)
 
@@ -52,7 +56,10 @@ class Account:
     began: TrainBegan
     heard_at_s: float
     counter: AxleCounter
+    saw_start: bool
     places: set[int] = field(default_factory=set)
+    places_read: set[int] = field(default_factory=set)
+    quantities: set[str] = field(default_factory=set)
     last: int = 0
     told: int = 0
     numbered: bool = True
@@ -74,15 +81,19 @@ class Account:
 
     @property
     def complete(self) -> bool:
-        if self.ended is None:
+        model = self.model
+        if self.ended is None or (
+            model.begins_trains and not (self.saw_start or model.shows_lost_start)
+        ):
             return False
         if self.recorded:
             return self.ended.axles in (len(self.places), self.last)
         if self.lag_s:
             return self.ended.axles == self.told
-        return not self.model.every_axle or len(self.places) == self.axles == max(
-            self.places, default=0
-        )
+        last = max(self.places, default=0)
+        if not model.every_axle:
+            return self.axles is None or last <= self.axles
+        return len(self.places) == self.axles == last
 
 
 @dataclass(slots=True)
@@ -113,10 +124,14 @@ class Train:
         return max(account.axles or 0 for account in self.accounts.values())
 
     @property
+    def lost_input(self) -> bool:
+        return "frames_lost" in self.flags or PORT_BROKEN in self.flags
+
+    @property
     def miscounted(self) -> bool:
         """Whether a report that numbers no axles may have lost a line, which shifts all behind."""
         return any(
-            not account.numbered and ("frames_lost" in self.flags or not account.complete)
+            not account.numbered and (self.lost_input or not account.complete)
             for account in self.accounts.values()
         )
 
@@ -176,6 +191,8 @@ class Train:
             axle = Axle(place, event.readings, event.car, event.axle, event.turned)
             account.told += place not in account.places
             account.numbered &= event.train_axle is not None
+            if event.sides_in_doubt:
+                self.flags.add(SIDES_IN_DOUBT)
         else:
             axle = Axle(account.counter.place(event), event.readings)
             account.told += 1
@@ -186,6 +203,9 @@ class Train:
                 self.header = replace(self.header, direction=account.counter.direction)
         account.last = axle.train_axle
         account.places.add(axle.train_axle)
+        account.quantities.update(event.readings)
+        if any(pair != _NO_READINGS for pair in event.readings.values()):
+            account.places_read.add(axle.train_axle)
         if earlier := self.axles.get(axle.train_axle):
             axle = _merged(earlier, axle)
         self.axles[axle.train_axle] = axle

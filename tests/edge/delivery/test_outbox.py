@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 
 from wayside_edge.clock import Stamp
+from wayside_edge.delivery import salvage
 from wayside_edge.delivery.outbox import Changes, Kept, Outbox
 from wayside_edge.delivery.recorder import Recorder
 from wayside_edge.delivery.window import Window
@@ -53,22 +54,115 @@ def test_a_full_outbox_sheds_its_oldest_passes_and_never_an_alarm(path):
         assert outbox.shed == 7
 
 
-@pytest.mark.parametrize("sound_bytes", [0, 8192])
-def test_a_damaged_file_is_set_aside_for_one_with_a_new_epoch(path, sound_bytes):
-    with closing(Outbox(path, 10**6)) as first:
-        first.write(Changes(records=records("pass", 50)))
-    path.write_bytes(path.read_bytes()[:sound_bytes].ljust(path.stat().st_size, b"\0"))
+def test_each_commit_is_synced_to_the_disk(path):
+    """A kill cannot show this: the kernel still writes what it was given. 2 is FULL."""
     with closing(Outbox(path, 10**6)) as outbox:
-        assert outbox.replaced_damaged_file
-        assert outbox.epoch != first.epoch
-    assert list(path.parent.glob("outbox.db.damaged-*"))
+        assert outbox._db.execute("PRAGMA synchronous").fetchone() == (2,)
+
+
+def backlog(path):
+    """Alarms and passes of all sizes, of which the first ten were delivered. By number."""
+    rng = random.Random(1)
+    kept = [
+        Kept(
+            rng.choice(["pass", "alarm"]),
+            rng.randbytes(size),
+            rng.choice([None, Stamp(1, 2, True)]),
+        )
+        for size in [0, 1, 127, 128, 950, 1000, 2100, 3000, *[300] * 12] * 2
+    ]
+    rng.shuffle(kept)
+    with closing(Outbox(path, 10**6)) as outbox:
+        outbox.write(Changes(kept, notes={"k": b"v"}, marks={"head": Mark("b00", 9)}))
+        outbox.free(range(1, 11))
+    return outbox.epoch, dict(list(enumerate(kept, 1))[10:])
+
+
+def zero_page(path, number):
+    with path.open("r+b") as file:
+        file.seek((number - 1) * 1024)
+        file.write(bytes(1024))
+
+
+def held(outbox):
+    found = {seq: outbox.record(seq) for seq in seqs(outbox, "alarm") + seqs(outbox, "pass")}
+    return {seq: record for seq, record in found.items() if record}
+
+
+def test_whichever_page_is_zeroed_only_its_own_records_are_lost_and_that_shows(path):
+    epoch, kept = backlog(path)
+    sound, losses, small_things_lost = path.read_bytes(), [], 0
+    for number in range(1, len(sound) // 1024 + 1):
+        copy = path.parent / str(number) / path.name
+        copy.parent.mkdir()
+        copy.write_bytes(sound)
+        zero_page(copy, number)
+        with closing(Outbox(copy, 10**6)) as outbox:
+            found = held(outbox)
+            lost = [seq for seq in kept if found.get(seq) != kept[seq]]
+            # Random bytes do not compress, so a record's own bytes show which pages it is on.
+            page = sound[(number - 1) * 1024 :][:1024]
+            for seq in lost:
+                body = kept[seq].body
+                assert len(body) < 8 or any(body[i : i + 8] in page for i in range(len(body) - 7))
+            assert outbox.lost_records == len(lost)
+            assert outbox.damage or not lost
+            outbox.write(Changes(records("pass", 1)))
+            assert outbox.epoch != epoch or outbox.last_seq == 41
+            losses.append(len(lost))
+            small_things_lost += not (outbox.notes(["k"]) and outbox.mark("head"))
+    assert 0 < max(losses) <= 5
+    assert small_things_lost <= 5  # Their own two pages, and the schema's three.
+
+
+def test_damage_that_is_met_while_running_is_salvaged_and_shows_until_its_file_is_removed(path):
+    epoch, kept = backlog(path)
+    with closing(Outbox(path, 10**6)) as outbox:
+        outbox.write(Changes(records("alarm", 1)))  # This one is only in the log.
+        query = "SELECT rootpage FROM sqlite_schema WHERE name = 'set_aside'"
+        with closing(sqlite3.connect(path)) as db:
+            zero_page(path, db.execute(query).fetchone()[0])
+        outbox._db.execute("PRAGMA shrink_memory")
+        outbox.write(Changes(set_aside=[(0, "noise")]))
+        assert (outbox.epoch, outbox.damaged_files) == (epoch, 1)
+        assert held(outbox) == kept | {41: records("alarm", 1)[0]}
+    with closing(Outbox(path, 10**6)) as outbox:
+        (path.parent / outbox.damage.split()[-1]).unlink()
+        assert outbox.damage is None
+
+
+def test_records_that_are_only_in_the_log_outlast_a_file_of_zeros(path):
+    crashed = path.with_name("crashed.db")
+    with closing(Outbox(path, 10**6)) as outbox:
+        for record in records("pass", 3):
+            outbox.write(Changes([record]))
+        crashed.write_bytes(bytes(1024))
+        log = path.with_name("outbox.db-wal").read_bytes()
+    crashed.with_name("crashed.db-wal").write_bytes(log[:-100])  # The last commit is torn.
+    assert {row[0] for row in salvage._records(crashed)} == {1, 2}
+
+
+def test_a_file_of_zeros_gives_way_to_one_with_a_new_epoch(path):
+    epoch, _ = backlog(path)
+    path.write_bytes(bytes(path.stat().st_size))
+    with closing(Outbox(path, 10**6)) as outbox:
+        assert (outbox.damaged_files, outbox.backlog, outbox.epoch != epoch) == (1, 0, True)
+        assert "outbox.db.damaged-" in outbox.damage
+
+
+def test_a_salvage_that_a_power_cut_interrupted_is_finished(path):
+    _, kept = backlog(path)
+    path.rename(f"{path}.salvaged")
+    with closing(Outbox(path, 10**6)) as outbox:
+        assert held(outbox) == kept
 
 
 def test_a_damaged_record_blocks_no_other(path):
     with closing(Outbox(path, 10**6)) as outbox, closing(sqlite3.connect(path)) as db:
         outbox.write(Changes(records=records("pass", 2)))
         db.executescript("UPDATE records SET body = x'00' WHERE seq = 1")
-        assert (outbox.record(1), seqs(outbox, "pass"), outbox.shed) == (None, [2], 1)
+        assert (outbox.record(1), seqs(outbox, "pass")) == (None, [2])
+        assert outbox.damage == "the outbox was damaged, and 1 of its records lost"
 
 
 def test_an_outbox_of_a_newer_version_is_refused(path):
