@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test lint bench edge
+.PHONY: install demo test lint bench fuzz mutants edge
 
 install: .venv/installed
 
@@ -22,6 +22,14 @@ lint: .venv/installed-dev
 bench: .venv/installed-bench
 	$(BIN)/python -m tests.benchmarks $(TOPICS)
 
+# make fuzz TARGETS="frames messages" FUZZ_S=600 runs only those, for so many seconds each.
+fuzz: .venv/installed-faults
+	$(BIN)/python -m tests.fuzz $(TARGETS) --seconds $(or $(FUZZ_S),60)
+
+# make mutants AREAS="rules trains" TENTHS=2 tries a fifth of those areas' mutants.
+mutants: .venv/installed-faults
+	$(BIN)/python -m tests.mutants $(AREAS) --tenths $(or $(TENTHS),10)
+
 # The agent as one file, and as a Debian package, in dist/.
 edge: .venv/installed
 	$(BIN)/python -m deploy.edge
@@ -40,6 +48,10 @@ $(BIN)/python:
 	@# Apart, because they would shadow CPython's own stubs.
 	$(INSTALL) --upgrade --target .venv/micropython-stubs micropython-rp2-stubs
 	@touch $@ .venv/installed
+
+.venv/installed-faults: .venv/installed-dev
+	$(INSTALL) -e '.[dev,faults]'
+	@touch $@
 
 .venv/installed-bench: .venv/installed-dev
 	$(INSTALL) -e '.[dev,bench]'

@@ -137,8 +137,7 @@ def test_a_box_with_a_read_only_card_alarms_and_reports_its_disk(
     if os.geteuid() == 0:  # Root could write all the same.
         hut.agent.command[:0] = ["setpriv", "--bounding-set=-dac_override"]
     server.expect("listening to")
-    start(hut.agent)
-    wait_for(lambda: hut.agent.output.count("reading ") > used_before, "the port")
+    start(hut.agent).expect("reading ")
     line.write(printed(report(hot=[3])))
     wait_for(lambda: crew(server) == ["told"], "the stop at the centre")
     wait_for(lambda: server.api("sites")["sites"][0]["faults"].get("disk"), "the disk's fault")
