@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+QUICK := tests/shared tests/edge $(addprefix tests/aggregator/,cases ingest jobs kit store web)
 
-.PHONY: install demo test lint bench fuzz mutants edge
+.PHONY: install demo test quick lint bench fuzz mutants edge
 
 install: .venv/installed
 
@@ -10,7 +11,10 @@ demo: .venv/installed
 	$(BIN)/wayside demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal --cov
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow' $(QUICK)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

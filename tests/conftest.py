@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the programs do.
 
+_NO_REFERENCE_DATA = "the reference data is absent; WAYSIDE_REFERENCE_DATA names its folder"
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -21,9 +23,12 @@ settings.load_profile("quick")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """CI installs all that the tests need, so there a skip is a failure."""
+    """CI installs all that the tests need, so there a skip is a failure.
+
+    The reference data is the exception, because it does not ship.
+    """
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and _NO_REFERENCE_DATA not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
@@ -32,10 +37,11 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of data that others made, which does not ship."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", default))
+    asked_for = os.environ.get("WAYSIDE_REFERENCE_DATA")
+    folder = Path(asked_for or Path(__file__).parents[2] / "shared" / "data")
     if not folder.is_dir():
-        pytest.skip("the reference data is absent; WAYSIDE_REFERENCE_DATA names its folder")
+        assert not asked_for, f"WAYSIDE_REFERENCE_DATA names {folder}, which is no folder"
+        pytest.skip(_NO_REFERENCE_DATA)
     return folder
 
 

@@ -38,11 +38,18 @@ AREAS = {
     "delivery": (["wayside_edge/delivery/*"], ["edge/delivery"]),
     "ingest": (["wayside_aggregator/ingest/*"], ["aggregator/ingest"]),
     "alarms": (
-        [f"wayside_aggregator/*/{name}.py" for name in ("alarms", "cases", "crews", "notices")],
-        ["aggregator/test_owed_stops.py", "aggregator/web/test_cases.py"],
+        [
+            "wayside_aggregator/cases/*",
+            "wayside_aggregator/features/desk/notices/*",
+            *(f"wayside_aggregator/store/{name}.py" for name in ("alarms", "case*", "crews")),
+        ],
+        [
+            "aggregator/cases",
+            *(f"aggregator/features/desk/test_{n}.py" for n in ("cases", "notices")),
+        ],
     ),
     "access": (
-        [f"wayside_aggregator/*/{name}.py" for name in ("access", "roles", "users")],
+        ["wayside_aggregator/kit/web/access.py", "wayside_aggregator/*/users.py"],
         ["aggregator/web/test_access.py"],
     ),
 }

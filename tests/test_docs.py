@@ -6,20 +6,22 @@ hardware stands in a `text` block, whose flags are checked.
 
 import ast
 import importlib
+import inspect
 import os
 import re
 import shlex
 import subprocess
 import sys
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 
 from tests.support.source import public_names
-from wayside_aggregator.cli.config import leaf_commands
 from wayside_aggregator.cli.main import main
+from wayside_aggregator.kit.cli.program import leaf_commands
+from wayside_aggregator.kit.web.routing import ROUTES
 from wayside_aggregator.web import app  # noqa: F401 (It registers the routes.)
-from wayside_aggregator.web.api.routing import ROUTES
 from wayside_sim.cli.main import main as sim_main
 
 ROOT = Path(__file__).parents[1]
@@ -100,6 +102,25 @@ def test_every_route_is_documented():
 def test_the_public_names_are_the_listed_ones(name, listed):
     module = importlib.import_module(name)
     assert listed == set(getattr(module, "__all__", listed & set(dir(module))))
+
+
+def public_functions():
+    for module, names in public_names().items():
+        for each in (getattr(importlib.import_module(module), name) for name in names):
+            own = vars(each) if inspect.isclass(each) else {}
+            for function in (each, *(getattr(each, name) for name in own if name[0] != "_")):
+                if inspect.isroutine(function) and not isinstance(function, cached_property):
+                    yield function
+
+
+def test_every_public_function_says_what_its_parameters_mean():
+    unexplained = [
+        f"{function.__qualname__}: {name}"
+        for function in public_functions()
+        for name in inspect.signature(function).parameters.keys() - {"self"}
+        if not re.search(rf"`{name}`|^ +\**{name}:", inspect.getdoc(function) or "", re.MULTILINE)
+    ]
+    assert unexplained == []
 
 
 @each_page("python")

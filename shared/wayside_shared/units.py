@@ -30,7 +30,7 @@ class Unit:
         """A metric value in this unit.
 
         Args:
-            metric: A value in the metric unit of the same dimension.
+            value: A value in the metric unit of the same dimension.
         """
         return value / self.metric_per_unit + self.metric_zero
 

@@ -2,8 +2,8 @@ import pytest
 
 from tests.support.passes import NOON
 from tests.support.receiver import Receiver
+from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.context import Centre
 
 
 @pytest.fixture

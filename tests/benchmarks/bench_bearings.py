@@ -16,11 +16,11 @@ from wayside_aggregator.analysis.bearings import (
     find_trends,
     spacing_study,
 )
-from wayside_aggregator.files.bearings import readings_in
+from wayside_aggregator.features.bearings.inputs import readings_in
+from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.ingest.decoding import decode
 from wayside_aggregator.ingest.recording import record
-from wayside_aggregator.ingest.trending import Trending
 from wayside_aggregator.store.database import Store
 from wayside_shared.rules import shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
@@ -115,7 +115,7 @@ def _from_file(path):
 def _live(messages):
     readings, trending_s, start_s = 0, 0.0, time.perf_counter()
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
-        trending = Trending(store)
+        trending = LiveTrending(store)
         for first in range(0, len(messages), BATCH):
             passes = record(store, list(map(decode, messages[first : first + BATCH]))).passes
             trending_s += timed(trending.catch_up, passes).seconds

@@ -11,8 +11,8 @@ import polars as pl
 from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
 from wayside_aggregator.analysis.wheels.critical import Search, find_critical_wheels, sbac
 from wayside_aggregator.cli.main import main
-from wayside_aggregator.files.combinations import SavedCombinations
-from wayside_aggregator.files.fleet import features_in, fleet_of
+from wayside_aggregator.features.wheels.critical.combinations import SavedCombinations
+from wayside_aggregator.features.wheels.critical.inputs import features_in, fleet_of
 from wayside_sim.datasets import fleet
 
 CONTINENT = 13_000_000

@@ -18,7 +18,7 @@ from wayside_aggregator.analysis.wheels.critical import (
     match,
     sbac,
 )
-from wayside_aggregator.files.fleet import features_in, fleet_of
+from wayside_aggregator.features.wheels.critical.inputs import features_in, fleet_of
 from wayside_sim.datasets import fleet
 
 PAIRS_OF_SEEDS = (11, 12), (13, 14), (15, 16)

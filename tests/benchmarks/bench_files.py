@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
+from wayside_aggregator.features.catalogue import FILE_KINDS
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.files.tables import ReadOptions
-from wayside_aggregator.ingest.transfers import KINDS
 from wayside_aggregator.store.database import Store
 
 
@@ -44,7 +44,7 @@ def read_by_hand(path):
 
 def import_into(path, folder):
     with Store(folder, create=True) as store:
-        KINDS["passes"].read(path, ReadOptions()).add_to(store)
+        FILE_KINDS["passes"].read(path, ReadOptions()).add_to(store)
 
 
 def run():

@@ -26,9 +26,9 @@ from tests.benchmarks.many_boxes import ManyBoxes, Outgoing
 from tests.support.mosquitto import Mosquitto
 from tests.support.passes import make_pass
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
-from wayside_aggregator.jobs.catalogue import JOBS
+from wayside_aggregator.features.bearings.queries import waiting_passes
+from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.trends import waiting_passes
 from wayside_shared.messages import kind_of
 from wayside_sim.player import Player
 from wayside_sim.processes import Box, Server, wait_for

@@ -25,16 +25,16 @@ import numpy as np
 from tests.benchmarks import network
 from tests.benchmarks.big_store import big_store
 from tests.benchmarks.harness import Figure
-from wayside_aggregator.ingest.uploads import keep_upload
-from wayside_aggregator.jobs.catalogue import JOBS
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.kit.web.context import Centre
+from wayside_aggregator.kit.web.routing import PREFIX, ROUTES
 from wayside_aggregator.store.alarms import rules_seen
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.database import FILE_NAME, Store
 from wayside_aggregator.store.passes import totals
 from wayside_aggregator.store.users import add_user
-from wayside_aggregator.web.api.routing import PREFIX, ROUTES
 from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.context import Centre
+from wayside_aggregator.web.uploads import keep_upload
 
 TARGET_MS = 200
 REPEATS = 20

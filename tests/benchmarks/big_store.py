@@ -31,22 +31,21 @@ from tests.benchmarks import network
 from tests.benchmarks.harness import Figure, in_fresh_process
 from tests.benchmarks.measured_jobs import job_figures
 from tests.benchmarks.network import END, LINES
+from wayside_aggregator.cases.alarms import add_alarm
+from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.catalogue import FILE_KINDS
+from wayside_aggregator.features.wheels.critical.queries import Place, WheelRecord, import_register
+from wayside_aggregator.features.wheels.plan.queries import Inspection, import_inspections
 from wayside_aggregator.files.tables import ReadOptions, write_table
-from wayside_aggregator.ingest.transfers import KINDS
-from wayside_aggregator.ingest.trending import Trending
-from wayside_aggregator.store.adding import add_pass
-from wayside_aggregator.store.alarms import add_alarm
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import close_case, worst_open_cases
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import note_delivery, note_progress
-from wayside_aggregator.store.inspections import Inspection, import_inspections
 from wayside_aggregator.store.packing import pack
+from wayside_aggregator.store.pass_writing import add_pass
 from wayside_aggregator.store.quarantine import MOST_KEPT, set_aside
-from wayside_aggregator.store.register import WheelRecord, import_register
 from wayside_aggregator.store.repairs import Repair, import_repairs
 from wayside_aggregator.store.sites import all_sites, note_heard, note_status
-from wayside_aggregator.store.wheel_lives import Place
 from wayside_shared.messages import to_json
 from wayside_shared.passes import pass_id
 from wayside_sim.datasets import rail_runs
@@ -94,7 +93,7 @@ def _fill(folder):
 
 
 def _add_passes(store):
-    trending = Trending(store)
+    trending = LiveTrending(store)
     for first in range(0, LINES, 10):
         with store.writing():
             for packed, alarms in _ahead(_traffic_on, range(first, first + 10)):
@@ -190,4 +189,4 @@ def _register_wheels(store):
 
 def _inspect_rails(store):
     write_table(rail_runs.example(0), file := store.folder.with_name("runs.parquet"))
-    KINDS["rail-runs"].read(file, ReadOptions()).add_to(store)
+    FILE_KINDS["rail-runs"].read(file, ReadOptions()).add_to(store)

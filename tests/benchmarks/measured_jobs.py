@@ -8,9 +8,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.benchmarks.harness import Figure, in_fresh_process, timed
-from wayside_aggregator.jobs.catalogue import JOBS
-from wayside_aggregator.jobs.running import run_job
-from wayside_aggregator.jobs.setup import JobSetup
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.jobs.running import JobSetup, run_job
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.jobs import job_state
 
@@ -42,5 +41,5 @@ def _do(folder, name, now):
     with Store(folder) as store:
         with store.writing():  # Otherwise it may redo only what has changed.
             store.execute("UPDATE jobs SET provenance = NULL WHERE name = ?", (name,))
-        run_job(store, JOBS[name], JobSetup(), now)
+        run_job(store, JOBS[name], JobSetup(JOBS), now)
         assert not job_state(store, name).error, job_state(store, name).error

@@ -7,7 +7,7 @@ from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from tests.support.passes import NOON
-from wayside_aggregator.jobs.notifying import NoticeSettings, recipients
+from wayside_aggregator.features.desk.notices.sending import NoticeSettings, recipients
 
 
 def tell(store, minutes, notify, escalate=()):

@@ -103,6 +103,6 @@ def test_a_worker_that_is_killed_midway_changes_nothing(cluster, wayside, tmp_pa
 
 
 def test_workers_of_another_version_are_refused(cluster, wayside, monkeypatch, tmp_path):
-    monkeypatch.setattr("wayside_aggregator.cli.workers.__version__", "0.0.1")
+    monkeypatch.setattr("wayside_aggregator.kit.cli.workers.__version__", "0.0.1")
     message = wayside.refusal(*life_simulation(tmp_path), "--scheduler", cluster.address)
     assert "needs Wayside 0.0.1 installed" in message

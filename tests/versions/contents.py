@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 
 from tests.support.passes import NOON
-from wayside_aggregator.ingest.transfers import KINDS, Selection
+from wayside_aggregator.features.catalogue import FILE_KINDS
+from wayside_aggregator.kit.feature import Selection
+from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.context import Centre
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PASSWORD = "not a secret"
@@ -45,7 +46,7 @@ CHANGES = (
 def exports(folder):
     found = {}
     with Store(folder) as store, tempfile.TemporaryDirectory() as scratch:
-        for name, kind in KINDS.items():
+        for name, kind in FILE_KINDS.items():
             kind.write(store, file := Path(scratch, f"{name}.csv"), Selection())
             found[name] = list(csv.DictReader(file.read_text(encoding="utf-8-sig").splitlines()))
     return found

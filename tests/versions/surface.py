@@ -18,11 +18,11 @@ import msgspec
 
 from tests.conftest import Program
 from tests.support.passes import NOON
-from wayside_aggregator.cli.config import leaf_commands
 from wayside_aggregator.cli.main import main
+from wayside_aggregator.kit.cli.program import leaf_commands
+from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.context import Centre
 from wayside_edge.cli.main import _parser
 from wayside_shared import messages
 from wayside_shared.alarms import Alarm

@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
-from wayside_aggregator.cli.options import Action
-from wayside_aggregator.cli.rule_sets import rules_option
-from wayside_aggregator.jobs.setup import JobSetup, read_job_setup
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.kit.cli.options import Action, rules_option
 from wayside_shared.rules import RuleSet, shipped_rule_set
 
 
@@ -24,8 +23,11 @@ def job_options(action: Action) -> Action:
     )
     @wraps(action)
     def with_setup(*args: Any, rules: RuleSet | None, jobs: Path | None, **kwargs: Any) -> Any:
-        rules = rules or shipped_rule_set()
-        setup = read_job_setup(rules, jobs.read_bytes(), str(jobs)) if jobs else JobSetup(rules)
+        from wayside_aggregator.jobs.running import JobSetup, read_job_setup
+
+        setup = JobSetup(JOBS, rules or shipped_rule_set())
+        if jobs:
+            setup = read_job_setup(JOBS, setup.rules, jobs.read_bytes(), str(jobs))
         return action(*args, setup=setup, **kwargs)
 
     return with_setup

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from wayside_aggregator.jobs.catalogue import JOBS
-from wayside_aggregator.reports.report import Report, Table, plain_columns
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.kit.report import Report, Table, plain_columns
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.enrolment import all_certificates, is_closed
 from wayside_aggregator.store.jobs import job_state

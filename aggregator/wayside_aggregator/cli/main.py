@@ -1,7 +1,8 @@
 """The entry point of `wayside`."""
 
 from wayside_aggregator.cli import commands
-from wayside_aggregator.cli.program import build_program
+from wayside_aggregator.features.catalogue import FEATURES
+from wayside_aggregator.kit.cli.program import build_program
 
 main = build_program(
     "wayside",
@@ -10,4 +11,5 @@ main = build_program(
     Try it: wayside demo
     """,
     commands,
+    [command for feature in FEATURES.values() for command in feature.commands],
 )

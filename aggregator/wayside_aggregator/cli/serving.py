@@ -9,18 +9,18 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
+from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Recipient, recipients
+from wayside_aggregator.features.desk.sites.silence import SilenceWatch
 from wayside_aggregator.ingest.service import Ingest
-from wayside_aggregator.jobs.notifying import NoticeSettings, Recipient, recipients
-from wayside_aggregator.jobs.repeating import Repeating
-from wayside_aggregator.jobs.scheduler import Scheduler
-from wayside_aggregator.jobs.setup import JobSetup
-from wayside_aggregator.jobs.silence import SilenceWatch
+from wayside_aggregator.jobs.running import JobSetup
+from wayside_aggregator.jobs.scheduler import Repeating, Scheduler
+from wayside_aggregator.kit.web.access import is_loopback
+from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store, known_damage
 from wayside_aggregator.store.retention import thin_readings
 from wayside_aggregator.store.users import has_users
-from wayside_aggregator.web.access import is_loopback
 from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.context import Centre
 from wayside_aggregator.web.server import listen_address, serving
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
@@ -47,7 +47,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         signal.signal(signal_number, lambda *_: stop.set())
     with ExitStack() as stack:
         store = stack.enter_context(Store(settings.data, create=True))
-        stack.enter_context(store.alone("server"))
+        stack.enter_context(store.exclusive_task("server"))
         faces_network = settings.behind_proxy or not is_loopback(host)
         # With its users unreadable the page lets nobody in, and stops are still notified.
         if faces_network and not store.unless_damaged(lambda: has_users(store), True):
@@ -56,7 +56,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
                 f"first run: wayside user add NAME --role admin --data {settings.data}"
             )
         broker = _broker(settings.broker, stack)
-        ingest = Ingest(store, broker, settings.jobs.rules)
+        ingest = Ingest(store, broker, LiveTrending(store, settings.jobs.rules))
         watched: list[Repeating | Recipient] = []
         centre = Centre(
             folder=settings.data,

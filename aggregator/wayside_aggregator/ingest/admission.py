@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from wayside_aggregator.ingest.decoding import Message
 from wayside_aggregator.store.database import Store, StoreError
-from wayside_aggregator.store.enrolment import MOST_STRANGERS, note_refused, unwelcome
+from wayside_aggregator.store.enrolment import MOST_STRANGERS, note_refused, refused_sites
 from wayside_shared.errors import InputError
 from wayside_shared.messages import check_site_id, split_topic
 
@@ -26,7 +26,7 @@ class Admission:
     def admitted(self, batch: Sequence[Message]) -> list[Message]:
         sites = [split_topic(message.topic)[0] for message in batch]
         # If the list cannot be read, the broker's own check must do: a stop may be among these.
-        refused = self._store.unless_damaged(lambda: unwelcome(self._store, set(sites)), ())
+        refused = self._store.unless_damaged(lambda: refused_sites(self._store, set(sites)), ())
         for site, message in zip(sites, batch, strict=True):
             if site in refused and not message.retained:
                 self._note(site, message.time)

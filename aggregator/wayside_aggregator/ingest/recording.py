@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.ingest.decoding import Decoded, identity_of
-from wayside_aggregator.store.adding import Outcome, add_pass
-from wayside_aggregator.store.alarms import add_alarm, known_alarm
+from wayside_aggregator.store.alarms import known_alarm
+from wayside_aggregator.store.case_changes import UNREADABLE_RULE
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import (
     note_delivery,
@@ -16,8 +17,8 @@ from wayside_aggregator.store.deliveries import (
     numbered_so_far,
     was_delivered,
 )
-from wayside_aggregator.store.filing import UNREADABLE_RULE
 from wayside_aggregator.store.packing import PackedPass
+from wayside_aggregator.store.pass_writing import Outcome, add_pass
 from wayside_aggregator.store.quarantine import set_aside
 from wayside_aggregator.store.sites import (
     CLONED,

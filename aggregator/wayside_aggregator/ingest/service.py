@@ -3,22 +3,22 @@
 import logging
 import threading
 from collections import Counter
+from collections.abc import Sequence
+from typing import Protocol
 
+from wayside_aggregator.cases.recent_stops import RecentStops
 from wayside_aggregator.ingest.admission import Admission
 from wayside_aggregator.ingest.decoding import Decoded, Message, decode
 from wayside_aggregator.ingest.inbox import Inbox
 from wayside_aggregator.ingest.link import Link
-from wayside_aggregator.ingest.pki.authority import centre_context
 from wayside_aggregator.ingest.pushing import Pusher
 from wayside_aggregator.ingest.recording import Recorded, record
-from wayside_aggregator.ingest.trending import Trending
+from wayside_aggregator.pki.authority import centre_context
 from wayside_aggregator.store.database import DamageError, Store, StoreError
-from wayside_aggregator.store.recent_stops import RecentStops
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.alarms import Alarm
 from wayside_shared.messages import Receipt
 from wayside_shared.passes import Pass
-from wayside_shared.rules import RuleSet
 
 log = logging.getLogger(__name__)
 
@@ -28,13 +28,22 @@ OUTCOMES = ("stored", "repeat", "heartbeat", "set_aside", "dropped", "refused")
 _UNSTORED_STOPS_SHOWN = 10
 
 
+class Trending(Protocol):
+    """Looks at passes once they are stored. `problem` says what last went wrong."""
+
+    problem: str | None
+
+    def catch_up(self, fresh: Sequence[Pass], /) -> bool:
+        """Returns whether more passes wait. It never raises."""
+
+
 class Ingest:
-    def __init__(self, store: Store, broker: BrokerAddress, rules: RuleSet | None = None) -> None:
+    def __init__(self, store: Store, broker: BrokerAddress, trending: Trending) -> None:
         self.outcomes = Counter(dict.fromkeys(OUTCOMES, 0))
         self.stops = RecentStops()
         self._store = store
         store.expect_many_writes()
-        self._trending = Trending(store, rules)
+        self._trending = trending
         self._inbox = Inbox()
         self._admission = Admission(store)
         tls = centre_context(store.folder) if broker.tls else None

@@ -1,1 +1,1 @@
-"""What the server does by itself: from the store, through an analysis, to the store."""
+"""Runs the features' jobs, and the server's other repeated tasks."""

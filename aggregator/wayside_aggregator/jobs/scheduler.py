@@ -1,4 +1,6 @@
-"""Runs the jobs that are due in a process of their own, so that they never delay an alarm."""
+"""What the server repeats: light tasks on threads, and the jobs in a process of their own.
+
+So no job ever delays an alarm."""
 
 import logging
 import multiprocessing
@@ -6,19 +8,19 @@ import multiprocessing.connection
 import os
 import signal
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from wayside_aggregator.jobs.catalogue import JOBS
-from wayside_aggregator.jobs.running import is_due, run_job
-from wayside_aggregator.jobs.setup import JobSetup
-from wayside_aggregator.store.database import BusyError, Store
+from wayside_aggregator.jobs.running import JobSetup, is_due, run_job
+from wayside_aggregator.store.database import BusyError, DamageError, Store
 from wayside_aggregator.store.jobs import fail_running
 from wayside_shared.times import utc_now
 
 _NICENESS = 10
+log = logging.getLogger(__name__)
 
 
 class Scheduler:
@@ -32,11 +34,11 @@ class Scheduler:
         if self._process and self._process.is_alive():
             return
         try:
-            with store.alone("job"):
+            with store.exclusive_task("job"):
                 fail_running(store, "its process was ended: by a restart, or for want of memory")
         except BusyError:
             return  # `wayside jobs run` is at work.
-        if any(is_due(store, job, self._setup, now) for job in JOBS.values()):
+        if any(is_due(store, job, self._setup, now) for job in self._setup.jobs.values()):
             context = multiprocessing.get_context("spawn")
             arguments = (store.folder, self._setup)
             process = context.Process(target=_work, args=arguments, daemon=True)
@@ -54,8 +56,8 @@ def _work(folder: Path, setup: JobSetup) -> None:
     threading.Thread(target=_end_with_server, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     os.nice(_NICENESS)
-    with Store(folder) as store, suppress(BusyError), store.alone("job"):
-        for job in JOBS.values():
+    with Store(folder) as store, suppress(BusyError), store.exclusive_task("job"):
+        for job in setup.jobs.values():
             if is_due(store, job, setup, utc_now()):
                 run_job(store, job, setup, utc_now())
 
@@ -64,3 +66,37 @@ def _end_with_server() -> None:
     if server := multiprocessing.parent_process():
         multiprocessing.connection.wait([server.sentinel])
         os._exit(1)
+
+
+class Repeating:
+    """A task that fails is tried again, and its `problem` is shown meanwhile."""
+
+    def __init__(
+        self, name: str, task: Callable[[Store, datetime], object], every_s: float
+    ) -> None:
+        self.problem: str | None = None
+        self._name = name
+        self._task = task
+        self._every_s = every_s
+
+    def start(self, folder: Path, stop: threading.Event) -> None:
+        arguments = (Store(folder), stop)
+        threading.Thread(target=self._run, args=arguments, name=self._name, daemon=True).start()
+
+    def _run(self, store: Store, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                with store.explaining():
+                    self._task(store, utc_now())
+                self.problem = None
+            except DamageError:
+                self.problem = f"{self._name} is held up by the damage to the store"
+            except Exception as error:
+                if not self.problem:
+                    log.error("%s failed: %s", self._name, error, exc_info=_is_ours(error))
+                self.problem = f"{self._name} failed: {error}"
+            stop.wait(self._every_s)
+
+
+def _is_ours(error: Exception) -> bool:
+    return not isinstance(error, OSError)

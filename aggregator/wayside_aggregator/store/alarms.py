@@ -1,16 +1,13 @@
 """Alarms, from the boxes and from the centre."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
 import msgspec
 
-from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.database import Row, Store
-from wayside_aggregator.store.filing import GRAVITY, alert_of, file_alarm, is_notified, sum_up
 from wayside_aggregator.store.paging import Position, conditions
-from wayside_aggregator.store.repairs import close_replaced_cases
-from wayside_shared.alarms import SEVERITIES, Alarm, Severity, Telling
+from wayside_shared.alarms import SEVERITIES, Alarm, Severity
 from wayside_shared.times import from_ms, to_ms
 
 _UPSERT = """
@@ -29,7 +26,6 @@ _UPSERT = """
 _SELECT = "SELECT number, case_number, raised_ms, closed_ms, alarm, {} AS pass_number FROM alarms"
 _PASS_NUMBER = "(SELECT number FROM passes WHERE site = alarms.site AND id = pass_id)"
 
-_FURTHEST_LAST: tuple[Telling | None, ...] = (None, "owed", "not_told", "told")
 
 _DECODER = msgspec.json.Decoder(Alarm)
 
@@ -63,30 +59,20 @@ class AlarmFilter:
     case: int | None = None
 
 
-def add_alarm(store: Store, alarm: Alarm, now: datetime, *, time_in_doubt: bool = False) -> bool:
-    """Add an alarm, or what this copy adds to the one with its id. Returns whether it was news.
-
-    `time_in_doubt` says that the clock which timed it was wrong, or could not be confirmed.
-    """
-    with store.writing():
-        known = known_alarm(store, alarm.site, alarm.id)
-        return _put(store, _merged(known, alarm) if known else alarm, known, now, time_in_doubt)
-
-
-def revise_alarm(store: Store, alarm: Alarm, now: datetime) -> None:
-    """Add or replace one of the centre's own, which it has judged afresh from the passes."""
-    with store.writing():
-        _put(store, alarm, known_alarm(store, alarm.site, alarm.id), now, time_in_doubt=False)
+def save_alarm(
+    store: Store, alarm: Alarm, alert: str | None, now: datetime, *, time_in_doubt: bool
+) -> int:
+    """Returns its number. To raise an alarm, use `cases.alarms`, which also gives it a case."""
+    row = (alarm.id, alarm.site, to_ms(alarm.time), alarm.rule, alarm.severity, alarm.pass_id)
+    rest = (alarm.car, alarm.axle, alarm.side, to_ms(now), msgspec.json.encode(alarm).decode())
+    [(number,)] = store.execute(_UPSERT, (*row, *rest, alert, time_in_doubt)).fetchall()
+    return int(number)
 
 
-def withdraw_alarm(store: Store, site: str, alarm_id: str, now: datetime) -> None:
-    """Remove an open alarm of the centre's own, which passes that came late have disproved."""
-    query = "DELETE FROM alarms WHERE site = ? AND id = ? AND closed_ms IS NULL RETURNING *"
-    with store.writing():
-        for row in store.execute(query, (site, alarm_id)).fetchall():
-            sum_up(store, row["case_number"], now)
-            detail = f"{row['rule']} at {site}: passes that came later disprove it"
-            audit(store, Actor("Wayside", now), "withdrew", f"case {row['case_number']}", detail)
+def delete_open_alarm(store: Store, site: str, alarm_id: str) -> list[Row]:
+    """Returns its case's number and its rule, if there was one."""
+    query = "DELETE FROM alarms WHERE site = ? AND id = ? AND closed_ms IS NULL"
+    return store.execute(f"{query} RETURNING case_number, rule", (site, alarm_id)).fetchall()
 
 
 def known_alarm(store: Store, site: str, alarm_id: str) -> Alarm | None:
@@ -139,39 +125,6 @@ def find_alarms(
 def count_open_alarms(store: Store) -> dict[Severity, int]:
     query = "SELECT severity, count(*) FROM alarms WHERE closed_ms IS NULL GROUP BY severity"
     return dict.fromkeys(SEVERITIES, 0) | {row[0]: row[1] for row in store.execute(query)}
-
-
-def _merged(known: Alarm, copy: Alarm) -> Alarm:
-    """Copies come in any order. The gravest counts, a car is not forgotten, and told stays told."""
-    named = copy if copy.car or not known.car else known
-    gravest = max(named, copy, known, key=lambda alarm: GRAVITY[alarm.severity])
-    furthest = max(known, copy, key=lambda alarm: _FURTHEST_LAST.index(alarm.crew))
-    return replace(
-        gravest,
-        time=known.time,  # A corrected time depends on how long each copy travelled.
-        train=named.train,
-        car=named.car,
-        axle=named.axle,
-        side=named.side,
-        crew=furthest.crew,
-        told_at=furthest.told_at,
-    )
-
-
-def _put(
-    store: Store, alarm: Alarm, known: Alarm | None, now: datetime, time_in_doubt: bool
-) -> bool:
-    if alarm == known:
-        return False
-    row = (alarm.id, alarm.site, to_ms(alarm.time), alarm.rule, alarm.severity, alarm.pass_id)
-    rest = (alarm.car, alarm.axle, alarm.side, to_ms(now), msgspec.json.encode(alarm).decode())
-    alert = alert_of(alarm) if is_notified(alarm) else None
-    [(number,)] = store.execute(_UPSERT, (*row, *rest, alert, time_in_doubt)).fetchall()
-    rose = known is None or GRAVITY[alarm.severity] > GRAVITY[known.severity]
-    file_alarm(store, number, alarm, now, rose=rose)
-    if alarm.car:  # It may come out of a backlog, after its wheel has been changed.
-        close_replaced_cases(store, Actor("Wayside", now), alarm.car)
-    return True
 
 
 def _stored(row: Row) -> StoredAlarm:

@@ -15,7 +15,7 @@ from datetime import datetime
 from pathlib import Path
 
 from wayside_aggregator.store.audit import Actor, audit
-from wayside_aggregator.store.database import FILE_NAME, BusyError, Store, alone
+from wayside_aggregator.store.database import FILE_NAME, BusyError, Store, exclusive_task
 from wayside_aggregator.store.passes import Totals, totals
 from wayside_shared.errors import InputError
 from wayside_shared.times import iso
@@ -173,7 +173,11 @@ def _unpack(file: Path, folder: Path) -> tuple[str, int]:
 def unused(folder: Path) -> Iterator[None]:
     """Keep the server, imports and jobs off a centre's `folder`."""
     try:
-        with alone(folder, "server"), alone(folder, "import"), alone(folder, "job"):
+        with (
+            exclusive_task(folder, "server"),
+            exclusive_task(folder, "import"),
+            exclusive_task(folder, "job"),
+        ):
             yield
     except BusyError:
         raise InputError(f"{folder} is in use; stop the server, and any import or job") from None

@@ -7,8 +7,8 @@ from typing import Literal
 import msgspec
 
 from wayside_aggregator.store.audit import Actor, audit
+from wayside_aggregator.store.case_changes import GRAVITY
 from wayside_aggregator.store.database import Row, Store
-from wayside_aggregator.store.filing import GRAVITY
 from wayside_aggregator.store.paging import Position, conditions
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.errors import InputError

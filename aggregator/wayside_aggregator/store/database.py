@@ -49,7 +49,7 @@ class BusyError(InputError):
 
 
 @contextmanager
-def alone(folder: Path, task: str) -> Iterator[None]:
+def exclusive_task(folder: Path, task: str) -> Iterator[None]:
     """Hold a task, such as "import", that only one process at a time may do on this store."""
     with (folder / f"{task}.lock").open("a") as lock:
         try:
@@ -163,8 +163,8 @@ class Store:
         self._connection.execute("PRAGMA cache_size = -32000")
         self._connection.execute("PRAGMA wal_autocheckpoint = 8000")
 
-    def alone(self, task: str) -> AbstractContextManager[None]:
-        return alone(self.folder, task)
+    def exclusive_task(self, task: str) -> AbstractContextManager[None]:
+        return exclusive_task(self.folder, task)
 
     def copy_to(self, path: Path) -> None:
         """A snapshot, in one read that holds up no writer. It goes in steps, to heed a signal."""
@@ -216,3 +216,8 @@ class Store:
             yield
         finally:
             fcntl.flock(self._turn, fcntl.LOCK_UN)
+
+
+def is_store_fault(error: Exception) -> bool:
+    """Whether an error within a transaction is the store's, so that another try may succeed."""
+    return isinstance(error, sqlite3.OperationalError) or type(error) is sqlite3.DatabaseError

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from wayside_aggregator.store.audit import Actor, audit
+from wayside_aggregator.store.case_changes import SILENT_RULE, site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.filing import SILENT_RULE, site_subject
 from wayside_aggregator.store.sites import known_site
 from wayside_shared.errors import InputError
 from wayside_shared.times import from_ms, to_ms
@@ -75,7 +75,7 @@ def is_closed(store: Store) -> bool:
     return bool(store.value("SELECT 1 FROM certificates LIMIT 1"))
 
 
-def unwelcome(store: Store, sites: Collection[str]) -> set[str]:
+def refused_sites(store: Store, sites: Collection[str]) -> set[str]:
     """Those of these sites whose messages must be neither stored nor answered."""
     refused = ("revoked", None) if is_closed(store) else ("revoked",)
     return {site for site in sites if _standing(store, site) in refused}

@@ -2,13 +2,14 @@
 
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 import msgspec
 
+from wayside_aggregator.store.bulk import revisions
 from wayside_aggregator.store.database import Store
 from wayside_shared.times import from_ms, to_ms
 
@@ -54,6 +55,13 @@ def job_state(store: Store, name: str) -> JobState:
     )
 
 
+def request_if_changed(store: Store, job: str, inputs: Iterable[str]) -> None:
+    """Whoever has changed a job's `inputs` wants to see the effect before the schedule says."""
+    result, now = job_state(store, job).result, revisions(store, inputs)
+    if any(now.values()) and (result is None or result.inputs != now):
+        request_run(store, job)
+
+
 def request_run(store: Store, name: str) -> None:
     _set(store, name, requested=True)
 
@@ -95,7 +103,7 @@ def save_result(
         _set(store, name, running=False, error=None, provenance=saved)
 
 
-def load_shown(store: Store, name: str, *, us: bool) -> bytes | None:
+def load_page_report(store: Store, name: str, *, us: bool) -> bytes | None:
     return _load(store, "shown", name, us)
 
 

@@ -6,12 +6,11 @@ from datetime import datetime
 from typing import Literal, get_args
 
 from wayside_aggregator.store.audit import Actor, audit
+from wayside_aggregator.store.bulk import import_rows, note_change
+from wayside_aggregator.store.case_changes import GRAVITY, reopen
 from wayside_aggregator.store.cases import close_case
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.filing import GRAVITY, reopen
 from wayside_aggregator.store.paging import conditions
-from wayside_aggregator.store.revisions import note_change
-from wayside_aggregator.store.staging import import_rows
 from wayside_aggregator.store.work import INSPECTION, drop_work
 from wayside_shared.passes import Side
 from wayside_shared.quantities import DIMENSIONS, PAD_THICKNESS

@@ -3,16 +3,14 @@
 import shutil
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 import msgspec
 
-from wayside_aggregator.store.adding import count_afresh, index_cars
-from wayside_aggregator.store.alarms import add_alarm
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.backups import copy_other_files, move_in, scratch_in, unused
 from wayside_aggregator.store.copying import copy_readable
@@ -26,16 +24,18 @@ from wayside_aggregator.store.database import (
     note_damage,
     store_file,
 )
-from wayside_aggregator.store.filing import file_alarm, place_of, sum_up
 from wayside_aggregator.store.packing import pack
+from wayside_aggregator.store.pass_writing import count_afresh, index_cars
 from wayside_aggregator.store.passes import Totals, pass_of, totals
-from wayside_shared.alarms import SEVERITIES, Alarm
+from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
-from wayside_shared.passes import Pass, stable_id
-from wayside_shared.times import from_ms
+from wayside_shared.passes import Pass
 
 READINGS_LOST = "readings_lost"
 """The flag of a pass of which a salvage could read only some quantities."""
+
+MendCases = Callable[[Store, datetime], None]
+"""Brings the cases into line with the alarms that are left. That is policy, so it is handed in."""
 
 _MOST_FAULTS = 20
 _GARBLED = (zlib.error, msgspec.MsgspecError, ValueError, KeyError, TypeError)
@@ -78,7 +78,7 @@ def verify(folder: Path) -> list[str]:
     return faults
 
 
-def salvage(folder: Path, new: Path, actor: Actor) -> Salvage:
+def salvage(folder: Path, new: Path, actor: Actor, mend_cases: MendCases) -> Salvage:
     """Make `new` a centre's folder, with all that is readable in `folder`, which stays as it is."""
     store_file(folder)
     if new.exists() and (not new.is_dir() or any(new.iterdir())):
@@ -91,7 +91,7 @@ def salvage(folder: Path, new: Path, actor: Actor) -> Salvage:
             (scratch / FILE_NAME).touch(mode=0o600)
             damaged = copy_readable(_with_its_log(folder, spare), scratch / FILE_NAME)
             with Store(scratch) as store, store.writing():
-                salvaged = _mend(store, damaged, actor.now)
+                salvaged = _mend(store, damaged, actor.now, mend_cases)
                 audit(store, actor, "salvaged", "the store", salvaged.loss)
             copy_other_files(folder, scratch)
             move_in(scratch, new, actor.now, owner_of=folder)
@@ -137,11 +137,11 @@ def _with_its_log(folder: Path, spare: Path) -> Path:
     return spare / FILE_NAME
 
 
-def _mend(store: Store, damaged: list[str], now: datetime) -> Salvage:
+def _mend(store: Store, damaged: list[str], now: datetime, mend_cases: MendCases) -> Salvage:
     """Make the rows that are left agree with one another."""
     had = store.value("SELECT passes FROM totals")
     _mend_passes(store, cars_lost="car_passes" in damaged)
-    _mend_cases(store, now)
+    mend_cases(store, now)
     store.execute("DELETE FROM tokens WHERE user NOT IN (SELECT name FROM users)")
     store.execute(
         """INSERT OR IGNORE INTO sites (site, standing)
@@ -171,8 +171,8 @@ def _mend_passes(store: Store, *, cars_lost: bool) -> None:
         store.execute(f"DELETE FROM {table} WHERE pass NOT IN (SELECT number FROM all_passes)")
 
 
-def _mend_cases(store: Store, now: datetime) -> None:
-    """No open alarm is left without a case, and no open case ends for want of its alarms."""
+def alarms_without_a_case(store: Store) -> list[tuple[int, Alarm]]:
+    """The open ones, by number. It drops unreadable alarms, and gives closed ones a closed case."""
     for number, text in store.execute("SELECT number, alarm FROM alarms").fetchall():
         if _readable_alarm(text) is None:
             store.execute("DELETE FROM alarms WHERE number = ?", (number,))
@@ -185,27 +185,13 @@ def _mend_cases(store: Store, now: datetime) -> None:
         UPDATE alarms SET case_number = NULL WHERE number IN (SELECT number {homeless})
         RETURNING number, alarm
     """
-    for number, text in store.execute(query).fetchall():
-        file_alarm(store, number, msgspec.json.decode(text, type=Alarm), now, rose=True)
+    rows = store.execute(query).fetchall()
+    return [(number, msgspec.json.decode(text, type=Alarm)) for number, text in rows]
+
+
+def cases_that_lost_alarms(store: Store) -> list[Row]:
     query = """
         SELECT *, EXISTS (SELECT 1 FROM alarms WHERE number = lead) AS has_lead FROM cases
         WHERE alarms != (SELECT count(*) FROM alarms WHERE case_number = cases.number)
     """
-    for case in store.execute(query).fetchall():
-        if case["closed_ms"] is None and not case["has_lead"]:
-            add_alarm(store, _stand_in(case), now, time_in_doubt=True)
-        sum_up(store, case["number"], now)
-
-
-def _stand_in(case: Row) -> Alarm:
-    """For an open case's gravest alarm, as much as the case itself says of it."""
-    alarm = Alarm(
-        id=stable_id("alarm_lost", case["number"]),
-        site=case["alert"].split("/")[1],
-        time=from_ms(case["last_ms"]),
-        rule="alarm_lost",
-        rule_set="centre",
-        severity=SEVERITIES[case["gravity"] - 1],
-        reason=f"The gravest alarm of case {case['number']} was on a bad page of the store.",
-    )
-    return replace(alarm, **place_of(case["subject"]))
+    return store.execute(query).fetchall()

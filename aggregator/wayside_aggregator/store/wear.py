@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from wayside_aggregator.store.bulk import import_rows
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.paging import conditions
-from wayside_aggregator.store.staging import import_rows
 from wayside_shared.passes import stable_id
 
 _PIECE = 2000

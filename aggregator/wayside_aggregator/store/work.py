@@ -7,10 +7,10 @@ from typing import Literal
 
 import msgspec
 
+from wayside_aggregator.store.bulk import replace_by_car
+from wayside_aggregator.store.case_changes import GRAVITY
 from wayside_aggregator.store.database import Row, Store
-from wayside_aggregator.store.filing import GRAVITY
 from wayside_aggregator.store.paging import conditions
-from wayside_aggregator.store.replacing import replace_by_car
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.passes import Side
 from wayside_shared.times import from_ms, to_ms

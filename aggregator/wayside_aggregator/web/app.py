@@ -3,29 +3,49 @@
 import importlib
 import pkgutil
 import secrets
-from collections.abc import Iterator
-from types import ModuleType
+from dataclasses import replace
+from importlib.resources import files
 from typing import Any
 
-from flask import Flask, jsonify, render_template, request
+from flask import Blueprint, Flask, Response, abort, jsonify, render_template, request, send_file
 from flask.typing import ResponseReturnValue
-from jinja2 import ChoiceLoader, PackageLoader
+from jinja2 import FileSystemLoader
 from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
 from werkzeug.routing import IntegerConverter
 
-from wayside_aggregator import reports
+from wayside_aggregator import kit
+from wayside_aggregator.features.catalogue import FEATURES, JOBS
+from wayside_aggregator.kit.charts import plotly_js
+from wayside_aggregator.kit.feature import Link
+from wayside_aggregator.kit.web import access, routing
+from wayside_aggregator.kit.web.access import limit, needs
+from wayside_aggregator.kit.web.context import Centre, centre, display, store
 from wayside_aggregator.store.database import SqliteError, Store, StoreError
 from wayside_aggregator.store.users import cookie_secret
-from wayside_aggregator.web import access, api, pages
-from wayside_aggregator.web.api import routing
-from wayside_aggregator.web.assets import assets
-from wayside_aggregator.web.context import Centre, centre, store
-from wayside_aggregator.web.display import display
-from wayside_aggregator.web.headers import with_security_headers
-from wayside_aggregator.web.limits import limit
+from wayside_aggregator.web import api, pages
 from wayside_aggregator.web.monitoring import monitoring
 from wayside_shared import units
 from wayside_shared.errors import InputError
+
+assets = Blueprint("assets", __name__)
+
+_MENU = (
+    *(link for feature in FEATURES.values() for link in feature.menu),
+    Link("Analyses", "analyses.analyses"),
+    Link("Import", "imports.imports", "operator"),
+)
+"""The first is the home page."""
+
+_FILES = {
+    "plotly.js": plotly_js(),
+    "base.css": files(kit) / "static" / "base.css",
+    "charts.js": files(kit) / "static" / "charts.js",
+}
+# Plotly styles its drawings inline, and makes the picture that it saves from a blob.
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+    "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+)
 
 
 class _RowNumber(IntegerConverter):
@@ -36,11 +56,11 @@ class _RowNumber(IntegerConverter):
 
 def create_app(state: Centre) -> Flask:
     app = Flask(__name__)
-    app.extensions["wayside"] = state
+    app.extensions["wayside"] = replace(state, jobs=JOBS)
     app.url_map.converters["id"] = _RowNumber
-    loaders = [PackageLoader(__package__), PackageLoader(reports.__name__)]
+    folders = [files(package) / "templates" for package in (__package__, kit.__name__, *FEATURES)]
     app.jinja_options = {
-        "loader": ChoiceLoader(loaders),
+        "loader": FileSystemLoader(list(map(str, folders))),
         "trim_blocks": True,
         "lstrip_blocks": True,
     }
@@ -49,9 +69,8 @@ def create_app(state: Centre) -> Flask:
     limit(app)
     with Store(state.folder) as opened:
         access.guard(app, opened.unless_damaged(lambda: cookie_secret(opened), secrets.token_hex()))
-    app.after_request(with_security_headers)
-    list(_modules(api))  # Each adds its routes as it is imported.
-    for blueprint in (routing.api, monitoring, assets, *(m.pages for m in _modules(pages))):
+    app.after_request(_with_security_headers)
+    for blueprint in (*_page_blueprints(), routing.api, monitoring, assets):
         app.register_blueprint(blueprint)
     app.register_error_handler(HTTPException, _refuse)
     app.register_error_handler(InputError, lambda error: _refuse(BadRequest(str(error))))
@@ -60,9 +79,11 @@ def create_app(state: Centre) -> Flask:
     return app
 
 
-def _modules(package: ModuleType) -> Iterator[ModuleType]:
-    for module in pkgutil.iter_modules(package.__path__):
-        yield importlib.import_module(f"{package.__name__}.{module.name}")
+def _page_blueprints() -> list[Blueprint]:
+    """It imports the modules of the API too, which adds their routes."""
+    own = [m.name for p in (api, pages) for m in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")]
+    offered = [name for feature in FEATURES.values() for name in feature.routes]
+    return [m.pages for m in map(importlib.import_module, own + offered) if hasattr(m, "pages")]
 
 
 def _for_templates() -> dict[str, Any]:
@@ -70,6 +91,7 @@ def _for_templates() -> dict[str, Any]:
     return {
         "show": display(),
         "units": units,
+        "menu": _MENU,
         "user": user,
         "logged_in": user not in (None, access.LOCAL_USER),
         "banner": centre().banner,
@@ -91,3 +113,21 @@ def _refuse(error: HTTPException) -> ResponseReturnValue:
     if request.path.startswith(("/api/", "/metrics")):
         return jsonify(error=error.description), error.code or 500, headers
     return render_template("refusal.html", error=error), error.code or 500, headers
+
+
+@assets.get("/assets/<name>")
+@needs(None)
+def asset(name: str) -> Response:
+    """Scripts and styles that other packages own. Nothing is loaded from the internet."""
+    return send_file(str(_FILES[name])) if name in _FILES else abort(404)
+
+
+def _with_security_headers(response: Response) -> Response:
+    response.headers["Content-Security-Policy"] = _POLICY
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["X-Frame-Options"] = "DENY"
+    response.headers["Referrer-Policy"] = "same-origin"
+    response.headers.setdefault("Cache-Control", "no-store")
+    if request.is_secure:
+        response.headers["Strict-Transport-Security"] = "max-age=31536000"
+    return response

@@ -9,11 +9,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from wayside_aggregator.kit.web.access import may, needs
+from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.store.alarms import count_open_alarms
 from wayside_aggregator.store.passes import totals
 from wayside_aggregator.store.sites import Health, all_sites
-from wayside_aggregator.web.access import may, needs
-from wayside_aggregator.web.context import centre, store
 
 monitoring = Blueprint("monitoring", __name__)
 

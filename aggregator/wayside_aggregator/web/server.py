@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from flask import Flask
 from waitress.server import create_server
 
-from wayside_aggregator.web.limits import MAX_UPLOAD_BYTES
+from wayside_aggregator.kit.web.access import MAX_UPLOAD_BYTES
 from wayside_shared.errors import InputError
 
 

@@ -1,6 +1,6 @@
 """The entry point of `wayside-sim`."""
 
-from wayside_aggregator.cli.program import build_program
+from wayside_aggregator.kit.cli.program import build_program
 from wayside_sim.cli import commands
 
 main = build_program(

@@ -5,7 +5,7 @@ import polars as pl
 
 from wayside_aggregator.analysis.rail.prediction import latin_hypercube
 from wayside_aggregator.analysis.rail.prediction.archard import archard_wear_mm2
-from wayside_aggregator.files.rail_traffic import design_frame
+from wayside_aggregator.features.rail.prediction.inputs import design_frame
 
 _RUNS = 300
 _WHEELS = 1e6

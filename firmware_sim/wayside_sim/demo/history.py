@@ -5,13 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
+from wayside_aggregator.cases.alarms import add_alarm
+from wayside_aggregator.features.catalogue import FILE_KINDS
 from wayside_aggregator.files.tables import ReadOptions, write_table
-from wayside_aggregator.ingest.transfers import KINDS
-from wayside_aggregator.store.adding import import_passes
-from wayside_aggregator.store.alarms import add_alarm
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import close_case, worst_open_cases
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_shared.rules import alarms_for, shipped_rule_set
 from wayside_sim.datasets import failures, fleet, inspections, rail_runs, traffic
 from wayside_sim.demo.traffic import Line
@@ -26,7 +26,7 @@ def fill_store(folder: Path, line: Line, now: datetime) -> None:
         _work_past_alarms(store, line)
         for kind, table in _records(now).items():
             write_table(table, file := folder / "simulated.parquet")
-            KINDS[kind].read(file, ReadOptions()).add_to(store)
+            FILE_KINDS[kind].read(file, ReadOptions()).add_to(store)
         file.unlink()
 
 

@@ -4,9 +4,10 @@ from datetime import UTC, datetime
 
 import pytest
 
+from wayside_aggregator.cases.alarms import add_alarm
+from wayside_aggregator.features.catalogue import FILE_KINDS
 from wayside_aggregator.files.tables import ReadOptions, Upload
-from wayside_aggregator.ingest.transfers import KINDS
-from wayside_aggregator.store.alarms import add_alarm, count_open_alarms
+from wayside_aggregator.store.alarms import count_open_alarms
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import totals
 from wayside_aggregator.store.wear import WearMeasurement, each_wear_measurement, import_wear
@@ -98,6 +99,6 @@ def test_a_wear_import_is_hidden_until_whole_and_leaves_nothing_if_it_fails(tmp_
 def test_storing_reports_its_progress(store, kind, text):
     shown = []
     options = ReadOptions(progress=lambda label, share: shown.append((label, share)))
-    KINDS[kind].read(Upload("f.csv", text.encode()), options).add_to(store)
+    FILE_KINDS[kind].read(Upload("f.csv", text.encode()), options).add_to(store)
     shares = [share for label, share in shown if label == "Storing"]
     assert shares[0] < shares[-1] == 1

@@ -9,9 +9,9 @@ import pytest
 from cryptography import x509
 
 from tests.support.passes import NOON, arrive, make_pass, message_of
+from wayside_aggregator.features.desk.sites.silence import watch_for_silence
 from wayside_aggregator.ingest.admission import Admission
 from wayside_aggregator.ingest.pushing import Pusher
-from wayside_aggregator.jobs.silence import watch_for_silence
 from wayside_aggregator.store.alarms import count_open_alarms
 from wayside_aggregator.store.audit import audit_trail
 from wayside_aggregator.store.enrolment import MOST_STRANGERS

@@ -1,25 +1,33 @@
+import sys
 from dataclasses import dataclass
 from datetime import timedelta
+from types import ModuleType
 
 import pytest
 
 from tests.support.passes import NOON, make_pass
-from wayside_aggregator.jobs import catalogue, running, setup
-from wayside_aggregator.jobs.catalogue import Job
-from wayside_aggregator.jobs.context import NotEnoughDataError
-from wayside_aggregator.jobs.running import is_due, run_job
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.jobs.running import JobSetup, is_due, read_job_setup, run_job
 from wayside_aggregator.jobs.scheduler import Scheduler
-from wayside_aggregator.jobs.setup import JobSetup, read_job_setup
-from wayside_aggregator.reports.report import Report
-from wayside_aggregator.store.adding import add_pass, import_passes
+from wayside_aggregator.kit.feature import Job, NotEnoughDataError
+from wayside_aggregator.kit.report import Report
+from wayside_aggregator.store.bulk import note_change, revision
 from wayside_aggregator.store.jobs import choose, job_state, load_document, note_started
 from wayside_aggregator.store.packing import pack
-from wayside_aggregator.store.revisions import note_change, revision
+from wayside_aggregator.store.pass_writing import add_pass, import_passes
 from wayside_shared.errors import InputError
 from wayside_shared.rules import shipped_rule_set
 
-JOB = Job("counting", "Counting", ("sheep",), every_min=60, needs="Import some sheep.")
-PLAIN = JobSetup()
+JOB = Job(
+    name="counting",
+    title="Counting",
+    run="counting:run",
+    read_settings="counting:read_settings",
+    inputs=("sheep",),
+    every_min=60,
+    needs="Import some sheep.",
+)
+PLAIN = JobSetup(JOBS)
 
 
 @dataclass(frozen=True)
@@ -27,10 +35,11 @@ class Settings:
     risk: float
 
 
-class Counting:
+class Counting(ModuleType):
     """Stands in for an analysis."""
 
     def __init__(self):
+        super().__init__("counting")
         self.error = None
         self.befores = []
 
@@ -47,9 +56,8 @@ class Counting:
 @pytest.fixture
 def analysis(monkeypatch):
     counting = Counting()
-    for module in (running, setup):
-        monkeypatch.setattr(module, "module_of", lambda _: counting)
-    monkeypatch.setitem(catalogue.JOBS, JOB.name, JOB)
+    monkeypatch.setitem(sys.modules, "counting", counting)
+    monkeypatch.setitem(JOBS, JOB.name, JOB)
     return counting
 
 
@@ -69,7 +77,7 @@ def test_a_job_runs_only_when_its_data_has_changed_and_its_time_has_come(store, 
 
 def test_a_result_records_its_inputs_settings_and_time(store, analysis):
     note_change(store, "sheep")
-    run_job(store, JOB, JobSetup(tables={"counting": {"risk": 0.2}}), NOON)
+    run_job(store, JOB, JobSetup(JOBS, tables={"counting": {"risk": 0.2}}), NOON)
     result = job_state(store, JOB.name).result
     assert (result.time, result.inputs) == (NOON, {"sheep": 1})
     assert result.settings == {"rules": "north-america/2", "risk": 0.2}
@@ -84,7 +92,7 @@ def test_other_settings_make_it_redo_everything(store, analysis):
     assert is_due(store, JOB, PLAIN, NOON)
     run_job(store, JOB, PLAIN, NOON)
     assert analysis.befores == [None, {"sheep": 1}, None]
-    assert is_due(store, JOB, JobSetup(shipped_rule_set("europe")), after(60))
+    assert is_due(store, JOB, JobSetup(JOBS, shipped_rule_set("europe")), after(60))
 
 
 def test_a_failed_job_shows_its_cause_and_leaves_the_last_good_result(store, analysis, client):
@@ -118,7 +126,7 @@ def test_a_job_whose_process_has_gone_counts_as_failed(store, analysis):
 )
 def test_a_slip_in_the_settings_is_refused_at_start_up(analysis, text, cause):
     with pytest.raises(InputError, match=cause):
-        read_job_setup(shipped_rule_set(), text, "jobs.toml")
+        read_job_setup(JOBS, shipped_rule_set(), text, "jobs.toml")
 
 
 def test_a_revision_does_not_run_ahead_of_an_unfinished_import(store):

@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 
 from tests.support.passes import make_pass
-from wayside_aggregator.store.adding import import_passes
 from wayside_aggregator.store.database import FILE_NAME, Store, StoreError
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import totals
 from wayside_shared.errors import InputError
 from wayside_sim.processes import wait_for
@@ -75,7 +75,12 @@ def test_a_full_disk_is_an_error_that_can_be_retried(store):
 
 def test_one_process_at_a_time_holds_a_task(store):
     refused = pytest.raises(InputError, match="another server is running")
-    with store.alone("server"), Store(store.folder) as other, refused, other.alone("server"):
+    with (
+        store.exclusive_task("server"),
+        Store(store.folder) as other,
+        refused,
+        other.exclusive_task("server"),
+    ):
         pass
 
 
@@ -88,7 +93,7 @@ def test_a_writer_that_waits_goes_before_one_that_has_just_had_its_turn(store):
 
     def is_waiting():
         try:
-            with store.alone("next"):
+            with store.exclusive_task("next"):
                 return False
         except InputError:
             return True

@@ -2,10 +2,10 @@ from dataclasses import replace
 from datetime import timedelta
 
 from tests.support.passes import NOON, arrive, make_pass
-from wayside_aggregator.ingest.trending import Trending
-from wayside_aggregator.store.adding import import_passes
+from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.history import sightings
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import each_pass, totals
 from wayside_aggregator.store.quarantine import count_set_aside
 from wayside_aggregator.store.retention import thin_readings
@@ -22,7 +22,7 @@ def on_day(day, rise_c=20.0, **more):
 
 def trended(store, *passes):
     arrive(store, *passes)
-    while Trending(store).catch_up():
+    while LiveTrending(store).catch_up():
         pass
 
 

@@ -8,13 +8,13 @@ import pytest
 
 from tests.support.damage import PAGE_BYTES, pages_of, spoil
 from tests.support.passes import NOON, arrive, hot_stop, make_pass
-from wayside_aggregator.store.alarms import add_alarm
+from wayside_aggregator.cases.alarms import add_alarm
+from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import CaseFilter, close_case, find_cases
 from wayside_aggregator.store.database import FILE_NAME, Store, known_damage
 from wayside_aggregator.store.passes import each_pass, totals
 from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.context import Centre
 
 PASSES = [make_pass(minutes=m, km_post=-1.5, train=f"Zug {m} ü") for m in range(300)]
 PASSES.append(make_pass([(20.0, 21.0)] * 1200, minutes=300))
@@ -157,7 +157,7 @@ def test_salvage_harms_no_folder_and_no_running_server(wayside, folder, tmp_path
 
     assert "not empty" in refusal(folder)
     assert "beside it" in refusal(folder / "new")
-    with Store(folder) as store, store.alone("server"):
+    with Store(folder) as store, store.exclusive_task("server"):
         assert "stop the server" in refusal(tmp_path / "new")
         assert "is sound" in wayside("check", "--data", folder).stdout
     (folder / FILE_NAME).write_text("time,site\n" * 1000)

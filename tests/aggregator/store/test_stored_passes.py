@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.passes import NOON, make_pass
-from wayside_aggregator.store.adding import Outcome, add_pass, import_passes
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.history import car_history, sightings
 from wayside_aggregator.store.packing import pack
+from wayside_aggregator.store.pass_writing import Outcome, add_pass, import_passes
 from wayside_aggregator.store.passes import (
     Totals,
     each_pass,

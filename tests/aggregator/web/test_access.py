@@ -4,9 +4,9 @@ import pytest
 from limits import RateLimitItemPerMinute
 
 from tests.support.passes import NOON
+from wayside_aggregator.kit.web import access as limits
 from wayside_aggregator.store import users
 from wayside_aggregator.store.audit import Actor
-from wayside_aggregator.web import limits
 
 PASSWORD = "correct horse"
 ROOT = Actor("root", NOON)

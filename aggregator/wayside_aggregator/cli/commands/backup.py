@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from wayside_aggregator.cli.ending import ending_tidily
-from wayside_aggregator.cli.options import data_option
+from wayside_aggregator.kit.cli.options import data_option
 from wayside_shared.times import utc_now
 
 

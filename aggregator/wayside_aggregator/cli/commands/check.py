@@ -6,10 +6,9 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.actor import command_line_actor
 from wayside_aggregator.cli.ending import ending_tidily
-from wayside_aggregator.cli.options import data_option, json_option
-from wayside_aggregator.cli.output import printable
+from wayside_aggregator.kit.cli.options import command_line_actor, data_option, json_option
+from wayside_aggregator.kit.cli.output import printable
 
 
 @click.command()
@@ -30,10 +29,11 @@ def command(data: Path, new: Path | None, as_json: bool) -> None:
 
     Example: wayside check --data wayside-data --salvage wayside-data-new
     """
+    from wayside_aggregator.cases.mending import mend_cases
     from wayside_aggregator.store.salvage import salvage, verify
 
     # Before verifying, which opens the old store and so may migrate it.
-    salvaged = salvage(data, new, command_line_actor()) if new else None
+    salvaged = salvage(data, new, command_line_actor(), mend_cases) if new else None
     faults = verify(data)
     lines = [f"The store in {data} is {'damaged:' if faults else 'sound.'}"]
     lines += (f"  {fault}" for fault in faults)

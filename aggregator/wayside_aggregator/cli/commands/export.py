@@ -6,15 +6,21 @@ from pathlib import Path
 import click
 
 from wayside_aggregator.cli.ending import ending_tidily
-from wayside_aggregator.cli.options import data_option, since_option, until_option, us_units_option
-from wayside_aggregator.cli.values import TABLE_FILE
-from wayside_aggregator.ingest.transfers import KINDS, Selection
+from wayside_aggregator.features.catalogue import FILE_KINDS
+from wayside_aggregator.kit.cli.options import (
+    TABLE_FILE,
+    data_option,
+    since_option,
+    until_option,
+    us_units_option,
+)
+from wayside_aggregator.kit.feature import Selection
 from wayside_shared.errors import InputError
 from wayside_shared.wording import counted
 
 
-@click.command(epilog=f"KIND is one of: {', '.join(KINDS)}.")
-@click.argument("kind", type=click.Choice(list(KINDS)), metavar="KIND")
+@click.command(epilog=f"KIND is one of: {', '.join(FILE_KINDS)}.")
+@click.argument("kind", type=click.Choice(list(FILE_KINDS)), metavar="KIND")
 @click.argument("file", type=TABLE_FILE, default="-")
 @data_option()
 @click.option("--site", metavar="ID", help="Only this site's.")
@@ -43,6 +49,6 @@ def command(
         raise InputError(f"{file} is the store itself; write to another file")
     selection = Selection(site=site, since=since, until=until, us_units=us_units)
     with Store(data) as store:
-        rows = KINDS[kind].write(store, file, selection)
+        rows = FILE_KINDS[kind].write(store, file, selection)
     if str(file) != "-":
-        click.echo(f"Wrote {counted(rows, 'row')} of {KINDS[kind].records} to {file}.")
+        click.echo(f"Wrote {counted(rows, 'row')} of {FILE_KINDS[kind].records} to {file}.")

@@ -5,14 +5,17 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.actor import command_line_actor
-from wayside_aggregator.cli.options import data_option, json_option
-from wayside_aggregator.cli.output import warn
-from wayside_aggregator.cli.reading import reading_options
-from wayside_aggregator.cli.values import TABLE_FILE
+from wayside_aggregator.features.catalogue import IMPORTABLE, JOBS
 from wayside_aggregator.files.options import ReadOptions
-from wayside_aggregator.ingest.transfers import IMPORTABLE
-from wayside_aggregator.reports.report import to_json
+from wayside_aggregator.kit.cli.options import (
+    TABLE_FILE,
+    command_line_actor,
+    data_option,
+    json_option,
+)
+from wayside_aggregator.kit.cli.output import warn
+from wayside_aggregator.kit.cli.reading import reading_options
+from wayside_aggregator.kit.report import to_json
 
 _KINDS = "\n".join(f"{name:12} {kind.columns}" for name, kind in IMPORTABLE.items())
 
@@ -33,9 +36,9 @@ def command(
 
     Example: wayside import passes march.xlsx --timezone America/Chicago --data wayside-data
     """
-    from wayside_aggregator.jobs.running import request_changed
     from wayside_aggregator.store.audit import audit
     from wayside_aggregator.store.database import Store
+    from wayside_aggregator.store.jobs import request_if_changed
 
     checked = IMPORTABLE[kind].read(file, reading)
     skipped = checked.table.skipped
@@ -49,7 +52,8 @@ def command(
             if done.added:
                 detail = f"{done.added:,} from {checked.table.name}"
                 audit(store, command_line_actor(), "import", kind, detail)
-                request_changed(store)
+                for job in JOBS.values():
+                    request_if_changed(store, job.name, job.inputs)
         for conflict in done.conflicts:
             warn(f"{conflict}, and was left as it is")
         document |= asdict(done)

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 import click
 
 from wayside_aggregator.cli.job_options import job_options
-from wayside_aggregator.cli.options import data_option
-from wayside_aggregator.cli.output import Output, output_options, printable
-from wayside_aggregator.cli.workers import worker_options
-from wayside_aggregator.jobs.catalogue import JOBS, job_named
-from wayside_aggregator.jobs.setup import JobSetup
+from wayside_aggregator.kit.cli.options import data_option
+from wayside_aggregator.kit.cli.output import Output, output_options, printable
+from wayside_aggregator.kit.cli.workers import worker_options
 from wayside_shared.times import iso, utc_now
 
 if TYPE_CHECKING:
+    from wayside_aggregator.jobs.running import JobSetup
     from wayside_aggregator.store.jobs import JobState
 
 
@@ -43,7 +42,7 @@ def list_jobs(data: Path, output: Output) -> None:
 @data_option()
 @job_options
 @worker_options
-def run(names: tuple[str, ...], data: Path, setup: JobSetup, executor: Executor | None) -> None:
+def run(names: tuple[str, ...], data: Path, setup: "JobSetup", executor: Executor | None) -> None:
     """Run these jobs now, or all of them. The server may be running.
 
     Example: wayside jobs run wear
@@ -53,8 +52,8 @@ def run(names: tuple[str, ...], data: Path, setup: JobSetup, executor: Executor 
     from wayside_aggregator.store.jobs import job_state
 
     failed = []
-    with Store(data) as store, store.alone("job"):
-        for job in [job_named(name) for name in names or JOBS]:
+    with Store(data) as store, store.exclusive_task("job"):
+        for job in [setup.job_named(name) for name in names or setup.jobs]:
             run_job(store, job, setup, utc_now(), executor)
             state = job_state(store, job.name)
             click.echo(_told(job.name, state))

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.actor import command_line_actor
 from wayside_aggregator.cli.ending import ending_tidily
-from wayside_aggregator.cli.options import data_option
+from wayside_aggregator.kit.cli.options import command_line_actor, data_option
 
 
 @click.command()

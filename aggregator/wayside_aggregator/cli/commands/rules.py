@@ -5,10 +5,8 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.actor import command_line_actor
-from wayside_aggregator.cli.options import data_option
-from wayside_aggregator.cli.output import Output, output_options, printable
-from wayside_aggregator.cli.rule_sets import read_rule_file
+from wayside_aggregator.kit.cli.options import command_line_actor, data_option, read_rule_file
+from wayside_aggregator.kit.cli.output import Output, output_options, printable
 from wayside_shared.errors import InputError
 from wayside_shared.pushes import RulePush
 from wayside_shared.rules import SHIPPED, shipped_rule_set

@@ -3,14 +3,16 @@
 import logging
 from datetime import timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from wayside_aggregator.cli.job_options import job_options
-from wayside_aggregator.cli.options import data_option, one_of
-from wayside_aggregator.cli.values import Count, Number
-from wayside_aggregator.jobs.setup import JobSetup
+from wayside_aggregator.kit.cli.options import Count, Number, data_option, one_of
 from wayside_shared.addresses import broker_address
+
+if TYPE_CHECKING:
+    from wayside_aggregator.jobs.running import JobSetup
 
 
 @click.command()
@@ -78,14 +80,14 @@ def command(
     page_url: str,
     banner: str,
     keep_readings_days: float | None,
-    setup: JobSetup,
+    setup: "JobSetup",
 ) -> None:
     """Run the centre: ingest, jobs and the page.
 
     Example: wayside serve --data wayside-data --listen 127.0.0.1:8080
     """
     from wayside_aggregator.cli.serving import ServeSettings, serve
-    from wayside_aggregator.jobs.notifying import NoticeSettings
+    from wayside_aggregator.features.desk.notices.sending import NoticeSettings
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     external = one_of("broker", "mqtt_port") == "broker"

@@ -5,10 +5,16 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.actor import command_line_actor
-from wayside_aggregator.cli.options import data_option, one_of, us_units_option
-from wayside_aggregator.cli.output import Output, output_options, warn
-from wayside_aggregator.cli.values import FILE, FOLDER, Number
+from wayside_aggregator.kit.cli.options import (
+    FILE,
+    FOLDER,
+    Number,
+    command_line_actor,
+    data_option,
+    one_of,
+    us_units_option,
+)
+from wayside_aggregator.kit.cli.output import Output, output_options, warn
 from wayside_shared.addresses import broker_address
 from wayside_shared.errors import InputError
 from wayside_shared.times import utc_now
@@ -46,7 +52,7 @@ def broker(
 
     Example: wayside site broker mqtts://centre.example.com:8883
     """
-    from wayside_aggregator.ingest.pki.broker import BrokerSetup, set_up_broker
+    from wayside_aggregator.pki.broker import BrokerSetup, set_up_broker
     from wayside_aggregator.store.database import Store
 
     address = broker_address(url if "://" in url else f"mqtts://{url}")
@@ -81,7 +87,7 @@ def add(site: str, out: Path | None, replace: bool, data: Path, **posts: float) 
 
     Example: wayside site add MP49.81 --milepost 49.81
     """
-    from wayside_aggregator.ingest.pki.sites import add_site
+    from wayside_aggregator.pki.sites import add_site
     from wayside_aggregator.store.database import Store
     from wayside_aggregator.store.sites import all_sites
 
@@ -109,7 +115,7 @@ def revoke(site: str, reason: str, data: Path) -> None:
 
     Example: wayside site revoke MP49.81 --reason "hut broken into"
     """
-    from wayside_aggregator.ingest.pki.sites import revoke_site
+    from wayside_aggregator.pki.sites import revoke_site
     from wayside_aggregator.store.database import Store
 
     with Store(data) as store:

@@ -5,10 +5,8 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.actor import command_line_actor
-from wayside_aggregator.cli.options import data_option
-from wayside_aggregator.cli.output import Output, output_options
-from wayside_aggregator.cli.values import Count
+from wayside_aggregator.kit.cli.options import Count, command_line_actor, data_option
+from wayside_aggregator.kit.cli.output import Output, output_options
 from wayside_aggregator.store.roles import ROLES, Role
 
 

@@ -5,15 +5,13 @@ from pathlib import Path
 import msgspec
 from flask import request
 
+from wayside_aggregator.features.catalogue import IMPORTABLE
 from wayside_aggregator.files.options import DateOrder, DecimalMark, ReadOptions
-from wayside_aggregator.ingest.transfers import IMPORTABLE
-from wayside_aggregator.ingest.uploads import Preview, forget_upload, keep_upload, read_upload
-from wayside_aggregator.jobs.running import request_changed
+from wayside_aggregator.kit.web.access import actor, takes_uploads
+from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
+from wayside_aggregator.kit.web.routing import route
 from wayside_aggregator.store.audit import audit
-from wayside_aggregator.web.access import actor
-from wayside_aggregator.web.api.routing import route
-from wayside_aggregator.web.context import centre, store
-from wayside_aggregator.web.limits import takes_uploads
+from wayside_aggregator.web.uploads import Preview, forget_upload, keep_upload, read_upload
 from wayside_shared.errors import InputError, suggestion
 
 
@@ -71,10 +69,11 @@ def receive_upload() -> Path:
 def read_or_import(file: Path, kind: str, query: ImportQuery) -> Preview:
     if kind not in IMPORTABLE:
         raise InputError(f"{kind!r} is no kind of file to import; {suggestion(kind, IMPORTABLE)}")
-    preview = read_upload(file, kind, query.options, None if query.dry_run else centre().folder)
+    into = None if query.dry_run else centre().folder
+    preview = read_upload(file, IMPORTABLE[kind], query.options, into)
     if preview.imported and preview.imported.added:
         audit(store(), actor(), "import", kind, f"{preview.imported.added:,} from {file.name}")
-        request_changed(store())
+        request_changed_jobs()
     return preview
 
 

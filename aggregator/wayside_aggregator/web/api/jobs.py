@@ -6,14 +6,15 @@ from typing import Any, Literal
 import msgspec
 from flask import abort
 
-from wayside_aggregator.jobs.catalogue import JOBS, Job
-from wayside_aggregator.jobs.shown import ShownReport
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.kit.feature import Job
+from wayside_aggregator.kit.report_page import PageReport
+from wayside_aggregator.kit.web.access import actor
+from wayside_aggregator.kit.web.context import store
+from wayside_aggregator.kit.web.routing import route
 from wayside_aggregator.store import jobs as stored
 from wayside_aggregator.store.audit import audit
 from wayside_aggregator.store.jobs import JobState
-from wayside_aggregator.web.access import actor
-from wayside_aggregator.web.api.routing import route
-from wayside_aggregator.web.context import store
 
 
 class UnitsQuery(msgspec.Struct, kw_only=True, frozen=True):
@@ -58,10 +59,10 @@ def run_job(name: str) -> ListedJob:
 
 
 @route("GET", "/jobs/<name>/report")
-def job_report(name: str, query: UnitsQuery) -> ShownReport | None:
+def job_report(name: str, query: UnitsQuery) -> PageReport | None:
     """The last good result as the page shows it, or null."""
-    shown = stored.load_shown(store(), _known(name).name, us=query.units == "us")
-    return msgspec.json.decode(shown, type=ShownReport) if shown else None
+    shown = stored.load_page_report(store(), _known(name).name, us=query.units == "us")
+    return msgspec.json.decode(shown, type=PageReport) if shown else None
 
 
 @route("GET", "/jobs/<name>/result")

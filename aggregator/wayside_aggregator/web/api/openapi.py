@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from wayside_aggregator.web.api.routing import PREFIX, ROUTES, Route, route
+from wayside_aggregator.kit.web.routing import PREFIX, ROUTES, Route, route
 from wayside_shared import __version__
 
 _PATH_PARAMETER = re.compile(r"<(?:[^:>]+:)?(\w+)>")

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wayside_aggregator.kit.web.access import actor, may, needs
+from wayside_aggregator.kit.web.context import store
+from wayside_aggregator.kit.web.routing import Body, PageQuery, one_page, route
 from wayside_aggregator.store import users
 from wayside_aggregator.store.audit import AuditEntry, audit_trail
 from wayside_aggregator.store.roles import Role
-from wayside_aggregator.web.access import actor, may, needs
-from wayside_aggregator.web.api.routing import route
-from wayside_aggregator.web.context import store
-from wayside_aggregator.web.parsing import Body, PageQuery, one_page
 from wayside_shared.errors import InputError
 
 

@@ -8,13 +8,11 @@ from flask import Blueprint, flash, redirect, render_template, request, session,
 from flask.typing import ResponseReturnValue
 from flask_login import login_user, logout_user
 
+from wayside_aggregator.kit.web.access import Visitor, actor, count_guess, forgive_guesses, needs
+from wayside_aggregator.kit.web.context import centre, store, zone_named
 from wayside_aggregator.store import users
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.database import StoreError
-from wayside_aggregator.web.access import Visitor, actor, needs
-from wayside_aggregator.web.context import centre, store
-from wayside_aggregator.web.display import zone_named
-from wayside_aggregator.web.limits import count_guess, forgive_guesses
 from wayside_shared.errors import InputError
 
 pages = Blueprint("account", __name__)

@@ -3,8 +3,8 @@
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from wayside_aggregator.kit.web.context import display
 from wayside_aggregator.web.api import jobs as api
-from wayside_aggregator.web.display import display
 
 pages = Blueprint("analyses", __name__)
 

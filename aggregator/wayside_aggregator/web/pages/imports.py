@@ -4,15 +4,13 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from msgspec.structs import replace
 
-from wayside_aggregator.ingest.transfers import IMPORTABLE
-from wayside_aggregator.ingest.uploads import forget_upload, kept_upload
-from wayside_aggregator.jobs.catalogue import JOBS
+from wayside_aggregator.features.catalogue import IMPORTABLE, JOBS
+from wayside_aggregator.kit.web.access import needs, takes_uploads
+from wayside_aggregator.kit.web.context import centre, store
+from wayside_aggregator.kit.web.routing import read_form
 from wayside_aggregator.store.jobs import job_state
-from wayside_aggregator.web.access import needs
 from wayside_aggregator.web.api import imports as api
-from wayside_aggregator.web.context import centre, store
-from wayside_aggregator.web.limits import takes_uploads
-from wayside_aggregator.web.parsing import read_form
+from wayside_aggregator.web.uploads import forget_upload, kept_upload
 
 pages = Blueprint("imports", __name__)
 

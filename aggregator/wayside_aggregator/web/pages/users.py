@@ -3,10 +3,10 @@
 from flask import Blueprint, flash, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from wayside_aggregator.kit.web.access import needs
+from wayside_aggregator.kit.web.routing import read_form, read_query
 from wayside_aggregator.store.roles import ROLES
-from wayside_aggregator.web.access import needs
 from wayside_aggregator.web.api import users as api
-from wayside_aggregator.web.parsing import read_form, read_query
 
 pages = Blueprint("users", __name__)
 

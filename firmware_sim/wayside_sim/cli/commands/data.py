@@ -6,8 +6,7 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.options import seed_option
-from wayside_aggregator.cli.values import FILE
+from wayside_aggregator.kit.cli.options import FILE, seed_option
 from wayside_shared.errors import InputError, suggestion
 from wayside_sim import datasets
 

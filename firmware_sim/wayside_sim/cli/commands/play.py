@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from wayside_aggregator.cli.reading import reading_options
-from wayside_aggregator.cli.values import TABLE_FILE, Count
 from wayside_aggregator.files.options import ReadOptions
+from wayside_aggregator.kit.cli.options import TABLE_FILE, Count
+from wayside_aggregator.kit.cli.reading import reading_options
 from wayside_shared.errors import InputError, suggestion
 from wayside_sim.player import Player
 from wayside_sim.wires import BAUD, pseudo_terminal, serial_port

@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from wayside_aggregator.cli.options import json_option
-from wayside_aggregator.cli.output import printable
-from wayside_aggregator.cli.values import Count
+from wayside_aggregator.kit.cli.options import Count, json_option
+from wayside_aggregator.kit.cli.output import printable
 from wayside_shared.errors import InputError
 from wayside_shared.rules import SHIPPED
 from wayside_sim.bench.scenario import Scenario

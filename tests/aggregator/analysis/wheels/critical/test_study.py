@@ -12,7 +12,7 @@ from wayside_aggregator.analysis.wheels.critical import (
     match,
     study,
 )
-from wayside_aggregator.files.fleet import features_in, fleet_of
+from wayside_aggregator.features.wheels.critical.inputs import features_in, fleet_of
 from wayside_shared.errors import InputError
 from wayside_sim.datasets import fleet as simulated
 

@@ -1,0 +1,70 @@
+"""Raises alarms, from the boxes and from the centre. None is stored without its case."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from wayside_aggregator.cases.grouping import alert_of, is_notified, put_in_case
+from wayside_aggregator.store.alarms import delete_open_alarm, known_alarm, save_alarm
+from wayside_aggregator.store.audit import Actor, audit
+from wayside_aggregator.store.case_changes import GRAVITY, sum_up
+from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.repairs import close_replaced_cases
+from wayside_shared.alarms import Alarm, Telling
+
+_FURTHEST_LAST: tuple[Telling | None, ...] = (None, "owed", "not_told", "told")
+
+
+def add_alarm(store: Store, alarm: Alarm, now: datetime, *, time_in_doubt: bool = False) -> bool:
+    """Add an alarm, or what this copy adds to the one with its id. Returns whether it was news.
+
+    `time_in_doubt` says that the clock which timed it was wrong, or could not be confirmed.
+    """
+    with store.writing():
+        known = known_alarm(store, alarm.site, alarm.id)
+        return _put(store, _merged(known, alarm) if known else alarm, known, now, time_in_doubt)
+
+
+def revise_alarm(store: Store, alarm: Alarm, now: datetime) -> None:
+    """Add or replace one of the centre's own, which it has judged afresh from the passes."""
+    with store.writing():
+        _put(store, alarm, known_alarm(store, alarm.site, alarm.id), now, time_in_doubt=False)
+
+
+def withdraw_alarm(store: Store, site: str, alarm_id: str, now: datetime) -> None:
+    """Remove an open alarm of the centre's own, which passes that came late have disproved."""
+    with store.writing():
+        for case, rule in delete_open_alarm(store, site, alarm_id):
+            sum_up(store, case, now)
+            detail = f"{rule} at {site}: passes that came later disprove it"
+            audit(store, Actor("Wayside", now), "withdrew", f"case {case}", detail)
+
+
+def _merged(known: Alarm, copy: Alarm) -> Alarm:
+    """Copies come in any order. The gravest counts, a car is not forgotten, and told stays told."""
+    named = copy if copy.car or not known.car else known
+    gravest = max(named, copy, known, key=lambda alarm: GRAVITY[alarm.severity])
+    furthest = max(known, copy, key=lambda alarm: _FURTHEST_LAST.index(alarm.crew))
+    return replace(
+        gravest,
+        time=known.time,  # A corrected time depends on how long each copy travelled.
+        train=named.train,
+        car=named.car,
+        axle=named.axle,
+        side=named.side,
+        crew=furthest.crew,
+        told_at=furthest.told_at,
+    )
+
+
+def _put(
+    store: Store, alarm: Alarm, known: Alarm | None, now: datetime, time_in_doubt: bool
+) -> bool:
+    if alarm == known:
+        return False
+    alert = alert_of(alarm) if is_notified(alarm) else None
+    number = save_alarm(store, alarm, alert, now, time_in_doubt=time_in_doubt)
+    rose = known is None or GRAVITY[alarm.severity] > GRAVITY[known.severity]
+    put_in_case(store, number, alarm, now, rose=rose)
+    if alarm.car:  # It may come out of a backlog, after its wheel has been changed.
+        close_replaced_cases(store, Actor("Wayside", now), alarm.car)
+    return True

@@ -1,0 +1,88 @@
+"""Puts each alarm in a case, so that repeats on one wheel reach the desk as one piece of work."""
+
+from datetime import datetime
+from typing import Any
+
+from wayside_aggregator.store.case_changes import (
+    GRAVITY,
+    SILENT_RULE,
+    UNREADABLE_RULE,
+    CaseKey,
+    case_of_alarm,
+    change_subject,
+    gravity_and_alert,
+    merge_cases,
+    move_alarm,
+    open_case,
+    open_case_number,
+    set_alert,
+    site_subject,
+    sum_up,
+    wheel_subject,
+)
+from wayside_aggregator.store.database import Store
+from wayside_shared.alarms import Alarm
+
+
+def place_of(subject: str) -> dict[str, Any]:
+    """The fields that give an alarm this `subject`, as far as they say where on a train it is."""
+    kind, rest = subject.split("/", 1)
+    keys = {"wheel": ("axle", "side", "car"), "position": ("site", "train_axle", "rail", "pass_id")}
+    names = keys.get(kind, ("site",))
+    pairs = zip(names, rest.split("/", max(1, len(names) - 1)), strict=False)
+    return {name: int(part) if "axle" in name else part for name, part in pairs if part != "None"}
+
+
+def alert_of(alarm: Alarm) -> str:
+    """What needs attention. It is the same for the rules that one wheel breaks in one pass."""
+    place = f"{alarm.pass_id}/{alarm.train_axle}/{alarm.rail}" if alarm.pass_id else alarm.id
+    return f"{alarm.severity}/{alarm.site}/{place}"
+
+
+def is_notified(alarm: Alarm) -> bool:
+    return alarm.severity == "stop" or alarm.rule in (SILENT_RULE, UNREADABLE_RULE)
+
+
+def put_in_case(store: Store, number: int, alarm: Alarm, now: datetime, *, rose: bool) -> None:
+    """Call it for an alarm that has changed, in the same transaction.
+
+    It `rose` if it is new, or graver than it was. A mere repeat reopens nothing.
+    """
+    before = case_of_alarm(store, number)
+    if before and before.closed and not rose:
+        sum_up(store, before.number, now)
+        return
+    case = _case_for(store, _subject(alarm), before if before and not before.closed else None)
+    move_alarm(store, number, case)
+    if rose or not before or case != before.number:
+        _alert_if_due(store, case, alarm, now)
+    for each in {case, before.number if before else case}:
+        sum_up(store, each, now)
+
+
+def _subject(alarm: Alarm) -> str:
+    if alarm.car:
+        return wheel_subject(alarm.car, alarm.axle, alarm.side)
+    if alarm.train_axle:
+        return f"position/{alarm.site}/{alarm.train_axle}/{alarm.rail}/{alarm.pass_id}"
+    return site_subject(alarm.site, alarm.rule)
+
+
+def _case_for(store: Store, subject: str, before: CaseKey | None) -> int:
+    """A case that was opened by position in the train follows its alarms to their wheel."""
+    case = open_case_number(store, subject)
+    if before is None or before.number == case or not before.subject.startswith("position/"):
+        return case or open_case(store, subject)
+    if case is None:
+        change_subject(store, before.number, subject)
+        return before.number
+    merge_cases(store, before.number, case)
+    return case
+
+
+def _alert_if_due(store: Store, case: int, alarm: Alarm, now: datetime) -> None:
+    """A graver alarm undoes an acknowledgement, and so does one more that is notified."""
+    gravity, last_alert = gravity_and_alert(store, case)
+    alert = alert_of(alarm)
+    if GRAVITY[alarm.severity] > gravity or (is_notified(alarm) and alert != last_alert):
+        set_alert(store, case, alert, now)

@@ -1,1 +1,0 @@
-"""One figure per result, used by pages and reports alike."""

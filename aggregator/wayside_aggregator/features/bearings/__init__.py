@@ -1,0 +1,43 @@
+"""Bearings across the network: trending, scanner bias and the spacing of detectors."""
+
+from wayside_aggregator.features.bearings.command import bias_command, replay_command
+from wayside_aggregator.features.bearings.spacing.command import spacing_command
+from wayside_aggregator.kit.feature import Feature, Job
+from wayside_shared.quantities import BEARING_RISE, IMPACT
+
+FEATURE = Feature(
+    commands=[replay_command, bias_command, spacing_command],
+    jobs=[
+        Job(
+            name="trends",
+            title="Bearing and impact trends",
+            run=f"{__name__}.job:run_trends",
+            read_settings=f"{__name__}.job:read_trends_settings",
+            inputs=(BEARING_RISE.key, IMPACT.key),
+            every_min=60,
+            needs="It needs bearing temperatures or impact loads of the same cars "
+            "from several passes.",
+            order=30,
+        ),
+        Job(
+            name="bias",
+            title="Detector bias",
+            run=f"{__name__}.job:run_bias",
+            read_settings=f"{__name__}.job:read_bias_settings",
+            inputs=(BEARING_RISE.key,),
+            every_min=360,
+            needs="It needs bearing temperatures of the same trains from three or more sites.",
+            order=40,
+        ),
+        Job(
+            name="spacing",
+            title="Detector spacing",
+            run=f"{__name__}.spacing.job:run",
+            read_settings=f"{__name__}.spacing.job:read_settings",
+            inputs=(BEARING_RISE.key,),
+            every_min=1440,
+            needs="It needs bearing temperatures of the same trains from several sites, a few hot.",
+            order=50,
+        ),
+    ],
+)

@@ -1,0 +1,136 @@
+"""`wayside replay` and `wayside bias`, and where a study of bearings gets its passes."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wayside_aggregator.files.options import ReadOptions
+from wayside_aggregator.kit.cli.options import (
+    OPEN_SHARE,
+    TABLE_FILE,
+    Action,
+    data_option,
+    rules_option,
+    since_option,
+    until_option,
+)
+from wayside_aggregator.kit.cli.output import Output, output_options
+from wayside_aggregator.kit.cli.reading import reading_options
+from wayside_shared.errors import InputError
+from wayside_shared.passes import Pass
+from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.rules import RuleSet, shipped_rule_set
+from wayside_shared.units import DISTANCE, TEMPERATURE_RISE, Unit
+
+if TYPE_CHECKING:
+    from wayside_aggregator.files.passes import PassesFile
+
+
+@dataclass(frozen=True)
+class BearingSource:
+    """A file beats `data`, which may have come from a variable or a settings file."""
+
+    path: Path | None
+    data: Path | None
+    since: datetime | None
+    until: datetime | None
+    reading: ReadOptions
+
+    @cached_property
+    def file(self) -> "PassesFile | None":
+        from wayside_aggregator.features.bearings.inputs import check_has_bearings
+        from wayside_aggregator.files.passes import read_passes
+
+        if self.path is None:
+            return None
+        if self.since or self.until:
+            raise InputError("--since and --until choose from the store; a file is read whole")
+        file = read_passes(self.path, self.reading)
+        check_has_bearings(file)
+        return file
+
+    def passes(self) -> Iterable[Pass]:
+        return self._stored() if self.file is None else self.file
+
+    def units(self, rules: RuleSet) -> tuple[Unit, Unit]:
+        """Of distance and of temperature: the file's, or else the rule set's."""
+        given = {} if self.file is None else self.file.units
+        return (
+            given.get("milepost", DISTANCE.unit(us=rules.us_units)),
+            given.get("bearing_rise", TEMPERATURE_RISE.unit(us=rules.us_units)),
+        )
+
+    def _stored(self) -> Iterator[Pass]:
+        from wayside_aggregator.store.database import Store
+        from wayside_aggregator.store.passes import each_pass
+
+        if self.data is None:
+            raise InputError("name a passes file, or the centre's folder with --data")
+        with Store(self.data) as store:
+            yield from each_pass(store, since=self.since, until=self.until, keys=[BEARING_RISE.key])
+
+
+def bearing_source(action: Action) -> Action:
+    """Adds FILE, `--data`, `--since`, `--until` and the reader's flags, passed on as `source`."""
+
+    @click.argument("file", type=TABLE_FILE, required=False)
+    @data_option(optional=True)
+    @since_option
+    @until_option
+    @reading_options
+    @wraps(action)
+    def with_source(*args: Any, file: Path | None, data: Path | None, **flags: Any) -> Any:
+        source = BearingSource(file, data, *map(flags.pop, ("since", "until", "reading")))
+        return action(*args, source=source, **flags)
+
+    return with_source
+
+
+@click.command()
+@click.argument("file", type=TABLE_FILE)
+@rules_option("The rule set to try, and to compare with the default")
+@output_options
+@reading_options
+def replay_command(file: Path, rules: RuleSet | None, output: Output, reading: ReadOptions) -> None:
+    """Show every alarm, of box or centre, that passes would raise.
+
+    Example: wayside replay passes.csv --rules stricter.toml
+    """
+    from wayside_aggregator.analysis.bearings import replay
+    from wayside_aggregator.features.bearings.report import replay_report
+    from wayside_aggregator.files.passes import read_passes
+
+    history = read_passes(file, reading)
+    default = replay(history.passes) if rules else None
+    result = replay(history.passes, rules)
+    output.present(replay_report(result, default, history.units, every_field=bool(output.csv)))
+
+
+@click.command()
+@click.option(
+    "--tolerance",
+    type=OPEN_SHARE,
+    default=0.15,
+    help="The share by which a scanner may be off, or drift, unflagged.",
+)
+@rules_option("The rule set that says how long a train may take between sites")
+@output_options
+@bearing_source
+def bias_command(
+    source: BearingSource, tolerance: float, rules: RuleSet | None, output: Output
+) -> None:
+    """Find the bearing scanners that read low, read high or drift.
+
+    Example: wayside bias passes.csv --report bias.html
+    """
+    from wayside_aggregator.analysis.bearings import detector_bias
+    from wayside_aggregator.features.bearings.bias_report import bias_report
+
+    rules = rules or shipped_rule_set()
+    scanners = detector_bias(source.passes(), tolerance=tolerance, rules=rules)
+    output.present(bias_report(scanners, tolerance, *source.units(rules)))

@@ -1,0 +1,154 @@
+"""Live trending: looks at each pass once it is stored, and raises the centre's alarms."""
+
+import logging
+from collections import OrderedDict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from wayside_aggregator.analysis.bearings.scans import Scan
+from wayside_aggregator.analysis.bearings.standouts import Kind, Standout, standouts
+from wayside_aggregator.analysis.bearings.trending import judge, memory_ms, trip_ms
+from wayside_aggregator.features.bearings import queries
+from wayside_aggregator.store.database import Store, StoreError, is_store_fault
+from wayside_aggregator.store.packing import shared_names
+from wayside_aggregator.store.passes import load_pass
+from wayside_shared.passes import Pass
+from wayside_shared.quantities import BEARING_RISE, IMPACT, STATIC_LOAD
+from wayside_shared.rules import RuleSet, shipped_rule_set
+from wayside_shared.times import utc_now
+
+log = logging.getLogger(__name__)
+
+_KEYS = (BEARING_RISE.key, IMPACT.key, STATIC_LOAD.key)
+
+_BACKLOG_PER_ROUND = 16
+"""Passes of an import or an outage that one round takes on: few enough to delay no alarm."""
+
+_AXLES_AT_HAND = 400_000
+"""The recent passes that are kept in memory, at about 250 bytes an axle."""
+
+_AXLES_PER_PASS = 20
+"""What a pass costs before its first axle."""
+
+
+class LiveTrending:
+    """All that it knows is in the store, so a restart changes nothing.
+
+    `problem` says what went wrong in the last round that had work to do.
+    """
+
+    def __init__(self, store: Store, rules: RuleSet | None = None) -> None:
+        self.rules = rules or shipped_rule_set()
+        self.problem: str | None = None
+        self._store = store
+        self._history = _StoredHistory(store)
+
+    def catch_up(self, fresh: Sequence[Pass] = ()) -> bool:
+        """Trend passes that wait, and return whether more do. It never raises.
+
+        `fresh` are those just stored, which need not be read back.
+        """
+        limit = len(fresh) + _BACKLOG_PER_ROUND
+        try:
+            with self._store.explaining():
+                waiting = queries.waiting_passes(self._store, limit)
+            if waiting:
+                with self._store.writing():
+                    self._round(waiting, {(p.site, p.id): p for p in fresh})
+        except Exception as error:
+            problem = f"trending waits, and will try again: {error}"
+            if problem != self.problem:
+                log.error("%s", problem, exc_info=not isinstance(error, StoreError))
+            self.problem = problem
+            return False
+        return len(waiting) == limit
+
+    def _round(self, waiting: list[queries.Waiting], fresh: dict[tuple[str, str], Pass]) -> None:
+        self._history.forget_detectors()
+        faults: list[int] = []
+        found: dict[int, list[Standout]] = {}
+        due: set[int] = set()
+        for _, number, site, pass_id in waiting:
+            with _isolated(number, faults):
+                if scan := self._history.scan(number, fresh.get((site, pass_id))):
+                    found[number] = standouts(scan, self.rules)
+                    queries.add_scan(self._store, number, scan, found[number])
+                    due |= self._affected_by(scan, found[number])
+        # Imported passes are history: they count as evidence, and raise no alarm of their own.
+        for number in queries.sent_by_boxes(self._store, due):
+            with _isolated(number, faults):
+                self._judge(number, found.get(number))
+        queries.mark_trended(self._store, waiting)
+        self.problem = f"trending failed on pass {faults[0]}; see the log" if faults else None
+
+    def _affected_by(self, scan: Scan, found: list[Standout]) -> set[int]:
+        """The passes to judge: this one if it has standouts, and any that overtook it."""
+        due: set[int] = set()
+        if BEARING_RISE.key in scan.passing.readings:
+            due |= queries.overtaking_passes(self._store, scan, scan.time_ms + trip_ms(self.rules))
+        if wheelsets := {standout.wheelset for standout in found}:
+            until_ms = scan.time_ms + memory_ms(self.rules)
+            due |= queries.passes_with_standouts(self._store, wheelsets, scan.time_ms, until_ms)
+        return due
+
+    def _judge(self, number: int, found: list[Standout] | None) -> None:
+        scan = self._history.scan(number)
+        if scan is None:
+            return
+        found = standouts(scan, self.rules) if found is None else found
+        alarms = [trend.alarm for trend in judge(scan, found, self._history, self.rules)]
+        queries.set_trend_alarms(self._store, scan.passing, alarms, utc_now())
+
+
+@contextmanager
+def _isolated(number: int, faults: list[int]) -> Iterator[None]:
+    """A fault over one pass must not hold up the others. One of the disk ends the round."""
+    try:
+        yield
+    except Exception as error:
+        if is_store_fault(error):
+            raise
+        log.exception("trending failed on pass %d, which stays stored", number)
+        faults.append(number)
+
+
+class _StoredHistory:
+    """The History that trending asks, answered from the store."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._scans: OrderedDict[int, Scan] = OrderedDict()
+        self._axles = 0
+        self._detectors: dict[str, float] | None = None
+
+    def scan(self, number: int, fresh: Pass | None = None) -> Scan | None:
+        if number in self._scans:
+            self._scans.move_to_end(number)
+            return self._scans[number]
+        passing = fresh or load_pass(self._store, number, _KEYS)
+        if passing is None:
+            return None
+        readings = {key: passing.readings[key] for key in _KEYS if key in passing.readings}
+        passing = replace(passing, readings=readings, car=shared_names(passing.car))
+        scan = self._scans[number] = Scan(passing)
+        self._axles += len(passing.train_axle) + _AXLES_PER_PASS
+        while self._axles > _AXLES_AT_HAND:
+            _, oldest = self._scans.popitem(last=False)
+            self._axles -= len(oldest.passing.train_axle) + _AXLES_PER_PASS
+        return scan
+
+    def related(self, scan: Scan, cars: Collection[str], since_ms: int) -> list[Scan]:
+        numbers = queries.related_passes(self._store, scan, cars, since_ms)
+        return [earlier for number in numbers if (earlier := self.scan(number))]
+
+    def standouts(self, wheelset: str, kind: Kind, since_ms: int, until_ms: int) -> list[Standout]:
+        return queries.standouts_of(self._store, wheelset, kind, since_ms, until_ms)
+
+    def detectors(self) -> dict[str, float]:
+        if self._detectors is None:
+            self._detectors = queries.bearing_detectors(self._store)
+        return self._detectors
+
+    def forget_detectors(self) -> None:
+        self._detectors = None

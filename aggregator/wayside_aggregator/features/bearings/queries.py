@@ -1,0 +1,178 @@
+"""What live trending keeps and asks: its backlog, a train's other passes, a wheel's standouts."""
+
+import json
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from wayside_aggregator.analysis.bearings.history import MOST_ALIKE, MOST_NAMED, MOST_STANDOUTS
+from wayside_aggregator.analysis.bearings.scans import Scan, Wheel
+from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
+from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT, PATTERN_REACH_KM, has_pattern
+from wayside_aggregator.analysis.bearings.trending import TREND_RULES
+from wayside_aggregator.cases.alarms import revise_alarm, withdraw_alarm
+from wayside_aggregator.store.database import Store
+from wayside_shared.alarms import Alarm
+from wayside_shared.passes import Pass
+from wayside_shared.quantities import BEARING_RISE
+
+_COUNTS = ", ".join(f":axles + {n}" for n in range(-MAX_MISCOUNT, MAX_MISCOUNT + 1))
+
+# Labels and patterns count only where one of the two passes has no tags.
+_NAMED = """
+    SELECT pass FROM car_passes WHERE car IN (SELECT value FROM json_each(:cars))
+        AND time_ms BETWEEN :since AND :until
+    UNION
+    SELECT pass FROM bearing_scans WHERE tagged IN (0, NOT :tagged) AND train = :train
+        AND time_ms BETWEEN :since AND :until
+"""
+_ALIKE = f"""
+    SELECT pass FROM bearing_scans WHERE tagged IN (0, NOT :tagged) AND pattern_axles IN ({_COUNTS})
+        AND time_ms BETWEEN :since AND :until
+        AND km_post != :km AND abs(km_post - :km) <= {PATTERN_REACH_KM}
+"""
+_LATEST = """
+    SELECT pass FROM ({})
+    CROSS JOIN bearing_scans USING (pass) CROSS JOIN all_passes ON number = pass
+    ORDER BY bearing_scans.time_ms DESC, site DESC, id DESC LIMIT {}
+"""
+
+
+class Waiting(NamedTuple):
+    import_number: int
+    number: int
+    site: str
+    id: str
+
+
+def waiting_passes(store: Store, limit: int) -> list[Waiting]:
+    """Those from boxes first. An import's passes wait until it is finished."""
+    query = """
+        SELECT untrended.import, pass, site, id
+        FROM untrended CROSS JOIN all_passes ON number = pass
+        WHERE untrended.import < (
+            SELECT coalesce(min(number), 1e18) FROM unfinished_imports WHERE data = 'passes'
+        )
+        ORDER BY untrended.import, pass LIMIT ?
+    """
+    return [Waiting(*row) for row in store.execute(query, (limit,))]
+
+
+def mark_trended(store: Store, passes: Sequence[Waiting]) -> None:
+    rows = [(waiting.import_number, waiting.number) for waiting in passes]
+    store.execute_many("DELETE FROM untrended WHERE import = ? AND pass = ?", rows)
+
+
+def add_scan(store: Store, number: int, scan: Scan, found: Sequence[Standout]) -> None:
+    passing = scan.passing
+    store.execute_many(
+        "INSERT OR REPLACE INTO standouts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        [
+            (
+                *(s.wheelset, s.kind, scan.time_ms, number, s.wheel.place, s.wheel.rail, s.side),
+                *(passing.site, passing.km_post, s.reading.value, s.reading.excess),
+            )
+            for s in found
+        ],
+    )
+    if BEARING_RISE.key in passing.readings:
+        axles = scan.axle_count if has_pattern(scan) else None
+        warm = any(standout.kind == "bearing" for standout in found)
+        row = (number, scan.time_ms, passing.train, passing.km_post, bool(scan.cars), axles, warm)
+        store.execute("INSERT OR REPLACE INTO bearing_scans VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        store.execute("INSERT OR IGNORE INTO bearing_sites VALUES (?)", (passing.site,))
+
+
+def related_passes(store: Store, scan: Scan, cars: Collection[str], since_ms: int) -> set[int]:
+    """The numbers of the passes that `History.related` describes."""
+    parameters = _parameters(scan, cars, since_ms, scan.time_ms - 1)
+    return {
+        number
+        for query in (_LATEST.format(_NAMED, MOST_NAMED), _LATEST.format(_ALIKE, MOST_ALIKE))
+        for (number,) in store.execute(query, parameters)
+    }
+
+
+def overtaking_passes(store: Store, scan: Scan, until_ms: int) -> set[int]:
+    """Passes with a warm bearing that ran after this one, and may be of the same train."""
+    query = f"""
+        SELECT pass FROM ({_NAMED} UNION {_ALIKE}) CROSS JOIN bearing_scans USING (pass)
+        WHERE stands_out
+    """
+    parameters = _parameters(scan, scan.cars, scan.time_ms + 1, until_ms)
+    return {number for (number,) in store.execute(query, parameters)}
+
+
+def passes_with_standouts(
+    store: Store, wheelsets: Collection[str], since_ms: int, until_ms: int
+) -> set[int]:
+    query = """
+        SELECT pass FROM standouts WHERE wheelset IN (SELECT value FROM json_each(?))
+            AND kind IN ('bearing', 'impact') AND time_ms BETWEEN ? AND ?
+    """
+    rows = store.execute(query, (json.dumps(list(wheelsets)), since_ms, until_ms))
+    return {number for (number,) in rows}
+
+
+def standouts_of(
+    store: Store, wheelset: str, kind: Kind, since_ms: int, until_ms: int
+) -> list[Standout]:
+    """The latest, oldest first. Those of a wheel that has been changed since are left out."""
+    query = f"""
+        SELECT side, place, rail, time_ms, site, km_post, value, excess FROM standouts
+        WHERE wheelset = ?1 AND kind = ?2 AND time_ms BETWEEN ?3 AND ?4 AND NOT EXISTS (
+            SELECT 1 FROM repairs WHERE car = ?5 AND axle = ?6 AND repairs.side = standouts.side
+                AND repair = 'wheel_change' AND repairs.time_ms BETWEEN standouts.time_ms AND ?4
+        )
+        ORDER BY time_ms DESC, site DESC, side DESC, value DESC LIMIT {MOST_STANDOUTS}
+    """
+    car, _, axle = wheelset.rpartition("/")
+    rows = store.execute(query, (wheelset, kind, since_ms, until_ms, car, axle)).fetchall()
+    return [
+        Standout(kind, wheelset, side, Wheel(place, rail), Reading(*reading))
+        for side, place, rail, *reading in reversed(rows)
+    ]
+
+
+def bearing_detectors(store: Store) -> dict[str, float]:
+    """Km posts by site. A site that has seen no train yet is taken to read bearings."""
+    query = """
+        SELECT site, km_post FROM sites WHERE km_post IS NOT NULL AND (
+            site IN bearing_sites OR NOT EXISTS (SELECT 1 FROM all_passes WHERE site = sites.site)
+        )
+    """
+    return {site: km_post for site, km_post in store.execute(query)}  # noqa: C416
+
+
+def sent_by_boxes(store: Store, numbers: Collection[int]) -> list[int]:
+    """Those of some passes that were not imported, oldest first."""
+    query = """
+        SELECT number FROM json_each(?) CROSS JOIN all_passes ON number = value
+        WHERE import IS NULL ORDER BY time_ms, number
+    """
+    return [number for (number,) in store.execute(query, (json.dumps(list(numbers)),))]
+
+
+def set_trend_alarms(store: Store, passing: Pass, alarms: Sequence[Alarm], now: datetime) -> None:
+    """Make these a pass's trend alarms, and withdraw any other that it had."""
+    for alarm in alarms:
+        revise_alarm(store, alarm, now)
+    kept = {alarm.id for alarm in alarms}
+    query = "SELECT id, rule FROM alarms WHERE site = ? AND pass_id = ?"
+    for alarm_id, rule in store.execute(query, (passing.site, passing.id)).fetchall():
+        if rule in TREND_RULES and alarm_id not in kept:
+            withdraw_alarm(store, passing.site, alarm_id, now)
+
+
+def _parameters(
+    scan: Scan, cars: Collection[str], since_ms: int, until_ms: int
+) -> dict[str, object]:
+    return {
+        "cars": json.dumps(list(cars)),
+        "since": since_ms,
+        "until": until_ms,
+        "tagged": bool(scan.cars),
+        "train": scan.passing.train,
+        "axles": scan.axle_count if has_pattern(scan) else None,
+        "km": scan.passing.km_post,
+    }

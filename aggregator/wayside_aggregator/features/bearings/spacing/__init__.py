@@ -1,0 +1,1 @@
+"""How far apart detectors may stand, and where the next should go."""

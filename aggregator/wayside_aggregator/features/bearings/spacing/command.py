@@ -1,0 +1,226 @@
+"""`wayside spacing`."""
+
+import math
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wayside_aggregator.features.bearings.command import BearingSource, bearing_source
+from wayside_aggregator.kit.cli.options import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    TABLE_FILE,
+    Action,
+    Count,
+    Decorator,
+    Measure,
+    measure_option,
+    one_of,
+    rules_option,
+)
+from wayside_aggregator.kit.cli.output import Output, output_options
+from wayside_aggregator.kit.report import Report
+from wayside_shared.errors import InputError
+from wayside_shared.rules import RuleSet, shipped_rule_set
+from wayside_shared.units import DISTANCE, Unit
+
+_MOST = 3000
+_COUNT = Count(0, 10**12)
+
+
+@dataclass(frozen=True, slots=True)
+class Distances:
+    km: tuple[float, ...]
+    unit: Unit
+
+
+class _Numbers(click.ParamType[Any]):
+    """Such as "5,7.5,10..30:5". A range runs in steps of 1 unless it gives its own."""
+
+    name = "list"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        numbers: list[float] = []
+        for item in value if isinstance(value, list | tuple) else str(value).split(","):
+            try:
+                numbers += _expanded(str(item))
+            except (ValueError, OverflowError):
+                self.fail(f"{item!r} is no number, nor a range such as 10..30:5.", param, ctx)
+            if len(numbers) > _MOST:
+                self.fail(f"give at most {_MOST:,} distances.", param, ctx)
+        return numbers
+
+
+def _expanded(item: str) -> list[float]:
+    span, _, step_text = item.partition(":")
+    first_text, dots, last_text = span.partition("..")
+    first, last, step = map(float, (first_text, last_text if dots else span, step_text or "1"))
+    if not (math.isfinite(first + last + step) and step > 0 and last >= first):
+        raise ValueError(item)
+    return [first + n * step for n in range(min(int((last - first) / step + 1e-9), _MOST) + 1)]
+
+
+def distances_option(name: str, help_text: str) -> Decorator:
+    """Flags such as `--spacings-mi` and `--spacings-km`, passed on as `name`: Distances or None."""
+    units = {f"{name}_{unit.suffix}": unit for unit in DISTANCE.units}
+
+    def decorate(action: Action) -> Action:
+        @click.option(f"--{name}-mi", type=_Numbers(), help=help_text)
+        @click.option(f"--{name}-km", type=_Numbers(), help="The same, in km.")
+        @wraps(action)
+        def with_distances(*args: Any, **flags: Any) -> Any:
+            values = {key: flags.pop(key) for key in units}
+            key = one_of(*units)
+            found = key and Distances(tuple(map(units[key].to_metric, values[key])), units[key])
+            return action(*args, **flags, **{name: found})
+
+        return with_distances
+
+    return decorate
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Questions:
+    """The flags, as the options below describe them."""
+
+    spacings: Distances | None
+    defective: int | None
+    extrapolate: Measure | None
+    compare: Distances | None
+    detector_cost: float | None
+    miss_cost: float | None
+    failures: float | None
+    add: int | None
+    existing: Distances | None
+    allowed: Distances | None
+    found: int | None
+    missed: int | None
+    burn_offs: Path | None
+    max_spacing: Measure | None
+
+    def __post_init__(self) -> None:
+        if (self.detector_cost is None) != (self.miss_cost is None):
+            raise InputError("give --detector-cost and --miss-cost together")
+        if self.failures and self.miss_cost is None:
+            raise InputError("--failures needs --detector-cost and --miss-cost")
+        if (self.found is None) != (self.missed is None):
+            raise InputError("give --found and --missed together")
+        if (self.burn_offs is None) != (self.max_spacing is None):
+            raise InputError("give --burn-offs and --max-spacing-mi (or -km) together")
+        if (self.existing or self.allowed) and not self.add:
+            raise InputError("say with --add how many detectors to place")
+        if self.compare and len(set(self.compare.km)) != 2:
+            raise InputError("compare two different spacings, such as --compare-mi 15,20")
+
+    @property
+    def need_passes(self) -> bool:
+        asked = (self.spacings, self.defective, self.compare, self.miss_cost, self.add)
+        return any(a is not None for a in asked) or (self.found is None and not self.burn_offs)
+
+
+@click.command()
+@distances_option("spacings", "Such as 5,10,15 or 5..30:2.5.  [default: 2.5..40:2.5]")
+@click.option(
+    "--defective",
+    type=Count(1, 10**12),
+    help="The rate's base.  [default: the bearings that alert]",
+)
+@measure_option(
+    "extrapolate",
+    DISTANCE,
+    "Carry each trip on by at most this many miles, at both ends.",
+    number=NOT_NEGATIVE,
+)
+@rules_option("The rule set whose bearing limits count")
+@distances_option("compare", "Test whether two spacings differ, such as 15,20.")
+@click.option("--detector-cost", type=NOT_NEGATIVE, help="Of one detector, for one period.")
+@click.option("--miss-cost", type=NOT_NEGATIVE, help="Of one hot bearing that goes unseen.")
+@click.option(
+    "--failures",
+    type=POSITIVE,
+    help="Hot bearings on the line in that period.  [default: the rate's base]",
+)
+@click.option("--add", type=Count(1, 200), help="Place K more detectors.")
+@distances_option("existing", "The detectors' mileposts.  [default: where readings were taken]")
+@distances_option(
+    "allowed", "Where new ones may go, such as 12,30..45.  [default: anywhere between]"
+)
+@click.option("--found", type=_COUNT, help="Hot bearings that detectors found.")
+@click.option("--missed", type=_COUNT, help="Burn-offs in the same time.")
+@click.option("--burn-offs", type=TABLE_FILE, help="A table with from_last_detector_mi or _km.")
+@measure_option("max_spacing", DISTANCE, "The maximum spacing to try on those burn-offs, in miles.")
+@output_options
+@bearing_source
+def spacing_command(
+    source: BearingSource, rules: RuleSet | None, output: Output, **flags: Any
+) -> None:
+    """Study how many hot bearings each detector spacing would see.
+
+    Example: wayside spacing passes.csv --spacings-mi 5,10,15 --add 2
+    """
+    from wayside_aggregator.features.bearings.spacing.report import joined
+
+    asked = _Questions(**flags)
+    studied = source.path or source.data or asked.need_passes
+    parts = _study(source, asked, rules or shipped_rule_set()) if studied else []
+    output.present(joined(parts + _field(source, asked)))
+
+
+def _study(source: BearingSource, asked: _Questions, rules: RuleSet) -> list[Report]:
+    from wayside_aggregator.analysis import bearings
+    from wayside_aggregator.features.bearings.inputs import readings_in
+    from wayside_aggregator.features.bearings.spacing import report as reports
+    from wayside_aggregator.features.bearings.spacing.report import placement_for, usual_spacings_km
+
+    if source.file is None:
+        readings = bearings.bearing_readings(source.passes(), rules)
+    else:
+        readings = readings_in(source.file, rules)
+    distance, rise = source.units(rules)
+    distance = asked.spacings.unit if asked.spacings else distance
+    compared_km = asked.compare.km if asked.compare else ()
+    study = bearings.spacing_study(
+        readings,
+        [*(asked.spacings.km if asked.spacings else usual_spacings_km(distance)), *compared_km],
+        rules=rules,
+        defective=asked.defective,
+        extrapolate_km=asked.extrapolate.metric if asked.extrapolate else 0.0,
+    )
+    places = (given.km if given else None for given in (asked.existing, asked.allowed))
+    placement = placement_for(study, asked.add, distance, *places) if asked.add else None
+    parts = [
+        reports.study_report(
+            study, rules, distance, rise, names=readings.names, placement=placement
+        )
+    ]
+    if compared := [point for point in study.curve if point.spacing_km in compared_km]:
+        parts.append(reports.comparison_report(bearings.compare_spacings(*compared), distance))
+    if study.curve and asked.detector_cost is not None and asked.miss_cost is not None:
+        costs = bearings.spacing_costs(
+            study.curve,
+            line_km=study.detectors_km[-1] - study.detectors_km[0],
+            failures=asked.failures or study.base,
+            detector_cost=asked.detector_cost,
+            miss_cost=asked.miss_cost,
+        )
+        parts.append(reports.cost_report(costs, distance))
+    return parts + ([reports.placement_report(placement, distance)] if placement else [])
+
+
+def _field(source: BearingSource, asked: _Questions) -> list[Report]:
+    from wayside_aggregator.analysis.bearings import burn_off_study, improvement, success_rate
+    from wayside_aggregator.features.bearings.inputs import read_burn_offs
+    from wayside_aggregator.features.bearings.spacing.report import burn_off_report, field_report
+
+    counts = None if asked.found is None or asked.missed is None else (asked.found, asked.missed)
+    parts = [field_report(success_rate(*counts))] if counts else []
+    if asked.burn_offs and asked.max_spacing:
+        reading = source.reading.for_another_file() if source.path else source.reading
+        distances_km = read_burn_offs(asked.burn_offs, reading)
+        study = burn_off_study(distances_km, asked.max_spacing.metric)
+        improved = improvement(study, *counts) if counts else None
+        parts.append(burn_off_report(study, improved, asked.max_spacing.unit))
+    return parts

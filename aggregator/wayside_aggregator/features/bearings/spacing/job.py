@@ -1,0 +1,60 @@
+"""The spacing study on the stored passes, and where the next detectors should go."""
+
+from dataclasses import dataclass, replace
+
+from wayside_aggregator.analysis.bearings import bearing_readings, spacing_study
+from wayside_aggregator.features.bearings.job import Window, read_window
+from wayside_aggregator.features.bearings.spacing.report import (
+    joined,
+    placement_for,
+    placement_report,
+    study_report,
+    usual_spacings_km,
+)
+from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
+from wayside_aggregator.kit.report import Report
+from wayside_shared.errors import InputError
+from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.settings import Section
+from wayside_shared.units import DISTANCE, TEMPERATURE_RISE
+
+
+@dataclass(frozen=True, slots=True)
+class SpacingSettings:
+    window: Window
+    add: int
+
+
+def read_settings(section: Section) -> SpacingSettings:
+    return SpacingSettings(
+        read_window(section, days=365), section.integer("add", 2, low=0, high=200)
+    )
+
+
+def run(context: JobContext, settings: SpacingSettings) -> MakeReport:
+    passes, told = settings.window.passes(context.store, [BEARING_RISE.key])
+    try:
+        readings = bearing_readings(passes, context.rules)
+        # Each system of units has its own round spacings, so each has its own study.
+        studies = {
+            unit: spacing_study(readings, usual_spacings_km(unit), rules=context.rules)
+            for unit in DISTANCE.units
+        }
+    except InputError as error:
+        raise NotEnoughDataError(f"There is nothing to study: {error}.") from None
+
+    def report(us: bool) -> Report:
+        distance, rise = DISTANCE.unit(us=us), TEMPERATURE_RISE.unit(us=us)
+        study = studies[distance]
+        placed = (
+            placement_for(study, settings.add, distance) if settings.add and study.curve else None
+        )
+        parts = [
+            study_report(
+                study, context.rules, distance, rise, names=readings.names, placement=placed
+            )
+        ]
+        made = joined(parts + ([placement_report(placed, distance)] if placed else []))
+        return replace(made, summary=[*made.summary, told])
+
+    return report

@@ -1,0 +1,47 @@
+"""What people work with all day: cases, notices, trains, cars, sites and the work list.
+
+A car's page shows what the other features know of it, so this one may import them.
+"""
+
+from wayside_aggregator.kit.feature import Feature, FileKind, Link
+
+_PARTS = ("cases", "trains", "cars", "sites")
+
+FEATURE = Feature(
+    file_kinds=[
+        FileKind(
+            name="passes",
+            records="passes",
+            reader=f"{__name__}.trains.inputs:read_passes_import",
+            columns="time, site, train, car, axle, side, and such as bearing_rise_f",
+            writer=f"{__name__}.trains.inputs:export_passes",
+            has_site=True,
+        ),
+        FileKind(
+            name="repairs",
+            records="repairs",
+            reader=f"{__name__}.cars.inputs:read_repairs_import",
+            columns="time, car, axle, side, repair",
+            writer=f"{__name__}.cars.inputs:export_repairs",
+        ),
+        FileKind(
+            name="alarms",
+            records="alarms",
+            writer=f"{__name__}.cases.inputs:export_alarms",
+            has_site=True,
+        ),
+    ],
+    routes=[
+        f"{__name__}.pages",
+        f"{__name__}.cars.work_pages",
+        *(f"{__name__}.{part}.{name}" for part in _PARTS for name in ("api", "pages")),
+    ],
+    menu=[
+        Link("Overview", "overview.overview"),
+        Link("Alarms", "cases.cases"),
+        Link("Work list", "work.work"),
+        Link("Trains", "trains.trains"),
+        Link("Cars", "cars.cars"),
+        Link("Sites", "sites.sites"),
+    ],
+)

@@ -1,0 +1,1 @@
+"""Cars, their repairs, and the work list."""

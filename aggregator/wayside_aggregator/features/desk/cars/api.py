@@ -1,0 +1,138 @@
+"""Cars, their wheels' readings and repairs, and the work list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Annotated, Literal
+
+import msgspec
+from flask import abort
+
+from wayside_aggregator.features.wheels.critical.queries import registered_cars
+from wayside_aggregator.kit.web.access import actor
+from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
+from wayside_aggregator.kit.web.routing import PageQuery, one_page, page_from, route, slice_of
+from wayside_aggregator.kit.web.shop_work import ShopWork, car_to_record
+from wayside_aggregator.store import history
+from wayside_aggregator.store.history import WheelReading
+from wayside_aggregator.store.repairs import (
+    Repair,
+    RepairKind,
+    each_repair,
+    record_repair,
+    withdraw_repair,
+)
+from wayside_aggregator.store.wear import measured_cars
+from wayside_aggregator.store.work import Source, WorkFilter, WorkItem, work_list
+from wayside_shared.cars import car_name
+
+_MOST_FOUND = 5000
+
+
+class CarQuery(PageQuery, kw_only=True, frozen=True):
+    search: Annotated[str, msgspec.Meta(description="The start of a mark and number.")] = ""
+
+
+@dataclass(frozen=True, slots=True)
+class CarPage:
+    cars: Sequence[str]
+    next: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class ReadingPage:
+    readings: list[WheelReading]
+    next: str | None
+
+
+class NewRepair(ShopWork, kw_only=True):
+    """Without a `side` it is both, as when a wheelset is changed. Without a `time` it is now."""
+
+    repair: RepairKind = "wheel_change"
+
+
+@dataclass(frozen=True, slots=True)
+class RepairList:
+    repairs: list[Repair]
+
+
+@route("GET", "/cars")
+def cars(query: CarQuery) -> CarPage:
+    """The first 5,000 cars, read by a site or named in an import, whose name starts like this."""
+    wanted = min(_MOST_FOUND, query.start + query.limit + 1)
+    starts = {car_name(query.search), car_name(query.search).upper()}
+    lists = history.cars_starting_with, registered_cars, measured_cars
+    found = {car for s in starts for cars_of in lists for car in cars_of(store(), s, wanted)}
+    return CarPage(*slice_of(sorted(found), query))
+
+
+@route("GET", "/cars/<path:car>/readings")
+def car_readings(car: str, query: PageQuery) -> ReadingPage:
+    """A car's readings, metric and newest first. `limit` counts passes."""
+    car = car_name(car)
+    sightings = history.sightings(store(), car, query.limit + 1, query.before)
+    page, following = one_page(sightings, query.limit)
+    return ReadingPage(history.readings_at(store(), car, page)[::-1], following)
+
+
+@route("GET", "/cars/<path:car>/repairs")
+def car_repairs(car: str) -> RepairList:
+    """A car's repairs, newest first."""
+    return RepairList(list(each_repair(store(), car_name(car)))[::-1])
+
+
+@route("POST", "/cars/<path:car>/repairs")
+def add_repair(car: str, body: NewRepair) -> RepairList:
+    """Record a repair. A wheel change ends the old wheel's history, its cases and its work."""
+    who = actor()
+    time = body.time_given(who.now, "a repair")
+    with store().writing():
+        for side in body.sides:
+            repair = Repair(
+                car=car_to_record(car),
+                axle=body.axle,
+                side=side,
+                time=time,
+                repair=body.repair,
+                note=body.note,
+            )
+            record_repair(store(), who, repair)
+    return car_repairs(car)
+
+
+@route("DELETE", "/cars/<path:car>/repairs/<id:number>")
+def remove_repair(car: str, number: int) -> RepairList:
+    """Withdraw a repair that was recorded by mistake. The cases that it closed open again."""
+    found = [each for each in car_repairs(car).repairs if each.number == number]
+    withdraw_repair(store(), actor(), found[0] if found else abort(404, "There is no such repair."))
+    request_changed_jobs()
+    return car_repairs(car)
+
+
+class WorkQuery(PageQuery, kw_only=True, frozen=True):
+    days: Annotated[int, msgspec.Meta(ge=0, le=36_500, description="How far to look ahead.")] = 30
+    car: str | None = None
+    source: Source | None = None
+    units: Literal["metric", "us"] = "metric"
+
+    @property
+    def wanted(self) -> WorkFilter:
+        return WorkFilter(
+            until=centre().now() + timedelta(days=self.days),
+            car=car_name(self.car) if self.car else None,
+            source=self.source,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class WorkPage:
+    items: list[WorkItem]
+    next: str | None
+
+
+@route("GET", "/work")
+def work(query: WorkQuery) -> WorkPage:
+    """What is due: open `stop` and `inspect` cases, then forecasts and inspections by date."""
+    us = query.units == "us"
+    found = work_list(store(), query.wanted, us=us, start=query.start, limit=query.limit + 1)
+    return WorkPage(found[: query.limit], page_from(query, len(found) > query.limit))

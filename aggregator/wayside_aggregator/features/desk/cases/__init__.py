@@ -1,0 +1,1 @@
+"""Alarms, as the desk works them."""

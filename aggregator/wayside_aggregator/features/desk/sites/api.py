@@ -1,0 +1,118 @@
+"""Sites, and what they sent that could not be used."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from flask import abort
+
+from wayside_aggregator.kit.web.context import centre, store
+from wayside_aggregator.kit.web.routing import PageQuery, one_page, route, slice_of
+from wayside_aggregator.store.deliveries import Gap, gaps_of
+from wayside_aggregator.store.quarantine import recent_set_aside
+from wayside_aggregator.store.rollouts import Rollout, all_pushes, rollout_at
+from wayside_aggregator.store.sites import Health, Site, Standing, all_sites, find_site
+from wayside_shared.messages import Status
+
+
+@dataclass(frozen=True, slots=True)
+class ListedSite:
+    """`heard` is null until a box has been heard there, and `push` until rules are pushed to it.
+
+    `missing_records` counts those that its box has let go of and the store lacks. `gaps` has the
+    last hundred runs of them.
+    """
+
+    site: str
+    km_post: float | None
+    simulated: bool
+    heard: datetime | None
+    health: Health
+    standing: Standing
+    faults: dict[str, str]
+    heartbeat: Status | None
+    push: Rollout | None
+    missing_records: int
+    gaps: list[Gap]
+
+
+@dataclass(frozen=True, slots=True)
+class SitePage:
+    sites: list[ListedSite]
+    next: str | None
+
+
+class SiteQuery(PageQuery, kw_only=True, frozen=True):
+    health: Health | None = None
+
+
+class QuarantineQuery(PageQuery, kw_only=True, frozen=True):
+    site: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Quarantined:
+    """`size` is in bytes. `message` is only the start of a very large one."""
+
+    site: str
+    time: datetime
+    cause: str
+    size: int
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class QuarantinePage:
+    messages: list[Quarantined]
+    next: str | None
+
+
+@route("GET", "/sites")
+def sites(query: SiteQuery) -> SitePage:
+    """The sites, in order along the line."""
+    now = centre().now()
+    found = [site for site in all_sites(store()) if query.health in (None, site.health(now))]
+    page, following = slice_of(found, query)
+    return SitePage(listed_sites(page, now), following)
+
+
+@route("GET", "/sites/<path:site>")
+def one_site(site: str) -> ListedSite:
+    """A site, with its last heartbeat."""
+    found = find_site(store(), site) or abort(404, f"There is no site {site}.")
+    return listed_sites([found], centre().now())[0]
+
+
+def listed_sites(found: Iterable[Site], now: datetime) -> list[ListedSite]:
+    pushes = all_pushes(store())
+    return [_listed(site, rollout_at(pushes, site), now) for site in found]
+
+
+def _listed(site: Site, push: Rollout | None, now: datetime) -> ListedSite:
+    health, gaps = site.health(now), gaps_of(store(), site.id)
+    return ListedSite(
+        site.id,
+        site.km_post,
+        site.simulated,
+        site.heard,
+        health,
+        site.standing,
+        site.faults,
+        site.status,
+        push,
+        sum(gap.records for gap in gaps),
+        gaps[-100:],
+    )
+
+
+@route("GET", "/quarantine")
+def quarantine(query: QuarantineQuery) -> QuarantinePage:
+    """Messages that were set aside, whole or in part, newest first."""
+    limit = min(query.limit, 100)
+    found = recent_set_aside(store(), limit + 1, site=query.site, before=query.before)
+    page, following = one_page(found, limit)
+    messages = [
+        Quarantined(m.site, m.time, m.cause, m.size, m.payload.decode(errors="backslashreplace"))
+        for m in page
+    ]
+    return QuarantinePage(messages, following)

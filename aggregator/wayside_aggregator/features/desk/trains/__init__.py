@@ -1,0 +1,1 @@
+"""Trains as the sites saw them."""

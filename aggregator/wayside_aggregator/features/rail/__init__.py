@@ -1,0 +1,48 @@
+"""Rail wear: forecast from inspection runs, or predicted from traffic."""
+
+from wayside_aggregator.features.rail.command import rail_group
+from wayside_aggregator.kit.feature import Feature, FileKind, Job
+from wayside_shared.quantities import STATIC_LOAD
+
+FEATURE = Feature(
+    commands=[rail_group],
+    jobs=[
+        Job(
+            name="rail",
+            title="Rail curves and renewal dates",
+            run=f"{__name__}.forecast.job:run",
+            read_settings=f"{__name__}.forecast.job:read_settings",
+            inputs=("rail_runs",),
+            every_min=5,
+            needs="It needs two or more inspection runs of a rail, imported as rail runs.",
+            order=20,
+        ),
+        Job(
+            name="rail_prediction",
+            title="Rail wear from traffic",
+            run=f"{__name__}.prediction.job:run",
+            read_settings=f"{__name__}.prediction.job:read_settings",
+            inputs=("traffic", STATIC_LOAD.key),
+            every_min=60,
+            needs="It needs the traffic over each curve, from an import, "
+            "or passes with wheel loads.",
+            order=60,
+        ),
+    ],
+    file_kinds=[
+        FileKind(
+            name="rail-runs",
+            records="rail runs",
+            reader=f"{__name__}.forecast.inputs:read_runs_import",
+            columns="date, mgt, curve, rail, milepost, head_wear_in",
+            writer=f"{__name__}.forecast.inputs:export_runs",
+        ),
+        FileKind(
+            name="traffic",
+            records="traffic bins",
+            reader=f"{__name__}.prediction.inputs:read_traffic_import",
+            columns="curve, wheels, axle_load_kn, speed_kmh, radius_m",
+            writer=f"{__name__}.prediction.inputs:export_traffic",
+        ),
+    ],
+)

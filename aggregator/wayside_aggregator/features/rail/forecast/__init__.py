@@ -1,0 +1,1 @@
+"""Rail wear forecast from inspection runs."""

@@ -1,0 +1,135 @@
+"""A forecast in words."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+
+from wayside_aggregator.analysis.rail.forecast import (
+    CurvePlan,
+    Due,
+    LineForecast,
+    Measure,
+    RailForecast,
+    rail_name,
+)
+from wayside_aggregator.features.rail.forecast.units import RailUnits, measure_name
+
+_RAILS_TOLD = 6
+_FINDINGS_TOLD = 3
+
+
+def most_urgent_first(rails: Sequence[RailForecast]) -> list[RailForecast]:
+    return sorted(rails, key=lambda r: (r.life and r.life.first_hit.date) or datetime.date.max)
+
+
+def summary(line: LineForecast, units: RailUnits) -> list[str]:
+    told = most_urgent_first(line.rails)[:_RAILS_TOLD]
+    sentences = [_due(rail, units) for rail in told]
+    curves = {rail.curve for rail in told}
+    sentences += [_plan(plan) for plan in line.plans if plan.curve in curves]
+    for rail in told:
+        if found := " ".join(_findings(rail, units)):
+            name = rail_name(rail.curve, rail.rail)
+            sentences.append(
+                f"{name}: {found[0].lower()}{found[1:]}" if rail.curve or rail.rail else found
+            )
+    if len(line.rails) > len(told):
+        sentences.append(f"These are the most urgent of {len(line.rails)} rails.")
+    return [sentence[0].upper() + sentence[1:] for sentence in sentences]
+
+
+def warnings(line: LineForecast) -> list[str]:
+    found = [f"{rail_name(s.curve, s.rail)} is not forecast: {s.reason}" for s in line.skipped]
+    found += [
+        f"the limit of {measure_name(measure)} is not used, as the runs do not give it"
+        for measure in (Measure.COMBINED, Measure.AREA)
+        if measure in line.settings.limits and all(measure not in r.measures for r in line.rails)
+    ]
+    for rail in line.rails:
+        name = rail_name(rail.curve, rail.rail)
+        for each in rail.runs:
+            if why := each.alignment.left_out:
+                found.append(f"{name}: the run of {each.run.date} is left out, as {why}")
+            elif each.alignment.mirrored:
+                found.append(f"{name}: the run of {each.run.date} was turned end for end")
+        unshifted = [
+            str(each.run.date)
+            for each in rail.runs
+            if each.alignment.correlation is None and not each.alignment.left_out
+        ]
+        if unshifted and line.settings.max_shift_m:
+            found.append(
+                f"{name}: too little pattern to align the runs of {', '.join(unshifted)}, "
+                "which are used at their recorded mileposts"
+            )
+        if rail.renewals and rail.renewals[-1].first_run == len(rail.runs) - 1:
+            found.append(
+                f"{name}: only the run of {rail.traffic.date} shows the new rail, so the old "
+                "rail's rate is assumed. If no rail was replaced, that run is faulty: leave it out"
+            )
+    return found
+
+
+def _due(rail: RailForecast, units: RailUnits) -> str:
+    name = rail_name(rail.curve, rail.rail)
+    if rail.life is None:
+        return f"{name}: no limit is set for the wear that was read, so there is no renewal date."
+    if rail.controls is None or rail.life.first_hit_m is None:
+        return f"{name}: at its present rate, no point of the body reaches a limit."
+    life, where = rail.life, f"{units.post_name} {units.post(rail.life.first_hit_m):.3f}"
+    return (
+        f"{name}: {measure_name(rail.controls)} controls. The first point ({where}) "
+        f"{_when(life.first_hit, rail)}; half of the body {_when(life.half, rail, ranged=True)}; "
+        f"all of it {_when(life.all, rail)}."
+    )
+
+
+def _when(due: Due, rail: RailForecast, *, ranged: bool = False) -> str:
+    if due.mgt is None:
+        return "is not forecast to reach the limit"
+    if due.mgt <= rail.traffic.mgt:
+        return f"was ALREADY PAST the limit at the run of {rail.traffic.date}"
+    between = f", 90 % between {due.early_date} and {due.late_date or 'never'}" if ranged else ""
+    return f"is due on {due.date or 'no date in the calendar'} ({due.mgt:,.0f} MGT{between})"
+
+
+def _findings(rail: RailForecast, units: RailUnits) -> Iterator[str]:
+    def between(from_m: float, to_m: float) -> str:
+        return f"from {units.post_name} {units.post(from_m):.3f} to {units.post(to_m):.3f}"
+
+    for renewal in rail.renewals[-_FINDINGS_TOLD:]:
+        before, after = (rail.runs[renewal.first_run + step].run.date for step in (-1, 0))
+        what = "The rail" if renewal.whole else f"Rail {between(renewal.from_m, renewal.to_m)}"
+        yield f"{what} was replaced between {before} and {after}, and is forecast from then."
+    # Combined wear and area only repeat what head and gauge wear show.
+    plain = [each for each in rail.measures if each in (Measure.HEAD, Measure.GAUGE)]
+    for measure in plain or rail.measures:
+        wear, name = rail.measures[measure], measure_name(measure).capitalize()
+        per_100 = f"{units.unit(measure).symbol} per 100 MGT"
+        for fast in sorted(wear.fast_stretches, key=lambda each: -each.rate)[:_FINDINGS_TOLD]:
+            rate, usual = (units.wear(measure, each) for each in (fast.rate, fast.usual_rate))
+            yield (
+                f"{name} is unusually fast {between(fast.from_m, fast.to_m)}: {rate:.3g} against "
+                f"{usual:.3g} {per_100}; check the geometry there."
+            )
+        for change in sorted(wear.rate_changes, key=lambda c: c.from_m - c.to_m)[:_FINDINGS_TOLD]:
+            old, new = (
+                units.wear(measure, each) for each in (change.rate_before, change.rate_after)
+            )
+            yield (
+                f"{name} {'slowed' if new < old else 'quickened'} from {old:.3g} to {new:.3g} "
+                f"{per_100} around {rail.date_of(change.mgt):%Y-%m}, "
+                f"{between(change.from_m, change.to_m)}"
+                f"{'' if new < old else '; check lubrication and geometry'}."
+            )
+
+
+def _plan(plan: CurvePlan) -> str:
+    curve = f"{rail_name(plan.curve, '')}: " if plan.curve else ""
+    if plan.together:
+        return (
+            f"{curve}renew both rails together, by {plan.date}; "
+            f"they fall due {plan.years_apart:.1f} years apart."
+        )
+    other = "is not due" if plan.years_apart is None else f"lasts {plan.years_apart:.1f} years more"
+    first = rail_name("", plan.first_rail)
+    return f"{curve}renew the {first} alone, by {plan.date}; the other {other}."

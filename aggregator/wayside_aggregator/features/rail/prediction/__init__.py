@@ -1,0 +1,1 @@
+"""Rail wear predicted from traffic."""

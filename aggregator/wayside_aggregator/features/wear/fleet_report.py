@@ -1,0 +1,126 @@
+"""The report of the wear job, which covers every dimension of the whole fleet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import msgspec
+
+from wayside_aggregator.analysis.wear import ComponentWear
+from wayside_aggregator.features.wear.charts import months_figure
+from wayside_aggregator.features.wear.queries import PartForecast, WearCount
+from wayside_aggregator.kit.report import Column, Report, Table
+from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.times import DAYS_PER_YEAR
+from wayside_shared.units import SIZE, Unit
+from wayside_shared.wording import percent
+
+_DECODER = msgspec.json.Decoder(ComponentWear)
+_TOTALS = ("parts", "overdue", "fast")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FleetSummary:
+    risk: float
+    counts: Sequence[WearCount]
+    soonest: Sequence[PartForecast]
+    abnormal: Sequence[PartForecast]
+    by_month: Mapping[str, Mapping[str, int]]
+
+
+def wear_of(part: PartForecast) -> ComponentWear:
+    return _DECODER.decode(part.forecast)
+
+
+def yearly_wear_mm(wear: ComponentWear) -> float | None:
+    """Positive towards the limit."""
+    return wear.line.towards * wear.line.rate * DAYS_PER_YEAR if wear.line else None
+
+
+def why_due(part: PartForecast, wear: ComponentWear, unit: Unit) -> str:
+    """One sentence for the work list."""
+    level, rate = _level_and_rate(wear, unit)
+    label, limit = WHEEL_QUANTITIES[part.quantity].label, unit.text(part.limit_mm)
+    if wear.outcome == "past_limit":
+        return f"{label} is {level:.3g} {unit.symbol}, past the limit of {limit}."
+    pace = f", abnormally {wear.abnormal_rate}" if wear.abnormal_rate else ""
+    return (
+        f"{label} is {level:.3g} {unit.symbol} and wears {rate:.2g} {unit.symbol}/year{pace}. "
+        f"The limit is {limit}."
+    )
+
+
+def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
+    unit = SIZE.unit(us=us)
+    counts = [
+        asdict(count) | {"label": WHEEL_QUANTITIES[count.quantity].label} for count in fleet.counts
+    ]
+    parts, overdue, fast = (sum(getattr(c, key) for c in fleet.counts) for key in _TOTALS)
+    soonest, abnormal = (
+        [_row(part, unit) for part in some] for some in (fleet.soonest, fleet.abnormal)
+    )
+    first = "No part is forecast to reach its limit."
+    if soonest:
+        part = soonest[0]
+        first = f"{part['car']} is due first, by {part['due']}, for its {part['label'].lower()}."
+    columns = [
+        Column("due", "Service by"),
+        Column("car", "Car"),
+        Column("axle", "Axle"),
+        Column("side", "Side"),
+        Column("label", "Dimension"),
+        Column(f"level_{unit.suffix}", f"Now, {unit.symbol}", ".3g"),
+        Column(f"yearly_wear_{unit.suffix}", f"Wear, {unit.symbol}/year", ".2g"),
+        Column("abnormal_rate", "Abnormal"),
+    ]
+    headings = {
+        "label": "Dimension",
+        "parts": "Parts",
+        "dated": "With a date",
+        "overdue": "Overdue",
+        "fast": "Abnormally fast",
+        "slow": "Abnormally slow",
+    }
+    months = {WHEEL_QUANTITIES[key].label: due for key, due in fleet.by_month.items()}
+    return Report(
+        title="Wheel and pad wear",
+        summary=[
+            first,
+            f"Parts followed: {parts:,}. Overdue: {overdue:,}. Wearing abnormally fast: {fast:,}.",
+            f"Each date keeps the chance of passing the limit under {percent(fleet.risk)}.",
+        ],
+        document={
+            "risk": fleet.risk,
+            "quantities": counts,
+            "soonest": soonest,
+            "abnormal": abnormal,
+        },
+        tables=[
+            Table("The fleet", [Column(*pair) for pair in headings.items()], counts),
+            Table("Abnormal rates", columns, abnormal),
+            Table("Soonest due", columns, soonest),
+        ],
+        figures=lambda: [months_figure(months)] if months else [],
+    )
+
+
+def _row(part: PartForecast, unit: Unit) -> dict[str, Any]:
+    level, rate = _level_and_rate(wear_of(part), unit)
+    return {
+        "due": part.due and part.due.date().isoformat(),
+        "car": part.car,
+        "axle": part.axle,
+        "side": part.side,
+        "label": WHEEL_QUANTITIES[part.quantity].label,
+        f"level_{unit.suffix}": level,
+        f"yearly_wear_{unit.suffix}": rate,
+        "abnormal_rate": part.abnormal,
+    }
+
+
+def _level_and_rate(wear: ComponentWear, unit: Unit) -> tuple[float, float]:
+    """At the last reading, and per year. Only a part with a line has a date or a pace."""
+    level_mm, yearly_mm = wear.level, yearly_wear_mm(wear)
+    assert level_mm is not None
+    assert yearly_mm is not None
+    return unit.from_metric(level_mm), unit.from_metric(yearly_mm)

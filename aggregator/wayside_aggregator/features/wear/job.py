@@ -1,0 +1,198 @@
+"""Forecasts each wheel's and pad's wear against the rule set's limits, and lists what falls due."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from wayside_aggregator.analysis.wear import (
+    MS_PER_DAY,
+    ComponentWear,
+    Histories,
+    WearSettings,
+    forecast_wear,
+)
+from wayside_aggregator.features.wear import queries as forecasts
+from wayside_aggregator.features.wear.fleet_report import (
+    FleetSummary,
+    fleet_wear_report,
+    wear_of,
+    why_due,
+)
+from wayside_aggregator.features.wear.queries import PartForecast
+from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
+from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.passes import each_pass
+from wayside_aggregator.store.repairs import each_repair
+from wayside_aggregator.store.wear import each_wear_measurement
+from wayside_aggregator.store.work import DueWork, replace_work
+from wayside_shared.cars import car_name
+from wayside_shared.passes import SIDES, Side
+from wayside_shared.quantities import (
+    DIMENSIONS,
+    PAD_THICKNESS,
+    RIM_THICKNESS,
+    RISES_WITH_WEAR,
+    Quantity,
+)
+from wayside_shared.settings import Section
+from wayside_shared.times import from_ms, to_ms
+from wayside_shared.units import SIZE
+
+_TASKS = {PAD_THICKNESS.key: "Change the pad", RIM_THICKNESS.key: "Change the wheel"}
+_FARTHEST = timedelta(days=36_500)
+_LISTED = 200
+
+
+class Part(NamedTuple):
+    """A measured part that is on no known car has a `component`, and is listed under that name."""
+
+    car: str
+    axle: int | None
+    side: Side | None
+    component: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class StoredHistories:
+    """`parts` has an entry for each of the histories' names, car by car.
+
+    Times are days since 1970.
+    """
+
+    histories: Histories
+    parts: list[Part]
+
+
+def stored_histories(store: Store, key: str, since: datetime) -> StoredHistories | None:
+    """None where nothing was read."""
+    places: defaultdict[Part, int] = defaultdict(lambda: len(places))
+    pieces = [*_from_passes(store, key, since, places), _by_hand(store, key, since, places)]
+    if not places:
+        return None
+    component, at, value = np.concatenate(pieces).T
+    maintenance = defaultdict(list)
+    for repair in each_repair(store):
+        if repair.renews(key):
+            part = Part(repair.car, repair.axle, repair.side)
+            maintenance[_name(part)].append(to_ms(repair.time) / MS_PER_DAY)
+    parts = sorted(places, key=attrgetter("car"))
+    new_places = np.argsort([places[part] for part in parts])
+    names = [_name(part) for part in parts]
+    histories = Histories(names, new_places[component.astype(np.int64)], at, value, maintenance)
+    return StoredHistories(histories, parts)
+
+
+def _name(part: Part) -> str:
+    return part.component or f"{part.car}/{part.axle}/{part.side}"
+
+
+def _from_passes(
+    store: Store, key: str, since: datetime, places: dict[Part, int]
+) -> list[np.ndarray]:
+    """For each pass, a row of part, day and value for each reading."""
+    pieces = []
+    for passing in each_pass(store, since=since, keys=[key]):
+        day, column = to_ms(passing.time) / MS_PER_DAY, passing.readings[key]
+        axles = zip(passing.car, passing.axle, passing.turned, strict=True)
+        rows = [
+            (places[Part(car, axle, SIDES[rail ^ turned])], day, value)
+            for place, (car, axle, turned) in enumerate(axles)
+            if car and axle
+            for rail in (0, 1)
+            if (value := column[2 * place + rail]) is not None
+        ]
+        pieces.append(np.array(rows, dtype=float).reshape(-1, 3))
+    return pieces
+
+
+def _by_hand(store: Store, key: str, since: datetime, places: dict[Part, int]) -> np.ndarray:
+    rows = []
+    for each in each_wear_measurement(store, quantity=key):
+        if each.time_ms is not None and each.time_ms >= to_ms(since):
+            part = Part(car_name(each.component), None, None, each.component)
+            if each.car and each.axle and each.side:
+                part = Part(each.car, each.axle, "L" if each.side == "L" else "R")
+            rows.append((places[part], each.time_ms / MS_PER_DAY, each.value))
+    return np.array(rows, dtype=float).reshape(-1, 3)
+
+
+@dataclass(frozen=True, slots=True)
+class WearJobSettings:
+    risk: float
+    history_days: float
+
+
+def read_settings(section: Section) -> WearJobSettings:
+    return WearJobSettings(
+        risk=section.number("risk", 0.05, low=1e-6, high=0.5),
+        history_days=section.number("history_days", 3650.0, low=1, high=36_500),
+    )
+
+
+def run(context: JobContext, settings: WearJobSettings) -> MakeReport:
+    """A quantity is redone as a whole, because each part is judged against its fleet."""
+    store, now, before = context.store, context.now, context.before or {}
+    changed = {data for data, revision in context.inputs.items() if revision != before.get(data)}
+    for quantity in DIMENSIONS:
+        if changed & {quantity.key, "wear_measurements", "repairs"}:
+            forecasts.replace_forecasts(store, quantity.key, _forecast(context, settings, quantity))
+            dated = forecasts.dated_forecasts(store, quantity.key)
+            work = ((car, list(map(_work, parts))) for car, parts in dated)
+            replace_work(store, "wear", quantity.key, work)
+    summary = FleetSummary(
+        risk=settings.risk,
+        counts=forecasts.wear_counts(store, now),
+        soonest=forecasts.soonest_forecasts(store, _LISTED),
+        abnormal=forecasts.abnormal_forecasts(store, _LISTED),
+        by_month=forecasts.due_by_month(store, now, now + timedelta(days=730)),
+    )
+    if not summary.counts:
+        raise NotEnoughDataError(
+            "No known part has dated readings of a dimension that has a limit."
+        )
+    return partial(fleet_wear_report, summary)
+
+
+def _forecast(
+    context: JobContext, settings: WearJobSettings, quantity: Quantity
+) -> Iterator[PartForecast]:
+    """Car by car."""
+    limits = context.rules.dimensions[quantity.key].limits
+    since = context.now - timedelta(days=settings.history_days)
+    stored = stored_histories(context.store, quantity.key, since) if limits else None
+    if stored:
+        limit_mm = limits[-1].value
+        rising = quantity in RISES_WITH_WEAR
+        wanted = WearSettings(
+            limit=limit_mm, risk=settings.risk, direction="rising" if rising else "falling"
+        )
+        fleet = forecast_wear(stored.histories, wanted, context.executor)
+        for part, wear in zip(stored.parts, fleet, strict=True):
+            yield _stored(part, quantity, limit_mm, wear, context.now)
+
+
+def _stored(
+    part: Part, quantity: Quantity, limit_mm: float, wear: ComponentWear, now: datetime
+) -> PartForecast:
+    due_ms = wear.due_at_risk and wear.due_at_risk * MS_PER_DAY
+    in_sight = due_ms and due_ms < (now + _FARTHEST).timestamp() * 1000
+    due = from_ms(round(due_ms)) if due_ms and in_sight else None
+    forecast = msgspec.Raw(msgspec.json.encode(wear))
+    return PartForecast(
+        part.car, quantity.key, part.axle, part.side, limit_mm, due, wear.abnormal_rate, forecast
+    )
+
+
+def _work(part: PartForecast) -> DueWork:
+    assert part.due is not None
+    wear = wear_of(part)
+    why, why_us = (why_due(part, wear, unit) for unit in SIZE.units)
+    task = _TASKS.get(part.quantity, "Reprofile or change the wheel")
+    return DueWork(axle=part.axle, side=part.side, task=task, due=part.due, why=why, why_us=why_us)

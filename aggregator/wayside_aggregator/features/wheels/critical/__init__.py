@@ -1,0 +1,1 @@
+"""The few kinds of wheel that hold many of the failures."""

@@ -1,0 +1,1 @@
+"""A wheel's fatigue life."""

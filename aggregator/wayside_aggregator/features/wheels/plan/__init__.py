@@ -1,0 +1,1 @@
+"""Which wheels to inspect, and how often."""

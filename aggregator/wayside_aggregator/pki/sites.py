@@ -1,0 +1,44 @@
+"""Enrols and revokes sites, keeping the store and the broker's list in step."""
+
+from pathlib import Path
+
+from wayside_aggregator.pki.authority import Authority, write_secret
+from wayside_aggregator.pki.broker import broker_setup, publish_revocations
+from wayside_aggregator.store.audit import Actor
+from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.enrolment import enrol, is_closed, revoke
+from wayside_shared.bundles import Bundle
+from wayside_shared.errors import InputError
+from wayside_shared.units import DECIMALS, DISTANCE
+
+
+def add_site(
+    store: Store, actor: Actor, site: str, position: dict[str, float], out: Path, *, replace: bool
+) -> bool:
+    """Write the site's bundle to `out`. Returns whether the broker's list of the revoked changed.
+
+    `position` has a `milepost` or a `km_post`.
+    """
+    address, authority = broker_setup(store.folder).address, Authority(store.folder)
+    identity = authority.issue_to_box(site)
+    km_post = position.get("km_post")
+    if km_post is None:
+        km_post = round(DISTANCE.us.to_metric(position["milepost"]), DECIMALS)
+    bundle = Bundle(
+        site=site, broker=address, position=position, authority=authority.pem, identity=identity.pem
+    )
+    with store.writing():  # A bundle that cannot be written enrols nothing.
+        enrol(store, actor, site, identity.serial, km_post, replace=replace)
+        if out.exists() and not replace:
+            raise InputError(f"{out} exists; delete it, or name another file with --out")
+        write_secret(out, bundle.to_toml(), hand_over=False)
+    return publish_revocations(store)
+
+
+def revoke_site(store: Store, actor: Actor, site: str, reason: str) -> bool:
+    """The centre shuts it out first, whatever becomes of the broker's list.
+
+    Returns whether that list changed.
+    """
+    revoke(store, actor, site, reason)
+    return is_closed(store) and publish_revocations(store)

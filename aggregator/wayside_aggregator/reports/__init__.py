@@ -1,1 +1,0 @@
-"""Each analysis's result in words, tables, JSON and figures, for commands and pages alike."""

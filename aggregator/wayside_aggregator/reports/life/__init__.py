@@ -1,1 +1,0 @@
-"""What the life analyses have to say."""

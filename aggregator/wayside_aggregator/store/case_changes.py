@@ -1,0 +1,122 @@
+"""The changes that make up a case's life. `cases/` decides which of them an alarm calls for."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from wayside_aggregator.store.database import Store
+from wayside_shared.alarms import SEVERITIES
+from wayside_shared.times import to_ms
+
+GRAVITY = {severity: gravity for gravity, severity in enumerate(SEVERITIES, 1)}
+SILENT_RULE = "site_silent"
+UNREADABLE_RULE = "unreadable_stop"
+"""People are notified of these two as they are of stops, since either can hide one."""
+_GRAVITY_SQL = f"CASE severity {' '.join(f'WHEN {s!r} THEN {g}' for s, g in GRAVITY.items())} END"
+_SUM_UP = f"""
+    UPDATE cases SET (alarms, gravity, first_ms, last_ms, lead) = (
+        SELECT count(*), coalesce(max({_GRAVITY_SQL}), 0), min(time_ms), max(time_ms), (
+            SELECT number FROM alarms WHERE case_number = :case
+            ORDER BY {_GRAVITY_SQL} DESC, time_ms DESC, rule LIMIT 1
+        )
+        FROM alarms WHERE case_number = :case
+    )
+    WHERE number = :case
+"""
+
+
+class CaseKey(NamedTuple):
+    number: int
+    subject: str
+    closed: bool
+
+
+def wheel_subject(car: str, axle: int | None, side: str | None) -> str:
+    return f"wheel/{axle}/{side}/{car}"
+
+
+def site_subject(site: str, rule: str) -> str:
+    return f"site/{site}/{rule}"
+
+
+def case_of_alarm(store: Store, alarm: int) -> CaseKey | None:
+    query = """
+        SELECT case_number, subject, cases.closed_ms IS NOT NULL FROM alarms
+        JOIN cases ON cases.number = case_number WHERE alarms.number = ?
+    """
+    row = store.execute(query, (alarm,)).fetchone()
+    return CaseKey(*row) if row else None
+
+
+def open_case_number(store: Store, subject: str) -> int | None:
+    query = "SELECT number FROM cases WHERE subject = ? AND closed_ms IS NULL"
+    number: int | None = store.value(query, (subject,))
+    return number
+
+
+def open_case(store: Store, subject: str) -> int:
+    return store.execute("INSERT INTO cases (subject) VALUES (?)", (subject,)).lastrowid or 0
+
+
+def change_subject(store: Store, case: int, subject: str) -> None:
+    store.execute("UPDATE cases SET subject = ? WHERE number = ?", (subject, case))
+
+
+def move_alarm(store: Store, alarm: int, case: int) -> None:
+    query = "UPDATE alarms SET case_number = ?, closed_ms = NULL WHERE number = ?"
+    store.execute(query, (case, alarm))
+
+
+def gravity_and_alert(store: Store, case: int) -> tuple[int, str | None]:
+    query = "SELECT gravity, alert FROM cases WHERE number = ?"
+    gravity, alert = store.execute(query, (case,)).fetchone()
+    return gravity, alert
+
+
+def set_alert(store: Store, case: int, alert: str, now: datetime) -> None:
+    """The case needs attention afresh, so it is no longer acknowledged."""
+    store.execute(
+        """UPDATE cases SET (alert, alert_ms, acknowledged_ms, acknowledged_by)
+        = (?, ?, NULL, NULL) WHERE number = ?""",
+        (alert, to_ms(now), case),
+    )
+
+
+def reopen(store: Store, closed: int, now: datetime) -> None:
+    """It is new again. If its wheel has had another case since, it joins that one."""
+    query = """
+        SELECT number FROM cases
+        WHERE closed_ms IS NULL AND subject = (SELECT subject FROM cases WHERE number = ?)
+    """
+    case: int = store.value(query, (closed,)) or closed
+    store.execute("UPDATE alarms SET closed_ms = NULL WHERE case_number = ?", (closed,))
+    store.execute("UPDATE cases SET closed_by = NULL, finding = NULL WHERE number = ?", (closed,))
+    if case != closed:
+        merge_cases(store, closed, case)
+    store.execute(
+        """UPDATE cases SET (closed_ms, alert_ms, acknowledged_ms, acknowledged_by)
+        = (NULL, ?, NULL, NULL) WHERE number = ?""",
+        (to_ms(now), case),
+    )
+    for each in {case, closed}:
+        sum_up(store, each, now)
+
+
+def sum_up(store: Store, case: int, now: datetime) -> None:
+    """Bring a case into line with its alarms. With none left, it ends."""
+    store.execute(_SUM_UP, {"case": case})
+    query = "UPDATE cases SET closed_ms = ? WHERE number = ? AND alarms = 0 AND closed_ms IS NULL"
+    store.execute(query, (to_ms(now), case))
+
+
+def merge_cases(store: Store, source: int | None, case: int) -> None:
+    """If the case that ends is at least as grave, its state is the one that counts."""
+    store.execute(
+        """UPDATE cases SET (alert, alert_ms, acknowledged_ms, acknowledged_by, gravity) = (
+            ended.alert, ended.alert_ms, ended.acknowledged_ms, ended.acknowledged_by, ended.gravity
+        )
+        FROM (SELECT * FROM cases WHERE number = :source) AS ended
+        WHERE cases.number = :case AND (ended.gravity > cases.gravity OR ended.gravity = :stop)""",
+        {"source": source, "case": case, "stop": GRAVITY["stop"]},
+    )
+    store.execute("UPDATE alarms SET case_number = ? WHERE case_number = ?", (case, source))
+    store.execute("UPDATE cases SET merged_into = ? WHERE number = ?", (case, source))

@@ -1,0 +1,119 @@
+import html
+import json
+import re
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from tests.support.passes import NOON, arrive, make_pass
+from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.features.wear import job as wear
+from wayside_aggregator.jobs.running import JobSetup, run_job
+from wayside_aggregator.store.jobs import job_state
+from wayside_aggregator.store.pass_writing import import_passes
+
+LIMIT_MM = 0.375 * 25.4
+DAY_MIN = 24 * 60
+
+
+def pads(day, noise):
+    """The car's own left pad on axle 1 reaches its limit on day 20. It runs turned on odd days."""
+    own = LIMIT_MM + 0.1 * (20 - day), 40 - 0.01 * day
+    turned = day % 2 == 1
+    column = tuple(round(mm + noise.normal(0, 0.05), 3) for mm in (own[::-1] if turned else own))
+    passing = make_pass([(20.0, 20.0)], minutes=day * DAY_MIN)
+    return replace(passing, turned=(turned,), readings={"pad_thickness_mm": column})
+
+
+def run(store):
+    run_job(store, JOBS["wear"], JobSetup(JOBS), NOON)
+    assert job_state(store, "wear").error is None
+
+
+@pytest.fixture
+def worn(store):
+    noise = np.random.default_rng(1)
+    import_passes(store, [pads(day, noise) for day in range(-60, 0, 3)])
+    run(store)
+
+
+def test_the_api_gives_a_parts_forecast_in_dates_and_millimetres(worn, client):
+    parts = client.get("/api/v1/cars/IOCC 1/forecasts").json["forecasts"]
+    [part] = [each for each in parts if (each["axle"], each["side"]) == (1, "L")]
+    assert "2026-03-20" <= part["due_at_risk"] <= part["due"] <= "2026-03-24"
+    assert part["yearly_wear_mm"] == pytest.approx(36.5, abs=1)
+    assert part["level_mm"] == pytest.approx(11.8, abs=0.1)
+
+
+def test_a_planted_crossing_reaches_the_work_list_and_the_cars_page(worn, client):
+    [item] = client.get("/api/v1/work").json["items"]
+    assert (item["car"], item["axle"], item["side"]) == ("IOCC 1", 1, "L")
+    assert "2026-03-20" <= item["due"] <= "2026-03-22"
+    assert "37 mm/year" in item["why"] or "36 mm/year" in item["why"]
+    [figure] = re.findall(r'data-figure="([^"]*)"', client.get("/cars/IOCC 1").text)
+    assert [t.get("fill") for t in json.loads(html.unescape(figure))["data"]] == [
+        "toself",
+        None,
+    ] * 2
+    assert "IOCC 1 is due first" in client.get("/analyses/wear").text
+
+
+def test_only_the_dimensions_with_new_readings_are_redone(worn, store, monkeypatch):
+    redone = []
+    monkeypatch.setattr(wear, "stored_histories", lambda _, key, __: redone.append(key))
+    import_passes(store, [replace(make_pass([(1, 1)]), readings={"hollow_mm": (1.0, 1.0)})])
+    run(store)
+    assert redone == ["hollow_mm"]
+    assert store.value("SELECT count(*) FROM wear_forecasts") == 2
+
+
+def test_a_changed_pad_leaves_the_list_at_once_and_stays_off_it(worn, store, client):
+    client.post("/api/v1/cars/IOCC 1/repairs", json={"axle": 1, "repair": "wheel_change"})
+    assert len(client.get("/api/v1/work").json["items"]) == 1
+    client.post(
+        "/api/v1/cars/IOCC 1/repairs", json={"axle": 1, "side": "L", "repair": "pad_change"}
+    )
+    assert client.get("/api/v1/work").json["items"] == []
+    run(store)
+    assert client.get("/api/v1/work").json["items"] == []
+
+
+def test_a_wheel_change_ends_the_old_wheels_alarms_and_history(store, client):
+    arrive(store, make_pass([(140.0, 20.0), (140.0, 20.0)], minutes=-60))
+    client.post("/api/v1/cars/IOCC 1/repairs", json={"axle": 1})
+    arrive(store, make_pass([(150.0, 20.0)], site="S2", minutes=-30))
+    cases = client.get("/api/v1/cases?state=any").json["cases"]
+    assert {(case["lead"]["axle"], case["finding"]) for case in cases} == {
+        (1, "replaced"),
+        (2, None),
+    }
+    assert "Axle 1 L&#34;" not in client.get("/cars/IOCC 1").text
+    arrive(store, make_pass([(140.0, 20.0)], minutes=30))
+    assert [case["lead"]["axle"] for case in client.get("/api/v1/cases").json["cases"]] == [1, 2]
+    assert "Axle 1 L&#34;" in client.get("/cars/IOCC 1").text
+
+
+def test_imported_repairs_and_measurements_count_too(store, client, wayside, tmp_path):
+    arrive(store, make_pass([(140.0, 20.0)], minutes=-3 * DAY_MIN))
+    (repairs := tmp_path / "r.csv").write_text(
+        "Date,Car,Axle,Repair\n2026-03-01,iocc1,1,Wheel change\n"
+    )
+    rows = [
+        f"North pad,{(NOON - timedelta(days=d)).date()},{12 + d / 5 + d % 3 / 50}"
+        for d in range(0, 50, 5)
+    ]
+    (measured := tmp_path / "w.csv").write_text(
+        "component,time,pad_thickness_mm\n" + "\n".join(rows)
+    )
+    data = ("--data", store.folder)
+    assert [wayside.json("import", "repairs", repairs, *data)["added"] for _ in range(2)] == [2, 0]
+    wayside("export", "repairs", tmp_path / "out.csv", *data)
+    assert wayside.json("import", "repairs", tmp_path / "out.csv", *data)["already_stored"] == 2
+    wayside("import", "wear", measured, *data)
+    assert "wear: result of" in wayside("jobs", "run", "wear", "--workers", 1, *data).stdout
+    listed = wayside.json("jobs", "list", *data)["jobs"]
+    assert [job["name"] for job in listed if job["last_result"]] == ["wear"]
+    assert [item["car"] for item in client.get("/api/v1/work").json["items"]] == ["North pad"]
+    assert client.get("/cars/North pad").status_code == 200
