@@ -87,6 +87,7 @@ def test_a_wheel_change_ends_the_old_wheels_alarms_and_history(store, client):
     cases = client.get("/api/v1/cases?state=any").json["cases"]
     assert {(case["lead"]["axle"], case["finding"]) for case in cases} == {
         (1, "replaced"),
+        (1, None),  # Only a clock says that this late stop is about the old wheel.
         (2, None),
     }
     assert "Axle 1 L&#34;" not in client.get("/cars/IOCC 1").text
