@@ -27,6 +27,7 @@ _DEFECTS = {
     "hollow": "hollow tread",
     "pad_thickness": "thin brake shoe",
 }
+_PACES = ("slow", "fast")
 _MOST_DEFECTS = 8
 """More would hold the radio channel for minutes."""
 
@@ -80,8 +81,8 @@ class Wording:
         if found and found[0].severity == "stop":
             verdict, sentences = "stop", ["stop your train", *sentences]
         if not (inspected and found):
-            slow = ["train too slow"] if "too_slow" in passing.flags else []
-            sentences += [*slow, "no defects" if inspected else "detector not working"]
+            pace = [f"train too {word}" for word in _PACES if f"too_{word}" in passing.flags]
+            sentences += [*pace, "no defects" if inspected else "detector not working"]
         if axles:
             sentences.append(f"total axles {axles}")
         if "count_in_doubt" in passing.flags:

@@ -27,6 +27,15 @@ _SENSOR_STATES = ("ok", "dead", "stuck", "saturated")
 _SENSOR_NAMES = {"wheel_a": "A wheel", "wheel_b": "B wheel"} | {
     quantity.key: quantity.label.lower() for quantity in (AMBIENT, *WHEEL_QUANTITIES.values())
 }
+_TOO_FAST = Fault("unread_wheels", "wheels passed too fast for the sensor head", "too_fast")
+_UNREAD_FOR = {
+    "speed": _TOO_FAST,
+    "sampling": Fault("unread_wheels", "the sensor head's sampling had gaps", "wheels_unread"),
+}
+"""The head tells of these as of sensors, so that a box of any release distrusts the pass."""
+
+_FIRST_FIRMWARE_TRANSIT_US = 6000
+"""120 km/h from sensor to sensor. Any faster, firmware 0.1.0 reads a hot bearing as cool."""
 
 
 def events_of(frame: Frame) -> list[Event]:
@@ -109,6 +118,9 @@ def _begin(fields: _Fields) -> TrainBegan:
 def _axle(fields: _Fields) -> AxleRead | AxleCrossed:
     readings = {key: fields.pair(q) for key, q in WHEEL_QUANTITIES.items() if key in fields.raw}
     a_us, b_us = fields.microseconds("a_us"), fields.microseconds("b_us")
+    knows_its_gaps = "gap_us" in fields.raw
+    if a_us and b_us and abs(a_us - b_us) < _FIRST_FIRMWARE_TRANSIT_US and not knows_its_gaps:
+        fields.faults.append(_TOO_FAST)
     if a_us is not None or b_us is not None:
         return AxleCrossed(fields.count("n", 1), a_us, b_us, readings)
     car = fields.label("car")
@@ -125,10 +137,12 @@ def _end(fields: _Fields) -> TrainEnded:
     return TrainEnded(fields.count("axles", 0))
 
 
-def _sensor(fields: _Fields) -> SensorFailed | Heard:
+def _sensor(fields: _Fields) -> SensorFailed | Fault | Heard:
     name, state = fields.label("name") or "unnamed", fields.label("state")
     if state not in _SENSOR_STATES:
         raise ValueError(f"state={state!r} is not one of {', '.join(_SENSOR_STATES)}")
+    if name in _UNREAD_FOR:
+        return Heard("the head reads wheels again") if state == "ok" else _UNREAD_FOR[name]
     name = _SENSOR_NAMES.get(name, repr(name))
     if state == "ok":
         return Heard(f"the {name} sensor works again")
@@ -138,6 +152,8 @@ def _sensor(fields: _Fields) -> SensorFailed | Heard:
 def _test(fields: _Fields) -> SelfTested:
     if fields.label("passed") == "1":
         return SelfTested(None)
+    if cause := fields.label("cause"):
+        return SelfTested(cause)
     left, _, right = fields.raw.get(BEARING_RISE.key, "")[:40].partition("/")
     left, right = (f"{rise} °C" if rise else "nothing" for rise in (left, right))
     return SelfTested(f"the heated target read {left} on the left rail and {right} on the right")

@@ -23,6 +23,8 @@ _TOLD_BY_FLAG = {
     PORT_BROKEN: "a port was lost or opened during the report",
     "incomplete": "not every axle was read",
     "frames_lost": "frames or lines were lost",
+    "too_fast": "the train was too fast for the sensor head",
+    "wheels_unread": "the sensor head did not see every wheel properly",
     "values_set_aside": "impossible readings were set aside",
     SIDES_IN_DOUBT: "left and right are in doubt, because no direction was given",
 }

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.support.edge import HEAD, driver_from, frame, settings_from
+from tests.support.edge import HEAD, Site, driver_from, frame, settings_from
 from tests.support.passes import make_pass
 from wayside_edge.events import (
     AxleCrossed,
@@ -87,6 +87,41 @@ def test_a_train_is_read_as_documented():
         SelfTested(None),
         TrainEnded(1),
     ]
+
+
+def told_of(transit_us, gap="gap_us=510", sensor=None):
+    """The flags and the last announcement for eight cool axles."""
+    bodies = [("TEST", "passed=1"), ("BEGIN", "sensor_gap_m=0.2")]
+    for n, gaps in enumerate((1, 10, 63, 72, 83, 92, 145, 154), 1):  # Two hoppers.
+        times = f"a_us={gaps * transit_us},b_us={(gaps + 1) * transit_us}"
+        bodies.append(("AXLE", f"n={n},{times},{gap},bearing_rise_c=2{n}/1{n}"))
+    if sensor:
+        bodies[4:4] = [("SENSOR", sensor), ("SENSOR", sensor.split(",")[0], "state=ok")]
+    bodies += [("TEST", "passed=1"), ("END", "axles=8")]
+    site, data = Site(), b"".join(frame(n, *body) for n, body in enumerate(bodies, 1))
+    site.tell("head", *driver_from(HEAD).feed(data))
+    return site.passes[0].flags, site.said[-1].text
+
+
+@pytest.mark.parametrize(
+    ("train", "flags", "words"),
+    [
+        ((3600,), (), "No defects"),
+        ((3600, "gap_us=510", "name=speed,state=saturated"), ("too_fast",), "Train too fast"),
+        ((3600, "gap_us=510", "name=sampling,state=dead"), ("wheels_unread",), "not working"),
+        ((6400, "released=1"), (), "No defects"),
+        ((3600, "released=1"), ("too_fast",), "Train too fast. Detector not working"),
+    ],
+)
+def test_a_train_that_the_head_could_not_read_is_not_free_of_defects(train, flags, words):
+    found, said = told_of(*train)
+    assert found == flags
+    assert words in said
+
+
+def test_a_failed_self_test_gives_the_heads_own_cause():
+    data = frame(1, "TEST", "passed=0,cause=MicroPython 1.22 is too old%2C sorry")
+    assert driver_from(HEAD).feed(data) == [SelfTested("MicroPython 1.22 is too old, sorry")]
 
 
 def test_an_impossible_value_is_set_aside_and_its_mate_kept():
