@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 QUICK := tests/shared tests/edge $(addprefix tests/aggregator/,cases ingest jobs kit store web)
+# The tests on an emulated Pico are skipped where there is no npm.
+EMULATOR := $(if $(shell command -v npm),.venv/installed-emulator)
 
 .PHONY: install demo test quick lint bench fuzz mutants edge
 
@@ -10,7 +12,7 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/wayside demo
 
-test: .venv/installed-dev
+test: .venv/installed-dev $(EMULATOR)
 	$(BIN)/pytest -n 4 --dist worksteal --cov
 
 quick: .venv/installed-dev
@@ -23,7 +25,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 # make bench TOPICS="wear ingest" runs only those.
-bench: .venv/installed-bench
+bench: .venv/installed-bench $(EMULATOR)
 	$(BIN)/python -m tests.benchmarks $(TOPICS)
 
 # make fuzz TARGETS="frames messages" FUZZ_S=600 runs only those, for so many seconds each.
@@ -59,4 +61,8 @@ $(BIN)/python:
 
 .venv/installed-bench: .venv/installed-dev
 	$(INSTALL) -e '.[dev,bench]'
+	@touch $@
+
+.venv/installed-emulator: Makefile | $(BIN)/python
+	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix .venv/emulator rp2040js@1.4.3
 	@touch $@

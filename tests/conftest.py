@@ -45,6 +45,16 @@ def reference_data():
     return folder
 
 
+@pytest.fixture(scope="session")
+def micropython_image(reference_data):
+    """MicroPython for the Pico, where there is also an emulator to run it on."""
+    from tests.support.pico import image_beside, why_unavailable
+
+    if reason := why_unavailable(image_beside(reference_data)):
+        pytest.skip(reason)
+    return image_beside(reference_data).read_bytes()
+
+
 class Program:
     """Runs a command in this process: `wayside("wear", path)` gives click's Result."""
 

@@ -31,6 +31,7 @@ def test_a_bundle_becomes_settings_that_only_their_owner_reads(bundle, tmp_path)
     settings = load_settings({}, hut / "site.toml")
     assert (settings.site, settings.km_post) == (SITE, 12.5)
     assert str(settings.broker) == "mqtts://centre.example.com:8883"
+    assert [sensor.line.device for sensor in settings.sensors] == ["/dev/ttyUSB0"]  # An adapter.
     assert settings.credentials.identity == hut / "identity.pem"
     assert {stat.S_IMODE(path.stat().st_mode) for path in hut.iterdir()} == {0o600}
 

@@ -1,15 +1,18 @@
 """Works the firmware hard, in the Python that CPython and MicroPython share."""
 
+from binascii import crc32
+
 from firmware.board import WIRING, Board
-from firmware.edges import TICKS_MASK, A, B
 from firmware.frames import frame
 from firmware.head import Head
 from firmware.link import Link
+from firmware.queues import TICKS_MASK, A, B
 
-WHEEL = [(A, 1, 2), (B, 1, 1), (A, 0, 2), (B, 0, 9)]
+WHEEL = [(A, 1, 8), (B, 1, 4), (A, 0, 8), (B, 0, 1)]
 """Each edge, and the polls that follow it."""
-BACKWARDS = [(B, 1, 4), (A, 1, 4), (B, 0, 4), (A, 0, 9)]
-HALF_MISSED = [(B, 1, 5), (B, 0, 9)]
+BACKWARDS = [(B, 1, 8), (A, 1, 4), (B, 0, 8), (A, 0, 1)]
+TOO_FAST = [(A, 1, 2), (B, 1, 1), (A, 0, 2), (B, 0, 1)]
+HALF_MISSED = [(B, 1, 15), (B, 0, 1)]
 STUCK = [(A, 1, 2), (B, 1, 3), (B, 0, 9), (B, 1, 3), (B, 0, 9), (A, 0, 2)]
 
 
@@ -20,8 +23,11 @@ class Drill(Board):
         self.forced = {}
         self.link = Link("c0ffee")
         self._noise = 1
-        self._ticks = TICKS_MASK - 400_000
+        self._ticks = TICKS_MASK - 420_000
         self.head = Head(self, self.link, self._ticks)
+
+    def sample(self):
+        self.samples.put([self.read(address) for address in self.followed], self._ticks)
 
     def read(self, address):
         self._noise = (self._noise * 75 + 74) % 65537
@@ -31,21 +37,22 @@ class Drill(Board):
         self.forced = {0: 2129} if shown else {}
 
     def contour(self, rail):
-        return [(x * 2501, 280_000 - x * 777) for x in range(600)] if self.contours else []
+        return [(x * 2501, 280_000 - x * 777) for x in range(40)] if self.contours else []
 
-    def poll(self, times, step_us=1000):
+    def poll(self, times, step_us=500):
         for _ in range(times):
             self._ticks = (self._ticks + step_us) & TICKS_MASK
             self.head.poll(self._ticks)
 
     def roll(self, edges):
         for sensor, level, polls in edges:
-            self.edges.put(sensor, level, self._ticks)
+            gauges = [self.read(address) for address in self.gauged if not level]
+            self.edges.put(sensor, level, self._ticks, gauges)
             self.poll(polls)
 
     def end_train(self):
         self.poll(11, 1_000_000)
-        self.poll(160, 2000)
+        self.poll(40, 50_000)
 
     def drain(self):
         sent = b""
@@ -57,9 +64,9 @@ class Drill(Board):
 def transcript():
     """All that the head sends in a train with a bit of everything, and in answer to the box."""
     drill = Drill()
-    drill.poll(400)
+    drill.poll(40, 10_000)
     drill.head.labels = {"train": "Zug, 50% $ß", "simulated": "1"}
-    for edges in [WHEEL] * 10 + [BACKWARDS] * 3 + [HALF_MISSED] * 5 + [STUCK]:
+    for edges in [WHEEL] * 3 + [BACKWARDS, TOO_FAST] + [HALF_MISSED] * 4 + [STUCK]:
         drill.roll(edges)
         yield drill.drain()
     drill.forced = {0: 0, 1: 4095, 2: 1500}
@@ -67,7 +74,7 @@ def transcript():
     # Forty minutes on a sensor take the times past MicroPython's small integers.
     for _ in range(2):
         drill.roll(WHEEL[:2])
-        drill.poll(120, 10_000_000)
+        drill.poll(4, 300_000_000)
         drill.roll(WHEEL[2:])
         yield drill.drain()
     drill.contours = True
@@ -79,3 +86,8 @@ def transcript():
     for i in range(len(commands)):
         drill.link.receive(commands[i : i + 1])
     yield drill.drain()
+
+
+if __name__ == "__main__":
+    for sent in transcript():
+        print(crc32(sent), end=" ")

@@ -102,7 +102,7 @@ def test_the_scenarios_are_listed_by_rule_set(wayside_sim):
         ("", "consist: a train needs 1 to 4000 axles"),
         ('consist = ["3 hoper"]', "did you mean 'hopper'"),
         ('consist = ["hopper truned"]', "did you mean 'turned'"),
-        ('consist = ["hopper"]\nspeed_mph = 0', "1 to 200 km/h"),
+        ('consist = ["hopper"]\nspeed_mph = 0', "1 to 300 km/h"),
         ('consist = ["hopper"]\nin_doubt = [2]', "from 1 to 1"),
         ('consist = ["hopper"]\ndefect = [{axle = 5}]', "defect[1].axle: must be at most 4"),
         ('consist = ["hopper"]\ndefect = [{axle = 1, rail = "L", impact = 5}]', "impact_kn"),

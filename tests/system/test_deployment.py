@@ -169,7 +169,7 @@ class Browser:
 
 def test_the_page_takes_a_new_site_from_nothing_to_a_secured_box(tmp_path, start):
     operator = Operator(Machine(tmp_path), start)
-    head = Player(start(pseudo_terminal(tmp_path / "dev/ttyACM0")))
+    head = Player(start(pseudo_terminal(tmp_path / "dev/ttyUSB0")))
     *steps, status = documented_commands()
     for line in steps:
         operator.type(line)

@@ -15,7 +15,8 @@ SYSTEM_FOLDER = Path("/etc/wayside-edge")
 SETTINGS_FILE = "site.toml"
 
 _SYSTEM_STATE = "/var/lib/wayside-edge"
-_USUAL_PORT = "/dev/ttyACM0"
+_USUAL_PORT = "/dev/ttyUSB0"
+"""A serial adapter. The head's own USB port, which would be ttyACM0, carries no frames."""
 _IDENTITY_FILE = "identity.pem"
 _AUTHORITY_FILE = "authority.pem"
 

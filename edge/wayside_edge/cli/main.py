@@ -35,7 +35,7 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
 _COMMANDS = {
     "run": (
         "Watch trains, tell the crew and report to the centre.",
-        "run --site MP49.81 --milepost 49.81 --serial /dev/ttyACM0 \\\n"
+        "run --site MP49.81 --milepost 49.81 --serial /dev/ttyUSB0 \\\n"
         "      --broker mqtt://localhost:1883 --state box-state",
     ),
     "check": (
@@ -122,11 +122,11 @@ def _parser() -> argparse.ArgumentParser:
             "--json", action="store_true", help="print one JSON document instead"
         )
     summary = "Make this box a site, with the bundle from `wayside site add`."
-    example = "install MP49.81.bundle --serial /dev/ttyACM0"
+    example = "install MP49.81.bundle --serial /dev/ttyUSB0"
     install = verbs.add_parser("install", help=summary, **_help(summary, example)).add_argument
     install("bundle", type=Path, metavar="BUNDLE")
     install("--into", type=Path, metavar="DIR", help="for its settings (default /etc/wayside-edge)")
-    install("--serial", metavar="PORT", help="the sensor head's port (default /dev/ttyACM0)")
+    install("--serial", metavar="PORT", help="the sensor head's port (default /dev/ttyUSB0)")
     return parser
 
 

@@ -57,8 +57,8 @@ def _scenario(top: Section, name: str) -> Scenario:
     if not 0 < last <= MAX_AXLES:
         raise top.error("consist", f"a train needs 1 to {MAX_AXLES} axles, not {last}")
     speed_kmh = top.metric("speed", SPEED, 70.0)
-    if not 1 <= speed_kmh <= 200:
-        raise top.error("speed", "the bench runs trains at 1 to 200 km/h")
+    if not 1 <= speed_kmh <= 300:
+        raise top.error("speed", "the bench runs trains at 1 to 300 km/h")
     scenario = Scenario(
         name=name,
         about=top.text("about", ""),

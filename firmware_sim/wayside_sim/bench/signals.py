@@ -14,7 +14,7 @@ from wayside_shared.quantities import (
 
 GLINT_RISE_C = 220.0
 GLINT_S = 0.0019
-"""Sun through a gap between cars, or a spark: two samples at most."""
+"""Sun through a gap between cars, or a spark: four samples at most."""
 
 _IMPACT_S = 0.0015
 """A load amplifier must stretch an impact to a sample's length at least."""

@@ -8,7 +8,7 @@ from wayside_sim.bench.scenario import Scenario
 from wayside_sim.bench.tag_reader import reader_line
 from wayside_sim.bench.train import Train
 from wayside_sim.bench.virtual_board import VirtualBoard
-from wayside_sim.firmware.head import SAMPLE_US, Head
+from wayside_sim.firmware.head import POLL_US, Head
 from wayside_sim.firmware.link import Link
 
 _IDLE_STEP_US = 250_000
@@ -21,7 +21,6 @@ class Site:
         self, scenario: Scenario, train: Train, link: Link, label: str, start: datetime | None
     ) -> None:
         self.board = VirtualBoard(scenario, train)
-        self.now_us = 0
         self._label = label
         self._start = start
         self._tags = sorted(
@@ -35,6 +34,10 @@ class Site:
         )
         self.restart(link)
 
+    @property
+    def now_us(self) -> int:
+        return self.board.now_us
+
     def restart(self, link: Link) -> None:
         """Start the firmware afresh, as after a power cut."""
         self.head = Head(self.board, link, self.board.ticks(self.now_us))
@@ -43,13 +46,13 @@ class Site:
         """Poll the firmware until the train has gone. Each poll yields what the reader sent."""
         end_us = self.board.motion.end_s * 1e6 + _IDLE_STEP_US
         while self.now_us < end_us or self.head.in_train:
-            self.now_us += self._step_us()
-            self.board.move_to(self.now_us)
+            self.board.spend(self._step_us())
             if not self.head.in_train:
+                began_us = self.now_us if self.board.edges.is_empty() else self.board.first_edge_us
                 self.head.labels = {"simulated": "1", "train": self._label}
-                if time := self._time(self.now_us / 1e6):
+                if time := self._time(began_us / 1e6):
                     self.head.labels["time"] = iso(time)
-            self.head.poll(self.board.ticks(self.now_us))
+            self.board.run(self.head.poll)
             lines = b""
             while self._tags and self._tags[-1][0] * 1e6 <= self.now_us:
                 at_s, car = self._tags.pop()
@@ -58,13 +61,13 @@ class Site:
 
     def _step_us(self) -> int:
         """Polls at which nothing can happen are skipped."""
-        if self.head.is_sampling():
-            return SAMPLE_US
+        if self.head.is_sampling() or not self.board.edges.is_empty():
+            return POLL_US
         coming_us = [self.now_us + _IDLE_STEP_US, self.board.next_edge_us]
         if self._tags:
             coming_us.append(round(self._tags[-1][0] * 1e6))
         wait_us = min(at_us for at_us in coming_us if at_us is not None) - self.now_us
-        return max(1, wait_us // SAMPLE_US) * SAMPLE_US
+        return max(POLL_US, wait_us)
 
     def _time(self, at_s: float) -> datetime | None:
         return self._start + timedelta(seconds=at_s) if self._start else None

@@ -14,11 +14,13 @@ from wayside_shared.quantities import (
 )
 from wayside_sim.bench.scenario import Expected, Scenario
 from wayside_sim.bench.train import Train, TrueAxle
+from wayside_sim.firmware.head import TOP_SPEED_KMH
 
 _TOLERANCES = {BEARING_RISE.key: 1.0, WHEEL_TEMP.key: 2.0, STATIC_LOAD.key: 3.0, IMPACT.key: 3.0}
 """Metric. Each is several times its sensor's noise, and far less than wheels differ by."""
 _SIZE_TOLERANCE_MM = 0.25
 _SPEED_TOLERANCE = 0.02
+_CRAWL_KMH = 4
 _MOST_TOLD = 8
 
 
@@ -110,7 +112,9 @@ def _train_problems(scenario: Scenario, train: Train, passes: Sequence[Pass]) ->
     passing = passes[0]
     if len(passing.train_axle) != len(train.axles):
         yield f"{len(passing.train_axle)} axles were stored, of {len(train.axles)}"
-    if unread := [key for key in WHEEL_QUANTITIES if None in passing.readings.get(key, [None])]:
+    if unread := [
+        key for key in _must_be_read(scenario) if None in passing.readings.get(key, [None])
+    ]:
         yield f"readings of {', '.join(unread)} are missing"
     direction = "increasing" if scenario.increasing else "decreasing"
     if passing.direction != direction:
@@ -118,6 +122,14 @@ def _train_problems(scenario: Scenario, train: Train, passes: Sequence[Pass]) ->
     speed_error = abs((passing.speed_kmh or 0) / scenario.speed_kmh - 1)
     if scenario.stop is None and speed_error > _SPEED_TOLERANCE:
         yield f"the speed was stored as {passing.speed_kmh} km/h, not {scenario.speed_kmh:.1f}"
+
+
+def _must_be_read(scenario: Scenario) -> list[str]:
+    """The head reads no wheel above its top speed, and no impact of one that crawls."""
+    if scenario.speed_kmh > TOP_SPEED_KMH:
+        return []
+    crawls = scenario.stop is not None or scenario.speed_kmh < _CRAWL_KMH
+    return [key for key in WHEEL_QUANTITIES if not (crawls and key == IMPACT.key)]
 
 
 def _must_be_named(scenario: Scenario, train: Train) -> list[str]:

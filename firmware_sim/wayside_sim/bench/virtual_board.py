@@ -1,8 +1,8 @@
-"""A board whose sensors see a simulated train."""
+"""A board whose sensors see a simulated train, and whose work takes as long as a Pico's."""
 
-import math
 import random
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,8 +14,8 @@ from wayside_sim.bench.scenario import Fault, Scenario
 from wayside_sim.bench.train import Train, TrueAxle
 from wayside_sim.firmware.board import AMBIENT_INPUT, SENSOR_GAP_MM, WIRING, Board
 from wayside_sim.firmware.channels import FULL_COUNTS, RANGES, ZERO_COUNTS
-from wayside_sim.firmware.edges import TICKS_MASK, A, B
 from wayside_sim.firmware.frames import SCALE
+from wayside_sim.firmware.queues import EDGES, ROWS, TICKS_MASK, A, B
 from wayside_sim.firmware.sampler import TARGET_RISE_C
 
 _ZONE_M = 0.15
@@ -24,6 +24,7 @@ _TRACK_CIRCUIT_M = 20.0
 _STOP_PAST_M = 0.8
 _NOISE_COUNTS = 1.5
 _JITTER_US = 15
+_EDGES_PER_AXLE = 4
 _FAULT_COUNTS = {"dead": 0, "stuck": 1100, "saturated": FULL_COUNTS}
 _FROM_CONTOUR = ("flange_height_mm", "flange_thickness_mm", "qr_mm", "hollow_mm")
 _GAUGES = {quantity.key for quantity in DIMENSIONS}
@@ -31,6 +32,26 @@ _INPUTS: dict[int, tuple[str, Side]] = {
     AMBIENT_INPUT: (AMBIENT.key, "L"),
     **{pair[i]: (key, rail) for key, pair in WIRING.items() for i, rail in enumerate(SIDES)},
 }
+
+
+@dataclass(frozen=True, slots=True)
+class Costs:
+    """How long the firmware takes on an emulated Pico. tests/sim/test_pico.py holds it to these."""
+
+    row_period_us: int = 540
+    poll_us: int = 400
+    filtered_row_us: int = 14
+    axle_us: int = 12_000
+    axle_quantity_us: int = 3_000
+    collection_us: int = 12_000
+    axles_per_collection: int = 16
+
+    def of_axle_us(self, quantities: int) -> int:
+        """To report one axle on a head that has sensors for so many quantities."""
+        return self.axle_us + quantities * self.axle_quantity_us
+
+
+PICO_COSTS = Costs()
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -41,14 +62,17 @@ class _Edge:
 
 
 class VirtualBoard(Board):
-    """`move_to` sets the time. `axle_at_site` is the last axle to have reached the sensors.
+    """`now_us` is its clock. `axle_at_site` is the last axle to have reached the sensors.
 
-    It is 0 before the train, and one more than the last axle after it.
+    That is 0 before the train, and one more than the last axle after it. `first_edge_us` is the
+    time of the oldest edge that the head has yet to take, if there is one.
     """
 
-    def __init__(self, scenario: Scenario, train: Train) -> None:
+    def __init__(self, scenario: Scenario, train: Train, costs: Costs = PICO_COSTS) -> None:
         super().__init__([k for k in WIRING if not (scenario.contours and k in _FROM_CONTOUR)])
-        self.axle_at_site = 0
+        self.now_us = self.first_edge_us = self.axle_at_site = 0
+        self._costs = costs
+        self._uncollected_axles = 0.0
         self._scenario = scenario
         self._axles = train.axles
         self._offsets_m = [axle.offset_m for axle in train.axles]
@@ -64,7 +88,7 @@ class VirtualBoard(Board):
         self._target_shown = False
         self._nearest = self._gauged = train.axles[0]
         self._distance_m = self._past_m = self._speed_m_s = 0.0
-        self.move_to(0)
+        self._move_train()
 
     @property
     def next_edge_us(self) -> int | None:
@@ -75,17 +99,29 @@ class VirtualBoard(Board):
         """The counter starts close to its end, so that it wraps under most trains."""
         return (at_us - 5_000_000) & TICKS_MASK
 
-    def move_to(self, at_us: int) -> None:
-        while self._coming and self._coming[-1].at_us <= at_us:
-            edge = self._coming.pop()
-            self.edges.put(edge.sensor, edge.level, self.ticks(edge.at_us))
-        self._distance_m, self._speed_m_s = self.motion.at(at_us / 1e6)
-        self._nearest = self._axles[bisect_left(self._between_m, self._distance_m)]
-        self._past_m = self._distance_m - self._nearest.offset_m
-        if 0 <= self._past_m * math.copysign(1, self._speed_m_s) < _ZONE_M:
-            self._gauged = self._nearest
-        self.axle_at_site = bisect_left(self._offsets_m, self._distance_m + 2 * _ZONE_M)
-        self.axle_at_site += self._distance_m > self._offsets_m[-1] + _TRACK_CIRCUIT_M
+    def spend(self, us: int) -> None:
+        """Let the main loop work or sleep for `us`. The wheels that interrupt it add to that."""
+        while self._coming and (wait_us := self._coming[-1].at_us - self.now_us) <= us:
+            us -= max(0, wait_us)
+            self.now_us += max(0, wait_us)
+            self._record(row_due=False)
+        self.now_us += us
+        self._move_train()
+
+    def run(self, poll: Callable[[int], None]) -> None:
+        """Call the head's `poll`, and charge it for the edges and rows that it took."""
+        costs, first_edge, first_row = self._costs, self.edges.read, self.samples.read
+        poll(self.ticks(self.now_us))
+        axles = (self.edges.read - first_edge) % EDGES / _EDGES_PER_AXLE
+        rows = (self.samples.read - first_row) % ROWS
+        collections, self._uncollected_axles = divmod(
+            self._uncollected_axles + axles, costs.axles_per_collection
+        )
+        work_us = axles * costs.of_axle_us(len(self.fitted)) + collections * costs.collection_us
+        self.spend(costs.poll_us + rows * costs.filtered_row_us + round(work_us))
+
+    def sample(self) -> None:
+        self._record(row_due=True)
 
     def read(self, address: int) -> int:
         key, rail = _INPUTS[address]
@@ -113,6 +149,35 @@ class VirtualBoard(Board):
             return []
         points_mm = signals.contour_mm(self._gauged.wheels["L" if rail == "L" else "R"])
         return [(round(round(x, 2) * SCALE), round(round(y, 2) * SCALE)) for x, y in points_mm]
+
+    def _record(self, *, row_due: bool) -> None:
+        came_on: set[int] = set()
+        while True:
+            while self._coming and self._coming[-1].at_us <= self.now_us:
+                edge = self._coming.pop()
+                if self.edges.is_empty():
+                    self.first_edge_us = edge.at_us
+                came_on = came_on | {edge.sensor} if edge.level else came_on - {edge.sensor}
+                self._target_shown &= not edge.level
+                self._move_train()
+                gauges = [] if came_on else [self.read(address) for address in self.gauged]
+                self.edges.put(edge.sensor, edge.level, self.ticks(edge.at_us), gauges)
+            if not (came_on or row_due) or self.samples.is_full():
+                return
+            self._move_train()
+            self.samples.put([self.read(a) for a in self.followed], self.ticks(self.now_us))
+            self.now_us += self._costs.row_period_us
+            row_due = False
+
+    def _move_train(self) -> None:
+        self._distance_m, self._speed_m_s = self.motion.at(self.now_us / 1e6)
+        self._nearest = self._axles[bisect_left(self._between_m, self._distance_m)]
+        self._past_m = self._distance_m - self._nearest.offset_m
+        if self._speed_m_s:  # A gauge holds the figure of the wheel whose centre passed last.
+            last = bisect_left(self._offsets_m, self._distance_m) - (self._speed_m_s > 0)
+            self._gauged = self._axles[min(max(0, last), len(self._axles) - 1)]
+        self.axle_at_site = bisect_left(self._offsets_m, self._distance_m + 2 * _ZONE_M)
+        self.axle_at_site += self._distance_m > self._offsets_m[-1] + _TRACK_CIRCUIT_M
 
     def _signal(self, key: str, rail: Side) -> float:
         if key == AMBIENT.key:

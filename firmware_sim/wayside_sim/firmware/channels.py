@@ -3,6 +3,7 @@
 from array import array
 
 from .frames import SCALE
+from .viper import micropython, ptr16
 
 ZERO_COUNTS = 819
 """4 mA. A loop that reads well under it is broken."""
@@ -23,40 +24,61 @@ RANGES = {
 }
 """What 4 mA and 20 mA stand for. Change these to suit the sensors."""
 
-WINDOW = 5
-RANK = 3
+WINDOW = 9
+RANK = 5
 """A level counts once RANK of WINDOW samples in a row reach it: a running median."""
 
 _STUCK_AFTER_SAMPLES = 8
 
 
 class Channel:
-    """One sensor, and what it has read of the wheel in the gate. `add` allocates nothing."""
+    """One sensor, and what it has read of one wheel. `address` is its converter input."""
 
     def __init__(self, key: str, rail: str, address: int) -> None:
         self.key = key
         self.rail = rail
         self.address = address
-        self._window = array("H", [0] * WINDOW)
+        self._window = array("H", bytes(2 * WINDOW))
         self.clear()
 
     def clear(self) -> None:
-        for slot in range(WINDOW):
-            self._window[slot] = 0
         self.samples = 0
         self.peak = 0
         self.highest = 0
         self._lowest = FULL_COUNTS
+        self._slot = 0
 
-    def add(self, counts: int) -> None:
-        self._window[self.samples % WINDOW] = counts
-        self.samples += 1
-        if counts < self._lowest:
-            self._lowest = counts
-        # Only a sample above the peak can lift the median above it.
-        if counts > self.peak:
-            self.highest = max(self.highest, counts)
-            self._lift_peak()
+    @micropython.viper
+    def add(self, column: object, first: int, end: int):  # type: ignore[no-untyped-def]
+        """Filter the counts in `column`, an array of type H, from index `first` to before `end`."""
+        counts, window = ptr16(column), ptr16(self._window)  # type: ignore[arg-type]
+        peak, highest, lowest = int(self.peak), int(self.highest), int(self._lowest)
+        samples, slot = int(self.samples), int(self._slot)
+        size, rank = int(WINDOW), int(RANK)
+        while first < end:
+            level = counts[first]
+            first += 1
+            window[slot] = level
+            slot = slot + 1 if slot + 1 < size else 0
+            samples += 1
+            if level < lowest:
+                lowest = level
+            if level > highest:
+                highest = level
+            # Fewer than RANK were above the peak. If this makes RANK, their least is the median.
+            if level > peak:
+                above, least = 0, level
+                other = samples if samples < size else size
+                while other:
+                    other -= 1
+                    if window[other] > peak:
+                        above += 1
+                        if window[other] < least:
+                            least = window[other]
+                if above == rank:
+                    peak = least
+        self.peak, self.highest, self._lowest = peak, highest, lowest
+        self.samples, self._slot = samples, slot
 
     def state(self) -> str:
         if self.samples < RANK:
@@ -76,13 +98,3 @@ class Channel:
         steps = FULL_COUNTS - ZERO_COUNTS
         hundredths = (max(0, counts - ZERO_COUNTS) * (high - low) * 100 + steps // 2) // steps
         return low * SCALE + hundredths * (SCALE // 100)
-
-    def _lift_peak(self) -> None:
-        for level in self._window:
-            if level > self.peak:
-                reached = 0
-                for other in self._window:
-                    if other >= level:
-                        reached += 1
-                if reached >= RANK:
-                    self.peak = level

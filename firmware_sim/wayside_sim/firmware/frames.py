@@ -25,6 +25,8 @@ def decimal(scaled: int | None) -> str:
 
 def text(value: str) -> str:
     """Text with every byte that could upset a frame written as %XX."""
+    if value.isdigit() and len(value) == len(value.encode()):
+        return value  # Every axle has three such, and a Pico takes a millisecond over each.
     return "".join(
         chr(byte) if 32 <= byte < 127 and bytes([byte]) not in _RESERVED else "%{:02X}".format(byte)
         for byte in value.encode()

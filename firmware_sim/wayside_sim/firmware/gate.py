@@ -3,7 +3,7 @@
 A wheel gives A on, B on, A off, B off, or the mirror of it. The gate is open while either is on.
 """
 
-from .edges import A, B
+from .queues import A, B
 
 MIN_PULSE_US = 1000
 """A wheel covers a sensor for 3 ms at 360 km/h. Anything much shorter is interference."""
@@ -32,29 +32,33 @@ class WheelSensor:
 
 
 class Gate:
-    """After `edge` or `give_up` returns true, `a_us` and `b_us` describe a crossing."""
+    """After `edge` or `give_up` returns true, `a_us` and `b_us` describe a crossing.
+
+    `transit_us` is then how long the wheel took from one sensor to the other.
+    """
 
     def __init__(self) -> None:
         self.sensors = (WheelSensor("wheel_a"), WheelSensor("wheel_b"))
         self.opened_us = 0
         self.a_us: int | None = None
         self.b_us: int | None = None
+        self.transit_us = 0
         self._entered_by = A
         self._returns = 0
 
     def is_open(self) -> bool:
         return self.sensors[A].on or self.sensors[B].on
 
-    def has_wheel(self, now_us: int) -> bool:
-        """False once one sensor has been off for as long as it was on, whatever the other says.
+    def gone_for_us(self, now_us: int) -> int:
+        """How long ago the wheel must have left an open gate, or 0 if it may still be there.
 
+        It has left once one sensor has been off for as long as it was on, whatever the other says.
         So a sensor that sticks cannot let the next wheel's heat into this one's readings.
         """
         for sensor in self.sensors:
-            off_us = now_us - sensor.fell_us
-            if sensor.middle_us is not None and off_us > sensor.fell_us - sensor.rose_us:
-                return sensor.on
-        return self.is_open()
+            if sensor.middle_us is not None and not sensor.on:
+                return max(0, now_us - sensor.fell_us - (sensor.fell_us - sensor.rose_us))
+        return 0
 
     def edge(self, which: int, on: bool, at_us: int) -> bool:
         sensor = self.sensors[which]
@@ -103,6 +107,12 @@ class Gate:
         self.a_us, self.b_us = self.sensors[A].middle_us, self.sensors[B].middle_us
         if self.a_us is None and self.b_us is None:
             return False
+        if self.a_us is None or self.b_us is None:
+            # The zones overlap, so a pulse is longer than the transit. Half errs towards fast.
+            sensor = self.sensors[B if self.a_us is None else A]
+            self.transit_us = (sensor.fell_us - sensor.rose_us) // 2
+        else:
+            self.transit_us = abs(self.b_us - self.a_us)
         for sensor in self.sensors:
             sensor.misses = sensor.misses + 1 if sensor.middle_us is None else 0
             sensor.middle_us = None

@@ -48,8 +48,11 @@ def sensor_changed(link: Link, name: str, rail: str, state: str) -> None:
     link.send("SENSOR", ["name=" + name] + (["rail=" + rail] if rail else []) + ["state=" + state])
 
 
-def tested(link: Link, passed: bool, rises: list[int | None]) -> None:
+def tested(link: Link, passed: bool, rises: list[int | None], cause: str) -> None:
+    """`rises` are the scanners' readings of the target, and `cause` any other reason to fail."""
     fields = ["passed={}".format(int(passed))]
+    if cause:
+        fields.append("cause=" + text(cause))
     if rises:
         fields.append("bearing_rise_c=" + "/".join(decimal(rise) for rise in rises))
     link.send("TEST", fields)
