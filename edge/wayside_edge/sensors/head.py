@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from wayside_edge.events import AxleCrossed, AxleRead, Event, Heard, Mark
+from wayside_edge.events import AxleCrossed, AxleRead, Event, Fault, Heard, Mark, TrainBegan
 from wayside_edge.sensors.driver import Driver, Model
 from wayside_edge.sensors.frames import Frame, FrameParser
 from wayside_edge.sensors.head_contours import Contours
@@ -12,6 +12,10 @@ from wayside_edge.sensors.sequence import Sequence
 from wayside_shared.contours import EUROPE, MEASURING_POINTS, NORTH_AMERICA, MeasuringPoints
 from wayside_shared.rules import RuleSet
 from wayside_shared.settings import Section
+
+_REST_OF_A_TRAIN_S = 30
+"""Wheels that come this soon after a restart under a train are taken for the rest of that train."""
+_RESTARTED = Fault("unread_wheels", "the sensor head restarted under this train", "wheels_unread")
 
 
 def model(section: Section, rules: RuleSet) -> Model:
@@ -32,6 +36,9 @@ class HeadDriver(Driver):
         self._parser = FrameParser()
         self._sequence = Sequence(stored)
         self._heard = False
+        self._train_boot: str | None = None
+        """The boot that timed a train's last axle, until that train ends."""
+        self._restarted_s = 0
 
     @property
     def mark(self) -> Mark | None:
@@ -50,6 +57,7 @@ class HeadDriver(Driver):
                 self._contours.drop()
             if found.kind == "STATUS":
                 events.append(Heard("the head's status"))
+                self._restarted_s += found.boot != self._train_boot  # One comes every second.
             for ready in self._sequence.accept(found):
                 events += self._events_of(ready) if isinstance(ready, Frame) else [ready]
         return events
@@ -58,11 +66,20 @@ class HeadDriver(Driver):
         if frame.kind == "CONTOUR":
             return self._contours.add(frame)
         event, *faults = events_of(frame)
+        if isinstance(event, AxleCrossed):
+            self._train_boot, self._restarted_s = frame.boot, 0
+        elif frame.kind == "END":
+            self._train_boot = None
+        elif isinstance(event, TrainBegan) and self._restarted_under_a_train(frame.boot):
+            faults.append(_RESTARTED)
         if isinstance(event, AxleRead | AxleCrossed):
             return [*self._contours.measured(frame, event), *faults]
         if frame.kind != "SENSOR":
             self._contours.drop()
         return [event, *faults]
+
+    def _restarted_under_a_train(self, boot: str) -> bool:
+        return self._train_boot not in (None, boot) and self._restarted_s <= _REST_OF_A_TRAIN_S
 
     def stored(self, mark: Mark) -> None:
         self._sequence.stored(mark)

@@ -119,6 +119,17 @@ def test_a_train_that_the_head_could_not_read_is_not_free_of_defects(train, flag
     assert words in said
 
 
+@pytest.mark.parametrize(
+    ("last", "idle_s", "flags"), [("WAIT", 2, ["wheels_unread"]), ("WAIT", 40, []), ("END", 2, [])]
+)
+def test_the_rest_of_a_train_that_the_head_restarted_under_is_not_trusted(last, idle_s, flags):
+    driver = driver_from(HEAD)
+    driver.feed(frame(1, "BEGIN") + frame(2, "AXLE", "n=1,a_us=5") + frame(3, last, "axles=1"))
+    driver.feed(frame(0, "STATUS", "oldest=1,sent=0,dropped=0", boot="b01") * idle_s)
+    _began, *faults = driver.feed(frame(1, "BEGIN", boot="b01"))
+    assert [fault.flag for fault in faults] == flags
+
+
 def test_a_failed_self_test_gives_the_heads_own_cause():
     data = frame(1, "TEST", "passed=0,cause=MicroPython 1.22 is too old%2C sorry")
     assert driver_from(HEAD).feed(data) == [SelfTested("MicroPython 1.22 is too old, sorry")]
