@@ -5,7 +5,7 @@ QUICK := tests/shared tests/edge $(addprefix tests/aggregator/,cases ingest jobs
 # The tests on an emulated Pico are skipped where there is no npm.
 EMULATOR := $(if $(shell command -v npm),.venv/installed-emulator)
 
-.PHONY: install demo test quick lint bench fuzz mutants edge
+.PHONY: install demo test quick lint lowest bench fuzz mutants edge
 
 install: .venv/installed
 
@@ -23,6 +23,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests, on exactly the lower bounds in pyproject.toml. TESTS="tests/shared" runs only those.
+lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >.venv/lowest/bounds.txt
+	.venv/lowest/bin/pip install --quiet --no-compile -c .venv/lowest/bounds.txt -e '.[dev]'
+	.venv/lowest/bin/pytest $(TESTS)
 
 # make bench TOPICS="wear ingest" runs only those.
 bench: .venv/installed-bench $(EMULATOR)
