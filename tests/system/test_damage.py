@@ -6,6 +6,7 @@ import signal
 import subprocess
 import urllib.error
 from contextlib import closing
+from functools import partial
 
 import pytest
 from paho.mqtt.publish import multiple
@@ -45,11 +46,15 @@ def test_with_a_bad_page_the_centre_stays_up_says_so_and_notifies_stops(
     spoil(server.data, pages_of(server.data, table)[-1])
     start(server).expect("listening to")
 
+    def has_notified(stop):
+        assert server.running, server.output
+        return f"Train {stop.train}," in json.dumps(desk.messages)
+
     for minutes in (1, 2):
         stop = hot_stop(minutes=minutes, train=f"T{minutes}")
         sent = [message_of(make_pass(minutes=minutes), 2 * minutes), *[message_of(stop, 0)] * 2]
         multiple([(each.topic, each.payload) for each in sent], "127.0.0.1", broker.port)
-        wait_for(lambda stop=stop: f"Train {stop.train}," in json.dumps(desk.messages), "a notice")
+        wait_for(partial(has_notified, stop), "a notice")
     assert len(desk.messages) == 2
     wait_for(lambda: "is damaged" in page_text(server), "the banner")
     assert hot_stop().reason[:20] in page_text(server)

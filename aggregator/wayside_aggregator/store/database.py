@@ -3,6 +3,7 @@
 import fcntl
 import logging
 import sqlite3
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
@@ -139,6 +140,8 @@ class Store:
         """Turn SQLite's complaints about the file or the disk into a StoreError."""
         try:
             yield
+        except zlib.error as error:  # SQLite does not notice a bad page at the end of a blob.
+            raise note_damage(self.folder) from error
         except sqlite3.DatabaseError as error:
             name = getattr(error, "sqlite_errorname", "")
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):

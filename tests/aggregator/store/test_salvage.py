@@ -12,7 +12,7 @@ from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import CaseFilter, close_case, find_cases
-from wayside_aggregator.store.database import FILE_NAME, Store, known_damage
+from wayside_aggregator.store.database import FILE_NAME, DamageError, Store, known_damage
 from wayside_aggregator.store.passes import each_pass, totals
 from wayside_aggregator.web.app import create_app
 
@@ -133,6 +133,16 @@ def test_no_open_stop_ends_with_the_page_that_held_it(folder, salvaged, table):
     ]
     client = create_app(Centre(folder=new.folder)).test_client()
     assert client.get("/cases?state=any").status_code == 200
+
+
+def test_a_garbled_pass_that_sqlite_takes_for_sound_is_damage_too(wayside, folder, salvaged):
+    with Store(folder) as store:
+        with store.writing():
+            store.execute("UPDATE consists SET packed = zeroblob(50) WHERE pass = 1")
+        with pytest.raises(DamageError):
+            arrive(store, PASSES[0])
+    assert "Pass 1 cannot be read" in wayside("check", "--data", folder, exit_code=1).stdout
+    assert list(each_pass(salvaged()[0])) == PASSES[1:]
 
 
 def test_a_file_that_is_cut_short_gives_what_is_left(folder, salvaged):
