@@ -230,3 +230,15 @@ def test_a_train_of_unknown_age_is_warned_once_it_shows_that_it_is_still_there(r
     site.wait(0.1)
     site.tell("head", TrainWaits())
     assert (site.speak_all(), site.crew) == (["alarm"], ["told"])
+
+
+def test_a_warning_whose_journal_is_lost_does_not_count_for_a_later_train():
+    site = Site(HEAD + RADIO)
+    site.tell("head", TrainBegan(), BURNING)
+    site.speak_all()
+    site.journal.clear()
+    site.restart(after_s=3600)
+    site.tell("head", TrainBegan())
+    site.restart()
+    site.tell("head", BURNING)
+    assert (site.crew, site.speaking["announcer 1"].verdict) == (["told", "owed"], "alarm")

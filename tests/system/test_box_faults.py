@@ -105,6 +105,16 @@ def test_a_train_that_a_head_held_while_the_agent_was_away_is_not_announced(tmp_
     assert hut.said("begun") == []
 
 
+def test_a_train_that_is_passing_is_announced_although_a_frame_must_be_asked_for(tmp_path, start):
+    hut = Hut(tmp_path, sensor=f'serial = "{tmp_path / "tty"}"\n')
+    line = start(Terminal(hut.port))
+    start(hut.agent).expect("reading ")
+    line.write(frame(1, "BEGIN") + frame(3, "END", "axles=1"))
+    wait_for(lambda: b"RESEND" in line.read(), "the box to ask")
+    line.write(frame(2, "AXLE", "n=1,bearing_rise_c=120/90"))
+    wait_for(lambda: "stop" in hut.said("heard"), "the stop")
+
+
 def test_a_port_that_stays_open_but_mute_is_opened_afresh(tmp_path, start):
     hut = Hut(tmp_path, sensor=hot_box("heard_every_s = 1", port=tmp_path / "tty"))
     start(Terminal(tmp_path / "hung"))

@@ -179,16 +179,17 @@ class Schedule:
         `age_s` says how long ago a moment was, and is infinite where nobody can tell.
         """
         for kept in json.loads(saved):
+            timed_at = kept["timed_at"] and Moment(*kept["timed_at"])
+            passing = self._passing.get(kept["track"])
             if kept["left_at"]:
-                timed_at, left_at = kept["timed_at"], Moment(*kept["left_at"])
-                visit = _Visit(kept["track"], timed_at and Moment(*timed_at), True, None, left_at)
-                followed = visit.track in self._passing or kept["followed"]
-                left_s = 0 if followed else self._in_range_s - age_s(left_at)
-                visit.in_range_until_s = now.steady_s + left_s
+                visit = _Visit(kept["track"], timed_at, True, left_at=Moment(*kept["left_at"]))
+                left_s = self._in_range_s - age_s(Moment(*kept["left_at"]))
+                followed = passing or kept["followed"]
+                visit.in_range_until_s = now.steady_s + (0 if followed else left_s)
                 visit.owed = {alarm["id"]: _alarm(alarm, site) for alarm in kept["owed"]}
                 self._visits.insert(0, visit)
-            elif kept["track"] in self._passing:
-                visit = self._passing[kept["track"]]
+            elif passing and passing.timed_at == timed_at:
+                visit = passing
                 visit.present &= kept["present"]
             else:
                 continue

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import serial
 
 from wayside_edge import clock
-from wayside_edge.events import PORT, Batch, Condition, Mark, Moment
+from wayside_edge.events import PORT, Batch, Condition, Event, Mark, Moment, TrainBegan
 from wayside_edge.sensors.driver import Driver
 
 log = logging.getLogger(__name__)
@@ -143,12 +143,10 @@ class Port:
             reply = self._driver.replies(now.steady_s)
         if self._driver.answered(data):
             self._mute, self._reopen_at_s = False, now.steady_s + self._mute_after_s
-        if b",RESEND" in reply:
-            self._asked_at_s = now.steady_s
+        overdue = self._is_overdue(events, reply, now.steady_s)
         moved = mark if mark != before and mark and mark.number else None
         self._unreported_bytes += len(data)
         if events or moved:
-            overdue = now.steady_s - self._asked_at_s < _OVERDUE_FOR_S
             self._emit(Batch(self._sensor, now, events, moved, self._unreported_bytes, overdue))
             self._unreported_bytes = 0
         if data and self._tap:
@@ -156,3 +154,11 @@ class Port:
         if reply:
             with suppress(serial.SerialTimeoutException):  # The head's next STATUS asks again.
                 port.write(reply)
+
+    def _is_overdue(self, events: list[Event], reply: bytes, now_s: float) -> bool:
+        """Whether the driver is catching up. A train that begins unasked is passing now."""
+        was_asking = now_s - self._asked_at_s < _OVERDUE_FOR_S
+        if b",RESEND" not in reply:
+            return was_asking
+        self._asked_at_s = now_s
+        return was_asking or not any(isinstance(event, TrainBegan) for event in events)
