@@ -7,6 +7,7 @@ Any exception but a clear refusal is a finding. Its input is kept in build/fuzz/
 """
 
 import argparse
+import logging
 import subprocess
 import sys
 from contextlib import suppress
@@ -120,6 +121,7 @@ def fuzz(name, seconds):
     for number, sample in enumerate(samples):
         (corpus / f"sample-{number}").write_bytes(sample)
     flags = f"-max_total_time={seconds}", f"-artifact_prefix={corpus.parent}/", "-verbosity=0"
+    logging.disable()
     atheris.Setup([sys.argv[0], str(corpus), *flags, "-print_final_stats=1", "-timeout=20"], target)
     atheris.Fuzz()
 

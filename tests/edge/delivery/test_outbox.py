@@ -11,6 +11,7 @@ from wayside_edge.delivery.recorder import Recorder
 from wayside_edge.delivery.window import Window
 from wayside_edge.events import Mark
 from wayside_shared.errors import InputError
+from wayside_shared.messages import Progress
 
 
 @pytest.fixture
@@ -195,3 +196,33 @@ def test_a_record_is_sent_again_ever_more_slowly_until_the_link_returns():
     assert window.due([1, 2], 16) == [2]
     window.reset()
     assert window.due([1, 2], 16) == [1, 2]
+
+
+def test_while_the_disk_refuses_memory_sheds_the_oldest_passes_and_offers_the_alarms(path):
+    alarm, passes = Kept("alarm", b"a"), [Kept("pass", bytes([n]) * 1_000_000) for n in range(5)]
+    with closing(Outbox(path, 10**7)) as outbox:
+        recorder = Recorder(outbox, lambda _: None)
+        recorder.add(Changes([alarm], journal=[("1", "gone"), ("2", "stays")]), 0)
+        assert recorder.unwritten_alarms() == []
+        outbox._db.execute("PRAGMA query_only = ON")
+        assert not recorder.flush()
+        recorder.add(Changes(passes, finished={"1"}, journal=[("1", "new")], shed=1), 0)
+        assert not recorder.flush()
+        assert recorder.unwritten_alarms() == [alarm]
+        outbox._db.execute("PRAGMA query_only = OFF")
+        assert recorder.flush()
+        assert [*held(outbox).values()] == [alarm, *passes[2:]]
+        assert (outbox.shed, outbox.journal()) == (3, [("1", "new"), ("2", "stays")])
+
+
+def test_a_receipt_that_the_disk_refuses_is_kept_and_its_record_is_not_sent_again(path):
+    with closing(Outbox(path, 10**6)) as outbox:
+        outbox.write(Changes(records("pass", 3)))
+        outbox._db.execute("PRAGMA query_only = ON")
+        outbox.free([1])
+        assert ([w.seq for w in outbox.oldest("pass", 2)], outbox.backlog) == ([2, 3], 3)
+        outbox._db.execute("PRAGMA query_only = OFF")
+        outbox.write(Changes())
+        assert (outbox.backlog, outbox.progress) == (2, Progress(outbox.epoch, 2, 3))
+        outbox.free([2, 3])
+        assert outbox.progress == Progress(outbox.epoch, 4, 3)
