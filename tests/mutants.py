@@ -33,7 +33,10 @@ AREAS = {
     ),
     "announcer": (
         ["wayside_edge/announcer/*", "wayside_edge/box.py"],
-        [f"edge/test_{name}.py" for name in ("owed_stops", "announcer", "box", "settings")],
+        [
+            f"edge/test_{name}.py"
+            for name in ("owed_stops", "wording", "announcer", "all_clear", "box")
+        ],
     ),
     "delivery": (["wayside_edge/delivery/*"], ["edge/delivery"]),
     "ingest": (["wayside_aggregator/ingest/*"], ["aggregator/ingest"]),

@@ -4,8 +4,9 @@ import queue
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 
 from wayside_edge.announcer.commands import Command, Speaker, Spoken
@@ -101,3 +102,12 @@ def test_a_missing_program_shows_before_any_train_and_until_it_is_installed(tmp_
         assert radio.problem == f"{tmp_path / 'radio'} is not a program that can be run"
         (tmp_path / "radio").symlink_to(sys.executable)
         processes.wait_for(lambda: radio.problem is None, "the radio to be found")
+
+
+def test_a_command_is_ended_with_its_children(tmp_path):
+    with running(speaker("sh", "-c", f"sleep 600 & echo $! > {tmp_path}/child; wait")) as radio:
+        radio.say(STOP)
+        wait_for(tmp_path / "child", "\n")
+        child = psutil.Process(int((tmp_path / "child").read_text()))
+    with suppress(psutil.NoSuchProcess):
+        processes.wait_for(lambda: child.status() == psutil.STATUS_ZOMBIE, "its end", 20)

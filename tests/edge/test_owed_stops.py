@@ -12,6 +12,7 @@ from tests.support.edge import (
     hot_box,
     report,
 )
+from wayside_edge.announcer.commands import Spoken
 from wayside_edge.events import AxleRead, Heard, SelfTested, TrainBegan, TrainEnded, TrainWaits
 from wayside_shared.times import from_ms
 
@@ -23,7 +24,9 @@ BURNING = AxleRead(1, {"bearing_rise_c": (120.0, 90.0)})
 
 @pytest.fixture
 def site():
-    return Site(hot_box() + RADIO)
+    site = Site(hot_box() + RADIO)
+    site.wait(5000)
+    return site
 
 
 def copies(site):
@@ -60,7 +63,7 @@ def test_a_failing_command_is_tried_ever_more_slowly_until_it_speaks(site):
     tried_at_s = []
     for _ in range(40):
         if site.speaking:
-            tried_at_s.append(site.now_s)
+            tried_at_s.append(site.now_s - 5000)
             site.finish_speaking("no radio")
         site.wait(1)
     assert (tried_at_s, site.crew) == ([0, 1, 3, 7, 15, 25, 35], ["owed"])
@@ -132,6 +135,54 @@ def test_a_relay_hears_only_its_verdicts_and_does_not_hide_a_dead_radio():
     assert site.prints(HOT).speak_all() == ["alarm", "stop"]
     site.wait(300)
     assert site.crew == ["not_told"]
+
+
+@pytest.mark.parametrize("radio", [RADIO + 'on = ["stop"]\n', RADIO.replace(', "{text}"', "")])
+def test_any_command_that_speaks_tells_the_crew_although_another_hangs(radio):
+    site = Site(hot_box() + RADIO + radio).prints(HOT)
+    for _ in range(2):
+        site.finish_speaking(command="announcer 2")
+    assert (site.crew, site.speaking.get("announcer 2")) == (["told"], None)
+
+
+def test_the_end_of_an_announcement_that_was_cut_short_tells_no_stop(site):
+    routine = site.prints(report(2)).speaking["announcer 1"]
+    site.prints(HOT)
+    assert site.box.spoken(Spoken("announcer 1", routine, None), site.now).records == []
+    assert site.speak_all() == ["alarm", "stop"]
+
+
+def test_each_tracks_stop_outlives_a_restart_and_is_spoken_once():
+    site = Site(TWO_TRACKS + RADIO).prints(HOT).prints(report(2, hot=[5]), "other")
+    site.restart()
+    site.speak_all()
+    heard = sorted((said.track, said.verdict) for said in site.heard)
+    assert (heard, site.crew) == ([("1", "alarm"), ("1", "stop"), ("2", "stop")], ["told"] * 2)
+
+
+def test_told_at_is_by_the_wall_clock_after_a_reboot(site):
+    site.prints(HOT)
+    site.wall_lead_s, site.now_s = site.wall_lead_s + site.now_s, 0
+    site.restart(after_s=30)
+    site.speak_all()
+    assert (site.alarms[0].told_at - site.alarms[0].time).total_seconds() == 30
+
+
+def test_an_idle_box_writes_nothing_and_every_copy_of_a_stop_keeps_its_clock(site):
+    site.prints(report(1, hot=[3, 5]))
+    assert site.box.tick(site.now).notes == {}
+    site.now_s += 300
+    outcome = site.box.tick(site.now)
+    assert [at.steady_s for at in outcome.timed_at.values()] == [5000, 5000]
+
+
+@pytest.mark.parametrize(("after_s", "heard"), [(299, ["alarm", "stop"]), (301, [])])
+def test_the_journal_shows_how_old_a_heads_frames_can_be(after_s, heard):
+    site = Site(HEAD + RADIO)
+    site.tell("head", TrainBegan())
+    site.restart(after_s=after_s)
+    site.tell("head", TrainEnded(0), TrainBegan(), BURNING, TrainEnded(1), overdue=True)
+    assert site.speak_all() == heard
 
 
 def test_a_relay_counts_where_it_is_the_only_announcer():

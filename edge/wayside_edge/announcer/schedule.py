@@ -86,7 +86,7 @@ class Schedule:
         self._turns: list[_Turn] = []
         self._speaking: dict[str, _Turn] = {}
         self._withheld: dict[_Visit, Announcement] = {}
-        self._unsaved = False
+        self._last_saved: list[dict[str, Any]] = []
 
     def train_came(self, track: str, timed_at: Moment | None, now: Moment, present: bool) -> None:
         """Nothing more is begun for the track's earlier trains."""
@@ -106,7 +106,7 @@ class Schedule:
         if overdue or visit.doubted_at_s is None:
             visit.doubted_at_s = now.steady_s
         elif now.steady_s - visit.doubted_at_s >= _PROOF_OF_PRESENCE_S:
-            visit.present = self._unsaved = True
+            visit.present = True
             if warning := self._withheld.pop(visit, None):
                 self._say(visit, warning, now)
 
@@ -132,7 +132,6 @@ class Schedule:
         visit = self._passing.pop(track)
         visit.left_at = now
         visit.in_range_until_s = now.steady_s + self._in_range_s
-        self._unsaved |= visit.warned_of is not None
         if verdict:
             self._say(visit, verdict, now)
         self._withheld.pop(visit, None)
@@ -148,7 +147,6 @@ class Schedule:
             turn.retry_s = min(2 * turn.retry_s, _LONGEST_RETRY_S)
         else:
             self._turns.remove(turn)
-            self._unsaved |= said.urgent
         if said.urgent and not failed and command in self._voices:
             self._told(turn.visit, said, now)
         self.tick(now)
@@ -159,17 +157,17 @@ class Schedule:
         waited_on = {turn.visit for turn in self._turns}
         for visit in [v for v in self._visits if v.left_at and v not in waited_on]:
             self._visits.remove(visit)
-            self._unsaved |= bool(visit.owed or visit.warned_of)
             for alarm in visit.owed.values():
                 log.error("the crew of train %r was NOT told: %s", alarm.train, alarm.reason)
                 self.settled.append((replace(alarm, crew="not_told"), visit.timed_at))
 
     def unsaved(self) -> bytes | None:
         """What must outlive a restart, if that has changed since it was last asked for."""
-        if not (self._unsaved and self._commands):
+        saved = [self._saved(visit) for visit in self._visits if visit.owed or visit.warned_of]
+        if saved == self._last_saved:
             return None
-        self._unsaved = False
-        return to_json([self._saved(v) for v in self._visits if v.owed or v.warned_of])
+        self._last_saved = saved
+        return to_json(saved)
 
     def restore(
         self, saved: bytes, site: str, age_s: Callable[[Moment], float], now: Moment
@@ -178,6 +176,7 @@ class Schedule:
 
         `age_s` says how long ago a moment was, and is infinite where nobody can tell.
         """
+        self._last_saved = json.loads(saved)
         for kept in json.loads(saved):
             timed_at = kept["timed_at"] and Moment(*kept["timed_at"])
             passing = self._passing.get(kept["track"])
@@ -221,7 +220,6 @@ class Schedule:
         }
 
     def _say(self, visit: _Visit, said: Announcement, now: Moment) -> None:
-        self._unsaved |= said.urgent
         if not visit.present:
             self._withheld[visit] = said
             return
@@ -240,7 +238,6 @@ class Schedule:
     def _give_up(self, outdated: Callable[[_Turn], bool]) -> None:
         """Those that are being spoken may end, but are not tried again."""
         for turn in [turn for turn in self._turns if outdated(turn)]:
-            self._unsaved |= turn.announcement.urgent
             turn.last_try = True
             if self._speaking.get(turn.command) is not turn:
                 self._turns.remove(turn)

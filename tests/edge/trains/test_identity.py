@@ -237,3 +237,23 @@ def test_forced_pairs_are_those_that_brute_force_finds_in_every_best_matching(sp
     ]
     most = max(map(len, matchings))
     assert set(forced_pairs(choices)) == set.intersection(*(m for m in matchings if len(m) == most))
+
+
+@pytest.mark.parametrize(
+    "second_reading",
+    [
+        lambda at_m, tag: (at_m + 0.5, replace(tag, turned=not tag.turned)),
+        lambda at_m, tag: (at_m + 45, tag),
+    ],
+    ids=["from its other side", "beside another car"],
+)
+def test_a_tag_whose_readings_contradict_each_other_names_no_car(second_reading):
+    train = Consist(["hopper"] * 6)
+    train.tags.append(second_reading(*train.tags[1]))
+    assert train.named_in(*Site(HEAD + AEI).play(train.timeline()).passes) == {1, 3, 4, 5, 6}
+
+
+def test_a_tag_with_another_axle_count_than_its_vehicle_names_no_car():
+    train = Consist(["hopper"] * 3)
+    train.tags[1] = train.tags[1][0], replace(train.tags[1][1], axles=6)
+    assert train.named_in(*Site(HEAD + AEI).play(train.timeline()).passes) == {1, 3}
