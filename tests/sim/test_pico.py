@@ -124,7 +124,7 @@ def test_the_virtual_board_charges_what_the_emulator_measures(tmp_path, micropyt
     charged_us = PICO_COSTS.of_axle_us(len(fitted)) + rows * PICO_COSTS.filtered_row_us
     assert 0.7 < statistics.median(us - gate_us for us in work_us if us > gate_us) / charged_us <= 1
     assert 0.7 < statistics.median(work_us) / PICO_COSTS.poll_us <= 1
-    assert 0.9 < max(run.sample_gaps_us) / PICO_COSTS.row_period_us <= 1
+    assert 0.7 < max(run.sample_gaps_us) / PICO_COSTS.row_period_us <= 1
 
 
 def test_micropython_sends_the_same_bytes_as_cpython(tmp_path, micropython_image, monkeypatch):

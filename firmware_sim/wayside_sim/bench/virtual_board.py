@@ -38,7 +38,7 @@ _INPUTS: dict[int, tuple[str, Side]] = {
 class Costs:
     """How long the firmware takes on an emulated Pico. tests/sim/test_pico.py holds it to these."""
 
-    row_period_us: int = 540
+    row_period_us: int = 570
     poll_us: int = 400
     filtered_row_us: int = 14
     axle_us: int = 12_000
