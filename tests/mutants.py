@@ -80,7 +80,7 @@ def stage(area):
         "also_copy": ["examples"],
         "pytest_add_cli_args_test_selection": [f"tests/{test}" for test in tests],
         "disable_mutation_types": ["string", "argument"],  # Wording, and what mypy refuses.
-        "timeout_multiplier": 3,
+        "timeout_multiplier": 5,
     }
     table = "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
     project = (ROOT / "pyproject.toml").read_text()

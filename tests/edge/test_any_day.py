@@ -3,19 +3,11 @@
 The test knows what each train really had, and which of its lines reached the box.
 """
 
+import random
+from collections import Counter
 from dataclasses import dataclass, field
 
 import pytest
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import (
-    RuleBasedStateMachine,
-    initialize,
-    invariant,
-    precondition,
-    rule,
-    run_state_machine_as_test,
-)
 
 from tests.support.edge import (
     AXLE_LINE,
@@ -37,7 +29,9 @@ DETECTORS = {
     "no end line": hot_box(lines=(BEGIN_LINE, AXLE_LINE, UNMAPPED_END, TEST_LINES)),
     "defects only": hot_box("every_axle = false", (BEGIN_LINE, AXLE_LINE, END_LINE, TEST_LINES)),
 }
-PLACES = st.sets(st.integers(1, 8), max_size=2)
+DAYS = 60
+STEPS = 40
+ALL = 999
 
 
 @dataclass
@@ -62,12 +56,11 @@ class WatchedSite(Site):
             self.begun.append((announcement, self.latest))
 
 
-class AnyDay(RuleBasedStateMachine):
-    """Train n has 4 n + 48 axles, so that a verdict's count shows whose it is."""
+class AnyDay:
+    """Train n has 48 + 4 n axles, so that a verdict's count shows whose it is."""
 
-    def __init__(self, detector):
-        super().__init__()
-        self.detector = detector
+    def __init__(self, detector, seed):
+        self.detector, self.choose = detector, random.Random(seed).choice
         self.site = WatchedSite(DETECTORS[detector] + RADIO)
         self.trains = {}
         self.port_open = True
@@ -79,29 +72,35 @@ class AnyDay(RuleBasedStateMachine):
         train = self.trains.get(len(self.trains))
         return train if train and train.printed < len(train.lines) else None
 
-    @initialize(tested=st.sampled_from([True, True, False]))
-    def commission(self, tested):
-        if tested:
-            self.self_test(passed=True)
+    def run(self):
+        steps = [self.report_goes_on] * 4 + [self.announcer_ends] * 2 + [self.pass_time]
+        steps += self.self_test, self.port_drops, self.restart, self.clock_steps, self.reprint
+        for _ in range(STEPS):
+            self.choose(steps)()
+            self.only_a_sound_train_that_was_seen_whole_is_cleared()
+        self.port_returns()
+        for seconds in (3, IN_RANGE_S):
+            self.pass_time(seconds)
+        self.every_stop_is_told_or_shown_as_untold()
+        self.nothing_is_begun_for_a_train_once_the_next_has_come()
 
-    @precondition(lambda self: not self.printing)
-    @rule(hot=PLACES, unread=PLACES, lines=st.sampled_from([999, 999, 1, 6, 30]))
-    def train_comes(self, hot, unread, lines):
+    def train_comes(self):
         self.pass_time(3)
         number = len(self.trains) + 1
         axles = 48 + 4 * number
-        text = report(number, axles, hot=hot, unread=unread)
+        hot, unread = self.choose([(), (), (2,), (3, 8)]), self.choose([(), (), (1,), (4, 6)])
+        lines = report(number, axles, hot=hot, unread=unread)
         if self.detector == "defects only":
-            text, unread = [text[0], *(text[n] for n in sorted(hot)), text[-1]], ()
-        sound = not hot and len(unread) <= UNREAD_ALLOWANCE * 2 * axles
-        self.trains[number] = TrueTrain(text, sound)
-        self.report_goes_on(lines)
+            lines, unread = [lines[0], *(lines[n] for n in hot), lines[-1]], ()
+        self.trains[number] = TrueTrain(
+            lines, not hot and len(unread) <= UNREAD_ALLOWANCE * 2 * axles
+        )
 
-    @precondition(lambda self: self.printing)
-    @rule(count=st.sampled_from([999, 1, 5]))
-    def report_goes_on(self, count):
+    def report_goes_on(self, count=None):
+        if not self.printing:
+            self.train_comes()
         train = self.printing
-        lines = train.lines[train.printed :][:count]
+        lines = train.lines[train.printed :][: count or self.choose([1, 1, 5, 53, ALL, ALL])]
         train.printed += len(lines)
         if not self.port_open:
             train.missed += sum(line.startswith("AX") for line in lines)
@@ -110,61 +109,54 @@ class AnyDay(RuleBasedStateMachine):
         self.site.latest = len(self.trains)
         self.site.prints(lines)
 
-    @precondition(lambda self: self.trains and not self.printing and self.port_open)
-    @rule()
-    def last_report_is_printed_again(self):
-        """One that the box did not get whole is news to it, and is left out here."""
-        train, passes = self.trains[len(self.trains)], self.site.passes
+    def reprint(self):
+        """A report that the box did not get whole is news to it, and is left out here."""
+        passes = self.site.passes
         whole = passes and passes[-1].train == str(len(self.trains)) and not passes[-1].flags
-        if whole and self.detector != "defects only":
-            self.site.prints(train.lines)
+        if whole and self.port_open and self.detector != "defects only":
+            self.site.prints(self.trains[len(self.trains)].lines)
             self.pass_time(3)
             assert self.site.passes == passes
 
-    @rule(passed=st.booleans())
-    def self_test(self, passed):
+    def self_test(self):
         if self.port_open:
-            self.site.prints(["TEST OK" if passed else "TEST FAIL"])
-            self.test_passed = passed
+            self.test_passed = self.choose([True, True, True, False])
+            self.site.prints(["TEST OK" if self.test_passed else "TEST FAIL"])
 
-    @rule(stays_away=st.booleans())
-    def port_drops_or_returns(self, stays_away):
+    def port_drops(self):
         if self.port_open:
             self.site.port("gone")
-            if self.printing and not stays_away:
-                self.port_open = False
-                self.report_goes_on(3)
-        self.port_open = not (self.port_open and stays_away)
-        if self.port_open:
-            self.site.port(None)
-
-    @rule(
-        after_s=st.sampled_from([2, 60, 21_600]), reboot=st.booleans(), synchronised=st.booleans()
-    )
-    def restart(self, after_s, reboot, synchronised):
-        self.port_open = False
+            self.port_open = False
         if self.printing:
-            self.report_goes_on(3 if after_s == 2 else 999)
-        self.site.restart(after_s=after_s, reboot=reboot, synchronised=synchronised)
+            self.report_goes_on(self.choose([1, 3, ALL]))
+        if self.choose([True, True, False]):
+            self.port_returns()
+
+    def port_returns(self):
         self.port_open = True
         self.site.port(None)
 
-    @rule(step_s=st.sampled_from([-604_800, -5, 3600]))
-    def clock_steps(self, step_s):
-        self.site.wall_lead_s += step_s
+    def restart(self):
+        after_s, self.port_open = self.choose([2, 60, 21_600]), False
+        if self.printing:
+            self.report_goes_on(self.choose([1, 3]) if after_s == 2 else ALL)
+        reboot, synchronised = self.choose([True, False]), self.choose([True, False])
+        self.site.restart(after_s=after_s, reboot=reboot, synchronised=synchronised)
+        self.port_returns()
 
-    @rule(problem=st.sampled_from([None, "no radio"]))
-    def announcer_ends(self, problem):
-        self.site.finish_speaking(problem)
+    def clock_steps(self):
+        self.site.wall_lead_s += self.choose([-604_800, -5, 3600])
 
-    @rule(seconds=st.sampled_from([1, 15, 400]))
-    def pass_time(self, seconds):
+    def announcer_ends(self):
+        self.site.finish_speaking(self.choose([None, "no radio"]))
+
+    def pass_time(self, seconds=None):
         """A detector does not pause in a report: no box could tell that from its end."""
         if self.printing:
-            self.report_goes_on(999)
-        self.site.wait(seconds)
+            self.report_goes_on(ALL)
+        self.site.wait(seconds or self.choose([1, 15, 400]))
+        self.only_a_sound_train_that_was_seen_whole_is_cleared()
 
-    @invariant()
     def only_a_sound_train_that_was_seen_whole_is_cleared(self):
         for said in self.site.said[self.judged :]:
             if said.verdict == "no_defects":
@@ -172,18 +164,15 @@ class AnyDay(RuleBasedStateMachine):
                 assert (train.sound, train.missed, self.test_passed) == (True, 0, True)
         self.judged = len(self.site.said)
 
-    @invariant()
-    def no_verdict_is_begun_once_another_train_has_come(self):
+    def nothing_is_begun_for_a_train_once_the_next_has_come(self):
         for said, latest in self.site.begun:
-            if said.verdict == "no_defects" or (said.urgent and "Total" in said.text):
-                assert number_of(said) in (latest, None) or "not working" in said.text
+            if said.verdict == "no_defects":
+                assert number_of(said) == latest
             if said.urgent:
-                assert self.trains[latest].hot_axles_given
+                given = self.trains[latest].hot_axles_given
+                assert any(f", axle {axle}." in said.text for axle in given)
 
-    def teardown(self):
-        """In the end, every stop is told or shown as untold."""
-        self.pass_time(3)
-        self.pass_time(IN_RANGE_S)
+    def every_stop_is_told_or_shown_as_untold(self):
         stops = [alarm for alarm in self.site.alarms if alarm.severity == "stop"]
         given = [axle for train in self.trains.values() for axle in train.hot_axles_given]
         assert sorted(stop.train_axle for stop in stops) == sorted(given)
@@ -194,11 +183,16 @@ class AnyDay(RuleBasedStateMachine):
 
 
 def number_of(verdict):
-    """The train whose axle count a verdict gives, if it is that of a whole one."""
-    axles = int(verdict.text.partition("Total axles ")[2].partition(".")[0])
-    return (axles - 48) // 4 if axles > 48 and axles % 4 == 0 else None
+    return (int(verdict.text.partition("Total axles ")[2].partition(".")[0]) - 48) / 4
 
 
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_no_false_all_clear_and_no_stop_lost_in_silence(detector):
-    run_state_machine_as_test(lambda: AnyDay(detector), settings=settings(stateful_step_count=30))
+    seen = Counter()
+    for seed in range(DAYS):
+        print("seed", seed)
+        day = AnyDay(detector, seed)
+        day.run()
+        seen.update([*day.site.verdicts, *day.site.crew])
+    # A box that never cleared a train, or never spoke, would hold both invariants too.
+    assert min(seen[each] for each in ("no_defects", "not_working", "told", "not_told")) > 20

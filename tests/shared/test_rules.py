@@ -84,7 +84,7 @@ def test_each_limit_trips_as_worded(rules, rule, key, unit, trips, severity, spa
     [
         ("wheel_impact", "impact_kn", metric(90, "kips")),
         ("flange_thickness", "flange_thickness_mm", metric(7 / 8, "in")),
-        ("flange_height", "flange_height_mm", metric(1.501, "in")),
+        ("flange_height", "flange_height_mm", metric(1.5, "in")),
         ("rim_thickness", "rim_thickness_mm", metric(11 / 16, "in")),
     ],
 )

@@ -1,5 +1,7 @@
+import queue
 import random
 import sqlite3
+import threading
 from contextlib import closing
 
 import pytest
@@ -47,7 +49,8 @@ def test_all_of_a_commit_is_there_after_a_restart(path):
 
 def test_a_full_outbox_sheds_its_oldest_passes_and_never_an_alarm(path):
     with closing(Outbox(path, 8_500)) as outbox:
-        outbox.write(Changes(records=records("alarm", 5) + records("pass", 10)))
+        for record in records("alarm", 5) + records("pass", 10):
+            outbox.write(Changes([record]))
         assert (seqs(outbox, "alarm"), seqs(outbox, "pass")) == (
             [1, 2, 3, 4, 5],
             [13, 14, 15],
@@ -226,3 +229,36 @@ def test_a_receipt_that_the_disk_refuses_is_kept_and_its_record_is_not_sent_agai
         assert (outbox.backlog, outbox.progress) == (2, Progress(outbox.epoch, 2, 3))
         outbox.free([2, 3])
         assert outbox.progress == Progress(outbox.epoch, 4, 3)
+
+
+def test_a_salvage_reads_rows_of_every_size_and_no_body_that_fails_its_checksum(path):
+    kept = [Kept("pass", random.Random(n).randbytes(n)) for n in [*range(930, 1100), 16_384, 500]]
+    with closing(Outbox(path, 10**7)) as outbox:
+        outbox.write(Changes(kept))
+    path.write_bytes(path.read_bytes().replace(kept[-1].body[:20], bytes(20)))
+    assert {row[0] for row in salvage._records(path)} == set(range(1, len(kept)))
+
+
+@pytest.mark.parametrize(
+    "urgent",
+    [Changes(records("alarm", 1)), Changes(held_bytes=6000)],
+    ids=["a record", "a full head"],
+)
+def test_events_wait_for_company_but_not_once_a_record_or_a_sensor_head_needs_the_disk(
+    path, urgent
+):
+    written, stop = queue.Queue(), threading.Event()
+    with closing(Outbox(path, 10**6)) as outbox:
+        recorder = Recorder(outbox, written.put)
+        thread = threading.Thread(target=recorder.run, args=(stop,))
+        thread.start()
+        try:
+            assert written.get(timeout=20) == Changes()
+            recorder.add(Changes(notes={"k": b"v"}, held_bytes=6000), 600)
+            with pytest.raises(queue.Empty):
+                written.get(timeout=0.2)
+            recorder.add(urgent, 600)
+            assert written.get(timeout=20).notes == {"k": b"v"}
+        finally:
+            stop.set()
+            thread.join()

@@ -43,11 +43,12 @@ def box(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("epoch", "seqs"), [("another", (1, 2)), ("", (1, 2)), (None, (0, -1, 4, 2**64))]
+    "wrong",
+    [{"epoch": "another"}, {"epoch": ""}, {"sender": "a clone"}, {"seqs": (0, -1, 4, 2**64)}],
 )
-def test_a_receipt_for_another_epoch_or_a_number_never_issued_frees_nothing(box, epoch, seqs):
+def test_a_receipt_for_another_outbox_or_a_number_never_issued_frees_nothing(box, wrong):
     outbox, send = box
-    stray = Receipt(epoch=outbox.epoch if epoch is None else epoch, seqs=seqs)
+    stray = replace(Receipt(epoch=outbox.epoch, seqs=(1, 2)), **wrong)
     send(stray, Receipt(epoch=outbox.epoch, seqs=(3,)))
     wait_for(lambda: outbox.record(3) is None, "the sound receipt to be used", 20)
     outbox.write(Changes([Kept("alarm", b"{}")]))
