@@ -12,16 +12,15 @@ from wayside_edge import clock
 from wayside_edge.announcer.commands import Speaker, Spoken
 from wayside_edge.announcer.wording import Announcement
 from wayside_edge.box import Box, Outcome
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 from wayside_edge.delivery.recorder import Recorder
 from wayside_edge.delivery.uplink import Uplink
 from wayside_edge.events import Batch, Condition, Entry, Fault, entry_from_json, entry_to_json
-from wayside_edge.faults import FaultLog
-from wayside_edge.log_lines import alarm_line, pass_line
+from wayside_edge.logs import FaultLog, alarm_line, pass_line
 from wayside_edge.pushed_rules import PushedRules
 from wayside_edge.sensors.capture import Capture
 from wayside_edge.sensors.port import Port
-from wayside_edge.settings import Settings
+from wayside_edge.settings import BoxSettings
 from wayside_edge.state import CAPTURE_FILE, answer_enquiries, free_mb
 from wayside_edge.watchdog import Watchdog
 from wayside_shared import __version__
@@ -42,13 +41,15 @@ class WorkerDiedError(RuntimeError):
 
 
 class Agent:
-    def __init__(self, settings: Settings, outbox: Outbox) -> None:
+    def __init__(self, settings: BoxSettings, outbox: Outbox) -> None:
         self._settings = settings
         self._outbox = outbox
         self._batches: queue.Queue[Batch | Spoken] = queue.Queue(maxsize=256)
         self._faults = FaultLog()
         self._recorder = Recorder(outbox, self._written)
-        self._box = Box(settings, self._recorder.recall, clock.now(), self._announce, self._speak)
+        self._box = Box(
+            settings, self._recorder.read_notes, clock.now(), self._announce, self._speak
+        )
         self._pushed = PushedRules(settings)
         self._box.use_rules(self._pushed.rules)
         self._speakers = {
@@ -89,7 +90,7 @@ class Agent:
         try:
             while not stop.is_set():
                 self._step()
-                watchdog.tend()
+                watchdog.ping_if_due()
                 if dead := [w.name for w in workers if not w.is_alive() and not stop.is_set()]:
                     raise WorkerDiedError(f"the {dead[0]} worker failed")
         finally:
@@ -185,7 +186,7 @@ class Agent:
             now = clock.now()
             if self._faults.add(sensor, fault, now.steady_s):
                 changes.set_aside.append((now.time_ms, f"{sensor}: {fault.cause}"))
-        changes.records = [_kept(record, outcome) for record in outcome.records]
+        changes.records = [_outbox_record(record, outcome) for record in outcome.records]
         changes.journal = [(track, entry_to_json(entry)) for track, entry in outcome.journal]
         changes.finished, changes.notes = outcome.finished, outcome.notes
         if changes != Changes():
@@ -233,9 +234,11 @@ class Agent:
         }
 
 
-def _kept(record: Record, outcome: Outcome) -> Kept:
+def _outbox_record(record: Record, outcome: Outcome) -> OutboxRecord:
     timed_at = outcome.timed_at.get(record.id)
-    return Kept(kind_of(record), to_json(record), clock.stamp(timed_at) if timed_at else None)
+    return OutboxRecord(
+        kind_of(record), to_json(record), clock.stamp(timed_at) if timed_at else None
+    )
 
 
 def _log(outcome: Outcome) -> None:

@@ -16,10 +16,18 @@ from wayside_edge.announcer.schedule import Schedule, Speak
 from wayside_edge.announcer.wording import Announcement
 from wayside_edge.events import Batch, Condition, Entry, Fault, GaugeRead, Moment, SelfTested
 from wayside_edge.health import Health
-from wayside_edge.review import Recall, final_alarms, learn
+from wayside_edge.review import ReadNotes, final_alarms, learn
 from wayside_edge.sensors.driver import Driver, Model
-from wayside_edge.settings import Settings
-from wayside_edge.trains.track import Began, Finished, Layout, Raised, Result, Track, is_news
+from wayside_edge.settings import BoxSettings
+from wayside_edge.trains.track import (
+    AlarmRaised,
+    Layout,
+    Result,
+    Track,
+    TrainCame,
+    TrainFinished,
+    is_news,
+)
 from wayside_edge.trains.train import ABOUT_A_TRAIN
 from wayside_shared.alarms import Alarm, alarm_from
 from wayside_shared.messages import Record, to_json
@@ -65,14 +73,14 @@ class Box:
 
     def __init__(
         self,
-        settings: Settings,
-        recall: Recall,
+        settings: BoxSettings,
+        read_notes: ReadNotes,
         now: Moment,
         announce: Callable[[Announcement], None] = lambda _: None,
         speak: Speak = lambda *_: None,
     ) -> None:
         self._settings = settings
-        self._recall = recall
+        self._read_notes = read_notes
         self._announce = announce
         models = {sensor.name: sensor.model for sensor in settings.sensors}
         self.health = Health(models, settings.limits, now.steady_s)
@@ -109,12 +117,12 @@ class Box:
         `synchronised` says whether the wall clock can tell how long a reboot took.
         """
         age_s = partial(_age_s, now=now, synchronised=synchronised)
-        notes = self._recall([_SELF_TESTS_NOTE, _SCHEDULE_NOTE])
+        notes = self._read_notes([_SELF_TESTS_NOTE, _SCHEDULE_NOTE])
         with _unless_damaged(_SELF_TESTS_NOTE):
             for sensor, failure in json.loads(notes.get(_SELF_TESTS_NOTE, b"{}")).items():
                 self.health.tested(sensor, SelfTested(failure), now.steady_s, in_train=False)
         self._saved_tests = dict(self.health.self_tests)
-        raised: list[tuple[str, Raised]] = []
+        raised: list[tuple[str, AlarmRaised]] = []
         closing: dict[str, Track] = {}
         for name in dict(journal):
             entries = [entry for track, entry in journal if track == name]
@@ -123,7 +131,7 @@ class Box:
             self._live_at_s |= {e.sensor: now.steady_s - age_s(e.at) for e in entries}
             present = age_s(entries[-1].at) < self._settings.announcer.in_range_s
             for result in track.restore(entries, now):
-                if isinstance(result, Began):
+                if isinstance(result, TrainCame):
                     self._schedule.train_came(name, result.timed_at, now, present)
                 else:
                     raised.append((name, result))
@@ -187,24 +195,24 @@ class Box:
             sensors=sensors | dict.fromkeys(removed, _REMOVED),
             join_s=settings.join_s,
         )
-        notes = self._recall([_REPORT_NOTE.format(sensor) for sensor in sensors])
+        notes = self._read_notes([_REPORT_NOTE.format(sensor) for sensor in sensors])
         reports = {sensor: notes.get(_REPORT_NOTE.format(sensor), b"") for sensor in sensors}
         return Track(layout, settings.rules, self.health, reports)
 
     def _take(self, name: str, results: list[Result], now: Moment, old_news: bool = False) -> None:
         for place, result in enumerate(results):
             match result:
-                case Began():
+                case TrainCame():
                     present = not (old_news and result.timed_at)  # A recording is never late.
                     self._schedule.train_came(name, result.timed_at, now, present)
-                case Raised():
+                case AlarmRaised():
                     self._outcome.add([self._warn(name, result, now)], result.timed_at)
                     self._outcome.fresh.append(result.alarm)
-                case Finished():
-                    followed = any(isinstance(later, Began) for later in results[place:])
+                case TrainFinished():
+                    followed = any(isinstance(later, TrainCame) for later in results[place:])
                     self._conclude(name, result, now, followed=followed)
 
-    def _warn(self, name: str, raised: Raised, now: Moment) -> Alarm:
+    def _warn(self, name: str, raised: AlarmRaised, now: Moment) -> Alarm:
         """Returns the alarm as the centre is to get it."""
         alarm = self._schedule.owe(name, raised.alarm)
         if alarm.severity == "stop":
@@ -212,16 +220,18 @@ class Box:
             self._schedule.warn(name, alarm, warning, now)
         return alarm
 
-    def _conclude(self, name: str, finished: Finished, now: Moment, *, followed: bool) -> None:
+    def _conclude(self, name: str, finished: TrainFinished, now: Moment, *, followed: bool) -> None:
         """A `followed` train was only ended by the next one, which would hear its verdict."""
         outcome = self._outcome
 
-        def recall(keys: Collection[str]) -> dict[str, bytes]:
-            return self._recall(keys) | {k: outcome.notes[k] for k in keys if k in outcome.notes}
+        def read_notes(keys: Collection[str]) -> dict[str, bytes]:
+            return self._read_notes(keys) | {
+                k: outcome.notes[k] for k in keys if k in outcome.notes
+            }
 
         rules, passing, raised = self._settings.rules, finished.passing, finished.raised
         own = [alarm_from(finding, passing, None, rules.label) for finding in finished.findings]
-        found = (*final_alarms(passing, rules, recall), *own)
+        found = (*final_alarms(passing, rules, read_notes), *own)
         final = {a.id: a for a in found if is_news(a, raised.get(a.id))}
         alarms = [*final.values()]
         alarms += [_with_car(alarm, passing) for alarm in raised.values() if alarm.id not in final]
@@ -229,7 +239,7 @@ class Box:
         wording = self._settings.announcer.wording
         verdict = wording.verdict(passing, alarms, finished.axles, inspected=finished.inspected)
         self._schedule.train_left(name, None if followed else verdict, now)
-        passing, notes = learn(passing, recall)
+        passing, notes = learn(passing, read_notes)
         outcome.add([*changed, passing], finished.timed_at)
         outcome.fresh += (alarm for alarm in alarms if alarm.id not in raised)
         outcome.finished.add(name)

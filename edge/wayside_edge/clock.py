@@ -17,7 +17,7 @@ _TIMEX_BYTES = 512
 _adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
 
 
-class Stamp(NamedTuple):
+class ClockStamp(NamedTuple):
     """The wall clock as it stood when it timed a record: its lead on the monotonic one."""
 
     run: int
@@ -47,14 +47,14 @@ def synchronised() -> bool:
     return 0 <= state < _TIME_ERROR
 
 
-def stamp(at: Moment) -> Stamp:
+def stamp(at: Moment) -> ClockStamp:
     """A clock that is right now was not right then, if it has been stepped in between."""
     present = now()
     unstepped = at.run == present.run and abs(_lead_ms(at) - _lead_ms(present)) < _STEP_MS
-    return Stamp(at.run, _lead_ms(at), unstepped and synchronised())
+    return ClockStamp(at.run, _lead_ms(at), unstepped and synchronised())
 
 
-def reading(stamped: Stamp) -> ClockReading:
+def reading(stamped: ClockStamp) -> ClockReading:
     """What that clock would show now, had nobody stepped it. After a reboot there is no telling."""
     present = now()
     shown_ms = stamped.lead_ms + round(1000 * present.steady_s)

@@ -66,7 +66,7 @@ class _Problem:
 
 
 @dataclass(slots=True)
-class _Second:
+class _InputInOneSecond:
     second: int
     good: int = 0
     bad: int = 0
@@ -85,7 +85,7 @@ class Health:
         self._problems: dict[tuple[str, str], _Problem] = {}
         self._alarmed_at_s: dict[tuple[str, str], float] = {}
         self._heard_at_s = dict.fromkeys(sensors, now_s)
-        self._input: dict[str, deque[_Second]] = {name: deque() for name in sensors}
+        self._input: dict[str, deque[_InputInOneSecond]] = {name: deque() for name in sensors}
         self._untagged_trains = {name: 0 for name, model in sensors.items() if model.reads_tags}
         self._read_a_tag: set[str] = set()
 
@@ -109,7 +109,7 @@ class Health:
         sensor, now_s = batch.sensor, batch.at.steady_s
         seconds = self._input[sensor]
         if not seconds or seconds[-1].second != int(now_s):
-            seconds.append(_Second(int(now_s)))
+            seconds.append(_InputInOneSecond(int(now_s)))
         for event in batch.events:
             if isinstance(event, Condition):
                 blinds = event.subject == PORT and self._sensors[sensor].has_pyrometer

@@ -4,8 +4,8 @@ import logging
 import threading
 from collections.abc import Callable
 
-from wayside_edge.durable import write_private
-from wayside_edge.settings import Settings
+from wayside_edge.settings import BoxSettings
+from wayside_edge.state import write_private
 from wayside_shared.errors import InputError
 from wayside_shared.messages import to_json
 from wayside_shared.pushes import PushAnswer, RulePush, read_push
@@ -26,7 +26,7 @@ class PushedRules:
     finishes it under the rules with which it began, and the centre sends the waiting set again.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: BoxSettings) -> None:
         self.rules = settings.rules
         self.answer: PushAnswer | None = None
         self.problem: str | None = None

@@ -11,7 +11,7 @@ from wayside_edge.announcer.settings import AnnouncerSettings, read_announcer
 from wayside_edge.health import IntegrityLimits, read_limits
 from wayside_edge.sensors.driver import Model
 from wayside_edge.sensors.drivers import DRIVERS
-from wayside_edge.sensors.port import Line
+from wayside_edge.sensors.port import SerialLine
 from wayside_shared.addresses import BrokerAddress, broker_address
 from wayside_shared.errors import InputError
 from wayside_shared.messages import check_site_id
@@ -35,7 +35,7 @@ class Sensor:
 
     name: str
     driver: str
-    line: Line
+    line: SerialLine
     track: str
     model: Model
 
@@ -52,7 +52,7 @@ class Credentials:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Settings:
+class BoxSettings:
     site: str
     km_post: float
     broker: BrokerAddress
@@ -73,7 +73,7 @@ class Settings:
         return sorted({sensor.track for sensor in self.sensors} - {""}) or [""]
 
 
-def load_settings(given: Mapping[str, Any], config: Path | None) -> Settings:
+def load_settings(given: Mapping[str, Any], config: Path | None) -> BoxSettings:
     """`given` has what flags and variables set. It overrides the file."""
     if empty := [key for key, value in given.items() if value == ""]:
         raise InputError(f"--{empty[0].replace('_', '-')} is empty")
@@ -88,10 +88,10 @@ def load_settings(given: Mapping[str, Any], config: Path | None) -> Settings:
                 raise InputError(f"--{key} is required, unless --config gives it")
         if not values.keys() & POSITION_KEYS:
             raise InputError("--milepost or --km-post is required, unless --config gives it")
-    return read_settings(_Overridden(values, str(config or "settings"), given.keys()))
+    return read_settings(_SectionWithFlags(values, str(config or "settings"), given.keys()))
 
 
-class _Overridden(Section):
+class _SectionWithFlags(Section):
     """It does not blame the file for what a flag or a variable said."""
 
     def __init__(self, values: Mapping[str, Any], source: str, given: Collection[str]) -> None:
@@ -123,11 +123,11 @@ def config_values(config: Path) -> dict[str, Any]:
     return values
 
 
-def read_settings(section: Section) -> Settings:
+def read_settings(section: Section) -> BoxSettings:
     km_post, post = _position(section)
     rules = _rules(section.text("rules", "north-america"))
     broker = broker_address(section.text("broker"))
-    settings = Settings(
+    settings = BoxSettings(
         site=check_site_id(section.text("site")),
         km_post=km_post,
         broker=broker,
@@ -174,7 +174,7 @@ def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
     sensors = [_sensor(table, rules) for table in section.sections("sensors")]
     if "serial" in section:  # Short for one sensor head.
         model = DRIVERS["head"](section, rules)
-        line = Line(section.text("serial"), _baud(section, model))
+        line = SerialLine(section.text("serial"), _baud(section, model))
         sensors.insert(0, Sensor("head", "head", line, "", model))
     return tuple(sensors)
 
@@ -182,7 +182,9 @@ def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
 def _sensor(section: Section, rules: RuleSet) -> Sensor:
     driver = section.text("driver", choices=DRIVERS)
     model = DRIVERS[driver](section, rules)
-    line = Line(section.text("port"), _baud(section, model), section.text("framing", "8N1").upper())
+    line = SerialLine(
+        section.text("port"), _baud(section, model), section.text("framing", "8N1").upper()
+    )
     if not _FRAMING.fullmatch(line.framing):
         raise section.error("framing", f"expected the like of 8N1 or 7E1, not {line.framing!r}")
     sensor = Sensor(section.text("name", driver), driver, line, section.text("track", ""), model)
@@ -199,7 +201,7 @@ def _baud(section: Section, model: Model) -> int:
     return section.integer("baud", model.baud, low=50, high=4_000_000)
 
 
-def _check_layout(settings: Settings, section: Section) -> None:
+def _check_layout(settings: BoxSettings, section: Section) -> None:
     sensors = settings.sensors
     for what, used in (
         ("name", Counter(sensor.name for sensor in sensors)),

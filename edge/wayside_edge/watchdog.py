@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _PINGS_PER_PERIOD = 4
 
 
-class Pulse(threading.Event):
+class WatchedStop(threading.Event):
     """One worker's view of the order to stop.
 
     Every worker looks at it once a lap, so looking is the sign of life, and no loop can forget it.
@@ -55,18 +55,18 @@ class Watchdog:
         microseconds = environment.get("WATCHDOG_USEC", "")
         self._period_s = int(microseconds) / 1e6 if microseconds.isdecimal() else math.inf
         self._steady_s = steady_s
-        self._pulses: dict[str, Pulse] = {}
+        self._pulses: dict[str, WatchedStop] = {}
         self._due_at_s = steady_s() + self._period_s / _PINGS_PER_PERIOD
 
-    def pulse(self, worker: str, stop: threading.Event) -> Pulse:
+    def pulse(self, worker: str, stop: threading.Event) -> WatchedStop:
         """What to give a worker in place of `stop`."""
-        self._pulses[worker] = Pulse(stop, self._steady_s)
+        self._pulses[worker] = WatchedStop(stop, self._steady_s)
         return self._pulses[worker]
 
     def ready(self) -> None:
         self._notify(b"READY=1")
 
-    def tend(self) -> None:
+    def ping_if_due(self) -> None:
         """The main loop calls it each lap, and so is watched as well."""
         now_s = self._steady_s()
         if now_s < self._due_at_s:

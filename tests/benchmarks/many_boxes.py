@@ -9,7 +9,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.benchmarks.network import EPOCH, heartbeat
-from wayside_edge.delivery.window import Window
+from wayside_edge.delivery.lanes import Window
 from wayside_shared.messages import envelope, read_receipt, to_json, topic
 from wayside_shared.times import utc_now
 

@@ -5,7 +5,7 @@ import pytest
 from deploy.edge.package import build_package
 from tests.support.machine import REPOSITORY, Machine, program, run
 from tests.support.systemd import unit_words
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 
 UNIT = "usr/lib/systemd/system/wayside-edge.service"
 ENABLED = "etc/systemd/system/multi-user.target.wants/wayside-edge.service"
@@ -27,7 +27,7 @@ def box(tmp_path, packages):
 def put_to_use(box):
     (box.root / "etc/wayside-edge/site.toml").write_text('site = "S1"\n')
     with closing(Outbox(box.root / "var/lib/wayside-edge/outbox.db", 10**6)) as outbox:
-        outbox.write(Changes([Kept("alarm", b"{}")]))
+        outbox.write(Changes([OutboxRecord("alarm", b"{}")]))
     return kept_on(box)
 
 

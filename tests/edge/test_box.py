@@ -312,8 +312,8 @@ def test_a_tag_reader_that_misses_train_after_train_is_reported_and_blinds_nothi
 
 
 def test_a_review_keeps_notes_but_cannot_take_back_a_hot_bearing(monkeypatch):
-    def counting(passing, recall):
-        return passing, {"seen": recall(["seen"]).get("seen", b"") + b"x"}
+    def counting(passing, read_notes):
+        return passing, {"seen": read_notes(["seen"]).get("seen", b"") + b"x"}
 
     monkeypatch.setattr(box, "final_alarms", lambda *_: [])
     monkeypatch.setattr(box, "learn", counting)

@@ -103,11 +103,11 @@ def test_a_box_publishes_the_mark_and_only_the_softened_alarm():
 def test_the_verdict_waits_for_no_wheel_but_those_with_a_dimension_alarm():
     site, steps = Site(), []
 
-    def recall(keys):
+    def read_notes(keys):
         steps.append(len(keys))
         return {}
 
-    box = Box(site.settings, recall, site.now, lambda said: steps.append(said.verdict))
+    box = Box(site.settings, read_notes, site.now, lambda said: steps.append(said.verdict))
     steps.clear()
     axles = [
         AxleRead(n, {FLANGE: (size_mm, 33.0)}, "IOCC 1", n, False)

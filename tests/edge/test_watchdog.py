@@ -30,7 +30,7 @@ def test_pings_stop_while_any_worker_is_stuck_and_resume_with_it(supervisor, cap
         link.is_set()
         if not 20 <= clock.now_s < 150:
             disk.is_set()
-        watchdog.tend()
+        watchdog.ping_if_due()
         pinged_at_s += [clock.now_s for message in supervisor.heard() if message == "WATCHDOG=1"]
     assert pinged_at_s == [15, 30, 45, 60, 75, 150, 165, 180, 195]
     assert caplog.messages[0] == "no progress in 60 s from: disk"
@@ -42,7 +42,7 @@ def test_a_worker_that_only_waits_to_be_stopped_is_not_stuck(supervisor):
     class Stop(threading.Event):
         def wait(self, timeout=None):
             clock.now_s = 10 * PERIOD_S
-            watchdog.tend()
+            watchdog.ping_if_due()
             self.set()
 
     watchdog = Watchdog(supervisor.environment, clock)
@@ -56,5 +56,5 @@ def test_without_systemd_no_worker_is_ever_reported(caplog):
     watchdog.pulse("link", threading.Event())
     watchdog.ready()
     clock.now_s = 1e9
-    watchdog.tend()
+    watchdog.ping_if_due()
     assert caplog.messages == []

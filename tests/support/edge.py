@@ -140,7 +140,7 @@ class Site:
         """What the centre last heard of each stop."""
         return [alarm.crew for alarm in self.alarms if alarm.severity == "stop"]
 
-    def recall(self, keys):
+    def read_notes(self, keys):
         return {key: self.notes[key] for key in keys if key in self.notes}
 
     def tell(self, sensor, *events, overdue=False):
@@ -187,7 +187,7 @@ class Site:
     def _start(self):
         self.speaking = {}
         self._drivers = {s.name: s.model.new_driver(None) for s in self.settings.sensors}
-        self.box = Box(self.settings, self.recall, self.now, speak=self._speak)
+        self.box = Box(self.settings, self.read_notes, self.now, speak=self._speak)
 
     def _speak(self, command, announcement):
         self.speaking[command] = announcement

@@ -10,7 +10,7 @@ from tests.support.proxy import Proxy
 from tests.support.system import box_status
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import each_pass
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 from wayside_edge.state import OUTBOX_FILE
 from wayside_shared.messages import to_json
 from wayside_sim.player import Player
@@ -56,7 +56,7 @@ class Railway:
 
     def fill_outbox(self, trains, axles=4):
         """Before the box starts: what a long outage would have left."""
-        records = [Kept("pass", to_json(self.train(axles))) for _ in range(trains)]
+        records = [OutboxRecord("pass", to_json(self.train(axles))) for _ in range(trains)]
         self.box.state.mkdir()
         with closing(Outbox(self.box.state / OUTBOX_FILE, 10**9)) as outbox:
             outbox.write(Changes(records))

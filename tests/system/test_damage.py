@@ -17,7 +17,7 @@ from tests.support.passes import arrive, hot_stop, make_pass, message_of
 from tests.support.receiver import Receiver
 from tests.support.system import wait_for_passes
 from wayside_aggregator.store.database import Store
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 from wayside_edge.state import OUTBOX_FILE
 from wayside_shared.messages import to_json
 from wayside_sim.processes import Box, Server, python, wait_for
@@ -76,7 +76,7 @@ def test_two_boxes_from_one_card_lose_nothing_and_are_noticed(tmp_path, start, b
         shutil.copytree(card, box.state)
         passes = [make_pass(train=name, minutes=m) for m in range(150)]
         with closing(Outbox(box.state / OUTBOX_FILE, 10**9)) as outbox:
-            outbox.write(Changes([Kept("pass", to_json(passing)) for passing in passes]))
+            outbox.write(Changes([OutboxRecord("pass", to_json(passing)) for passing in passes]))
     for box in boxes:
         start(box)
     wait_for_passes(server, 300)

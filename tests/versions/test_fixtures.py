@@ -16,8 +16,8 @@ from wayside_aggregator.store.database import FILE_NAME, Store
 from wayside_aggregator.store.deliveries import gaps_of
 from wayside_aggregator.store.passes import each_pass
 from wayside_edge.delivery.outbox import Outbox, peek
+from wayside_edge.review import note_key, unpack
 from wayside_edge.state import OUTBOX_FILE
-from wayside_edge.wear_notes import note_key, unpack
 from wayside_shared import __version__
 from wayside_shared.messages import to_json
 from wayside_shared.rules.plausibility import measured_wheels

@@ -72,7 +72,7 @@ class Wording:
             return None
         worst: dict[object, Alarm] = {}
         for alarm in found:
-            worst.setdefault((_part(alarm), alarm.train_axle, alarm.rail), alarm)
+            worst.setdefault((_defective_part(alarm), alarm.train_axle, alarm.rail), alarm)
         defects = [self._defect(alarm, passing) for alarm in worst.values()]
         sentences = defects[:_MOST_DEFECTS]
         if len(defects) > _MOST_DEFECTS:
@@ -113,6 +113,6 @@ class Wording:
         return f"{word} side" if direction in (INCREASING, DECREASING) else f"{word} rail"
 
 
-def _part(alarm: Alarm) -> str:
+def _defective_part(alarm: Alarm) -> str:
     """Several rules may find one defect, of which the crew needs to hear once."""
     return "bearing" if alarm.rule.startswith("bearing_") else _DEFECTS.get(alarm.rule, alarm.rule)

@@ -17,12 +17,12 @@ from wayside_edge import clock
 from wayside_edge.announcer.commands import Command, Speaker
 from wayside_edge.announcer.wording import Announcement
 from wayside_edge.box import Box, Outcome
-from wayside_edge.delivery.probe import probe
+from wayside_edge.delivery.connection import probe
 from wayside_edge.events import Batch, Condition, Event, Fault, Heard, SelfTested
-from wayside_edge.log_lines import alarm_line, pass_line
+from wayside_edge.logs import alarm_line, pass_line
 from wayside_edge.pushed_rules import PushedRules
 from wayside_edge.sensors.port import PORT_ERRORS
-from wayside_edge.settings import Sensor, Settings
+from wayside_edge.settings import BoxSettings, Sensor
 from wayside_edge.state import enquire
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.passes import Pass
@@ -33,7 +33,7 @@ Result = tuple[bool, str, list[str]]
 """Whether it passed, what was found, and any detail."""
 
 
-def check_site(settings: Settings, only: str | None, listen_s: float, *, announce: bool) -> int:
+def check_site(settings: BoxSettings, only: str | None, listen_s: float, *, announce: bool) -> int:
     """A head's frames are never confirmed here, so the agent will still get them."""
     if not 0 < listen_s < math.inf:
         raise InputError(f"--listen-s must be a number of seconds over 0, not {listen_s:g}")
@@ -54,7 +54,7 @@ def check_site(settings: Settings, only: str | None, listen_s: float, *, announc
     return 0 if all(passed for passed, _, _ in results.values()) else 1
 
 
-def check_sample(settings: Settings, name: str | None, sample: Path) -> int:
+def check_sample(settings: BoxSettings, name: str | None, sample: Path) -> int:
     """Show how each line of a file is read, and what the box would make of it."""
     mapped = [sensor for sensor in settings.sensors if sensor.driver == "ascii"] or settings.sensors
     if name is None and len(mapped) > 1:
@@ -68,11 +68,14 @@ def check_sample(settings: Settings, name: str | None, sample: Path) -> int:
     for number, line in lines:
         events = driver.feed(line + b"\n")
         print(f"{number:4}  {_shown(line)}")
-        for text in (*map(_described, events), *_told(box.handle(Batch(sensor.name, now, events)))):
+        for text in (
+            *map(_described, events),
+            *_outcome_lines(box.handle(Batch(sensor.name, now, events))),
+        ):
             print(f"        {text}")
         if any(isinstance(event, Fault) for event in events):
             unread.append(number)
-    for text in _told(box.close(now)):
+    for text in _outcome_lines(box.close(now)):
         print(f"        {text}")
     if unread:
         count = f"{len(unread)} of {len(lines)} lines could not be read in full"
@@ -81,7 +84,7 @@ def check_sample(settings: Settings, name: str | None, sample: Path) -> int:
     return 0
 
 
-def _named(settings: Settings, name: str) -> Sensor:
+def _named(settings: BoxSettings, name: str) -> Sensor:
     sensors = {sensor.name: sensor for sensor in settings.sensors}
     if name not in sensors:
         raise InputError(f"no sensor is called {name!r}; {suggestion(name, sensors)}")
@@ -108,7 +111,7 @@ def _state(folder: Path) -> Result:
     return True, f"{folder}, with {shutil.disk_usage(nearest).free / 1e6:,.0f} MB free", []
 
 
-def _command(command: Command, settings: Settings, announce: bool) -> Result:
+def _command(command: Command, settings: BoxSettings, announce: bool) -> Result:
     program = command.arguments[0]
     if missing := command.why_missing():
         return False, missing, []
@@ -119,7 +122,7 @@ def _command(command: Command, settings: Settings, announce: bool) -> Result:
     return not problem, problem or f"{program} ran", []
 
 
-def _link(settings: Settings, running: dict[str, Any] | None) -> Result:
+def _link(settings: BoxSettings, running: dict[str, Any] | None) -> Result:
     if running and settings.credentials:  # A second use of its certificate would throw it off.
         return running["link"] == "ok", f"the running agent says: {running['link']}", []
     problem = probe(settings)
@@ -185,7 +188,7 @@ def _described(event: Event) -> str:
     return f"{name}: {' '.join(parts)}" if parts else name
 
 
-def _told(outcome: Outcome) -> Iterator[str]:
+def _outcome_lines(outcome: Outcome) -> Iterator[str]:
     yield from map(alarm_line, outcome.fresh)
     yield from (pass_line(record) for record in outcome.records if isinstance(record, Pass))
     yield from (f"would announce: {announcement.text}" for announcement in outcome.announcements)

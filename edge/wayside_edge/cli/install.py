@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from wayside_edge.delivery.tls import tls_context
-from wayside_edge.durable import write_private
 from wayside_edge.settings import POSITION_KEYS
+from wayside_edge.state import write_private
 from wayside_shared.bundles import Bundle, read_bundle, toml_lines
 from wayside_shared.errors import InputError
 from wayside_shared.settings import parse_toml, toml_text

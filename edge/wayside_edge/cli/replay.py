@@ -8,9 +8,9 @@ from pathlib import Path
 
 from wayside_edge.box import Box, Outcome
 from wayside_edge.events import Batch, Fault
-from wayside_edge.log_lines import alarm_line, pass_line
+from wayside_edge.logs import alarm_line, pass_line
 from wayside_edge.sensors.capture import read_capture
-from wayside_edge.settings import Settings
+from wayside_edge.settings import BoxSettings
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.messages import to_json
@@ -18,7 +18,7 @@ from wayside_shared.passes import Pass
 from wayside_shared.times import iso
 
 
-def replay(settings: Settings, captures: Sequence[Path], *, as_json: bool) -> int:
+def replay(settings: BoxSettings, captures: Sequence[Path], *, as_json: bool) -> int:
     alarms: dict[str, Alarm] = {}
     passes: list[Pass] = []
     announcements: list[str] = []
@@ -49,18 +49,18 @@ def _print(outcome: Outcome, finished: list[Pass], alarms: dict[str, Alarm]) -> 
             print(f"  {announcement.text!r}")
 
 
-def _outcomes(settings: Settings, captures: Sequence[Path]) -> Iterator[Outcome]:
+def _outcomes(settings: BoxSettings, captures: Sequence[Path]) -> Iterator[Outcome]:
     drivers = {sensor.name: sensor.model.new_driver(None) for sensor in settings.sensors}
     notes: dict[str, bytes] = {}
 
-    def recall(keys: Collection[str]) -> dict[str, bytes]:
+    def read_notes(keys: Collection[str]) -> dict[str, bytes]:
         return {key: notes[key] for key in keys if key in notes}
 
     box = None
     for sensor, at, data in chain.from_iterable(map(read_capture, captures)):
         if sensor not in drivers:
             raise InputError(f"the capture has a sensor {sensor!r}; {suggestion(sensor, drivers)}")
-        box = box or Box(settings, recall, at)
+        box = box or Box(settings, read_notes, at)
         drivers[sensor].advance(at.steady_s)
         batch = Batch(sensor, at, drivers[sensor].feed(data))
         drivers[sensor].replies(at.steady_s)  # It gives up on lost frames only after asking.

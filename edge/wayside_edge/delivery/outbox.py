@@ -14,7 +14,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
-from wayside_edge.clock import Stamp
+from wayside_edge.clock import ClockStamp
 from wayside_edge.delivery.outbox_file import (
     connect,
     damaged_copies,
@@ -37,15 +37,15 @@ _NOTES_KEPT = 500_000
 """A note is forgotten once this many others have been written since."""
 
 
-class Kept(NamedTuple):
+class OutboxRecord(NamedTuple):
     """A record as JSON. It has a `stamp` if the box's clock gave it its time."""
 
     kind: Kind
     body: bytes
-    stamp: Stamp | None = None
+    stamp: ClockStamp | None = None
 
 
-class Waiting(NamedTuple):
+class WaitingRecord(NamedTuple):
     seq: int
     size_bytes: int
 
@@ -54,7 +54,7 @@ class Waiting(NamedTuple):
 class Changes:
     """What one transaction writes. The journals of `finished` tracks are emptied first."""
 
-    records: list[Kept] = field(default_factory=list)
+    records: list[OutboxRecord] = field(default_factory=list)
     finished: set[str] = field(default_factory=set)
     journal: list[tuple[str, str]] = field(default_factory=list)
     notes: dict[str, bytes] = field(default_factory=dict)
@@ -149,13 +149,13 @@ class Outbox:
                 db.execute("UPDATE outbox SET shed = ?", (self.shed,))
                 log.error("the outbox is full: shed its %d oldest passes", shed)
 
-    def oldest(self, kind: Kind, limit: int, most_bytes: int | None = None) -> list[Waiting]:
+    def oldest(self, kind: Kind, limit: int, most_bytes: int | None = None) -> list[WaitingRecord]:
         query = """
             SELECT seq, size FROM records WHERE kind = ? AND size <= coalesce(?, size) ORDER BY seq
         """
         return self._waiting(query, (kind, most_bytes), limit)
 
-    def pass_sized(self, over_bytes: int, about_bytes: float) -> Waiting | None:
+    def pass_sized(self, over_bytes: int, about_bytes: float) -> WaitingRecord | None:
         """Of the passes over one size, the largest within another, or else the smallest."""
         query = """
             SELECT seq, size FROM records WHERE kind = 'pass' AND size > :over
@@ -164,14 +164,16 @@ class Outbox:
         return next(iter(self._waiting(query, {"over": over_bytes, "about": about_bytes}, 1)), None)
 
     @_salvaging
-    def record(self, seq: int) -> Kept | None:
+    def record(self, seq: int) -> OutboxRecord | None:
         query = "SELECT kind, body, stamp FROM records WHERE seq = ?"
         row = self._db.execute(query, (seq,)).fetchone()
         if row is None:
             return None
         kind, body, stamp = row
         try:
-            return Kept(kind, zlib.decompress(body), Stamp(*json.loads(stamp)) if stamp else None)
+            return OutboxRecord(
+                kind, zlib.decompress(body), ClockStamp(*json.loads(stamp)) if stamp else None
+            )
         except (zlib.error, ValueError, TypeError):
             log.error("record %d was damaged on the disk, and is lost", seq)
             self.lost_records += 1
@@ -261,9 +263,9 @@ class Outbox:
         self.last_seq = db.execute(query).fetchone()[0]
 
     @_salvaging
-    def _waiting(self, query: str, parameters: Any, limit: int) -> list[Waiting]:
+    def _waiting(self, query: str, parameters: Any, limit: int) -> list[WaitingRecord]:
         rows = self._db.execute(f"{query} LIMIT {limit + len(self._receipted)}", parameters)
-        return [Waiting(*row) for row in rows if row[0] not in self._receipted][:limit]
+        return [WaitingRecord(*row) for row in rows if row[0] not in self._receipted][:limit]
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

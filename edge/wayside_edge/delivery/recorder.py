@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Collection
 
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Recorder:
                 self._due_at_s = due_at_s
                 self._changed.notify()
 
-    def recall(self, keys: Collection[str]) -> dict[str, bytes]:
+    def read_notes(self, keys: Collection[str]) -> dict[str, bytes]:
         """The latest notes under these keys, whether or not they have reached the disk."""
         with self._changed:
             unwritten = self._writing.notes | self._pending.notes
@@ -51,7 +51,7 @@ class Recorder:
             written = {}
         return written | {key: unwritten[key] for key in keys if key in unwritten}
 
-    def unwritten_alarms(self) -> list[Kept]:
+    def unwritten_alarms(self) -> list[OutboxRecord]:
         """Those that wait in memory because the disk refuses them."""
         with self._changed:
             records = self._writing.records + self._pending.records if self.problem else []

@@ -16,11 +16,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge import clock
-from wayside_edge.delivery.connection import Connection
-from wayside_edge.delivery.dialler import Dialler
+from wayside_edge.delivery.connection import Connection, Dialler
 from wayside_edge.delivery.lanes import AlarmLane, Lane, PassLane
-from wayside_edge.delivery.outbox import Kept, Outbox
-from wayside_edge.settings import Settings
+from wayside_edge.delivery.outbox import Outbox, OutboxRecord
+from wayside_edge.settings import BoxSettings
 from wayside_shared.errors import InputError
 from wayside_shared.messages import UNNUMBERED, Status, envelope, read_receipt, to_json, topic
 
@@ -43,9 +42,9 @@ class Uplink:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: BoxSettings,
         outbox: Outbox,
-        unwritten: Callable[[], list[Kept]],
+        unwritten: Callable[[], list[OutboxRecord]],
         status: Callable[[], Status],
         offer_rules: Callable[[bytes], None],
     ) -> None:
@@ -59,13 +58,13 @@ class Uplink:
         self._offer_rules = offer_rules
         self._heartbeat_s = settings.heartbeat_s
         self._lanes: tuple[Lane, ...] = AlarmLane(outbox), PassLane(outbox)
-        self._sent_ahead: set[Kept] = set()
+        self._sent_ahead: set[OutboxRecord] = set()
         self._connected = False
         self._why_down = ""
         self._tried_at_s = float("-inf")
         self._retry_s = _SOONEST_RETRY_S
-        self._told: object = None
-        self._told_at_s = 0.0
+        self._last_status: object = None
+        self._status_sent_at_s = 0.0
         self._client = self._new_client()
         self._connection = Connection(self._client)
         self._dialler = Dialler(self._client, settings)
@@ -107,7 +106,7 @@ class Uplink:
 
     def _due_s(self) -> float:
         if self._connected:
-            heartbeat_at_s = self._told_at_s + self._heartbeat_s
+            heartbeat_at_s = self._status_sent_at_s + self._heartbeat_s
             return min(heartbeat_at_s, *(lane.next_due_s() for lane in self._lanes))
         if self._connection.is_open:
             return self._tried_at_s + _GREETING_S
@@ -137,7 +136,7 @@ class Uplink:
     def _up(self) -> None:
         log.info("connected to %s", self._broker)
         self._connected, self._why_down, self._retry_s = True, "", _SOONEST_RETRY_S
-        self._tell_again()
+        self._resend_status_and_alarms()
 
     def _broke(self) -> None:
         if failure := self._dialler.tls_failure:
@@ -167,10 +166,10 @@ class Uplink:
         self.problem = None
         for lane in self._lanes:
             lane.start_over()
-        self._tell_again()
+        self._resend_status_and_alarms()
 
-    def _tell_again(self) -> None:
-        self._told, self._told_at_s = None, float("-inf")
+    def _resend_status_and_alarms(self) -> None:
+        self._last_status, self._status_sent_at_s = None, float("-inf")
         self._sent_ahead.clear()
 
     def _take_receipt(self, payload: bytes) -> None:
@@ -201,7 +200,7 @@ class Uplink:
             log.error("%s", problem)
         self.problem = problem
 
-    def _publish(self, seq: int, record: Kept) -> None:
+    def _publish(self, seq: int, record: OutboxRecord) -> None:
         reading = clock.reading(record.stamp) if record.stamp else None
         message = envelope(self._outbox.epoch, seq, record.body, reading, self._sender)
         self._client.publish(topic(self._site, record.kind), message)
@@ -209,9 +208,9 @@ class Uplink:
     def _send_status(self) -> None:
         status = replace(self._status(), sender=self._sender)
         health = status.sensors, status.counters, status.clock_synchronised, status.push
-        gap_s = self._heartbeat_s if health == self._told else _STATUS_CHANGE_GAP_S
-        if time.monotonic() - self._told_at_s >= min(gap_s, self._heartbeat_s):
-            self._told, self._told_at_s = health, time.monotonic()
+        gap_s = self._heartbeat_s if health == self._last_status else _STATUS_CHANGE_GAP_S
+        if time.monotonic() - self._status_sent_at_s >= min(gap_s, self._heartbeat_s):
+            self._last_status, self._status_sent_at_s = health, time.monotonic()
             self._client.publish(topic(self._site, "status"), to_json(status), retain=True)
 
 

@@ -5,8 +5,7 @@ from datetime import UTC, datetime
 from string import ascii_uppercase
 
 from wayside_edge.events import Event, Fault, Heard, TagRead
-from wayside_edge.sensors.driver import Model
-from wayside_edge.sensors.lines import LineDriver
+from wayside_edge.sensors.driver import LineDriver, Model
 from wayside_shared.passes import Side
 from wayside_shared.rules import RuleSet
 from wayside_shared.settings import Section

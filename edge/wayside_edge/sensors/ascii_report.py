@@ -24,8 +24,7 @@ from wayside_edge.sensors.ascii_format import (
     ReportFormat,
     read_format,
 )
-from wayside_edge.sensors.driver import Model
-from wayside_edge.sensors.lines import LineDriver
+from wayside_edge.sensors.driver import LineDriver, Model
 from wayside_shared.cars import car_name
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, Pair
 from wayside_shared.quantities import AMBIENT, BEARING_RISE, TRAIN_SPEED
@@ -57,7 +56,7 @@ def model(section: Section, _: RuleSet) -> Model:
     )
 
 
-class _Line:
+class _LineFields:
     """One line's fields. Only doubt about the wheel's place in the train spoils all of them."""
 
     def __init__(self, text: str, match: re.Match[str], form: LineFormat, report: ReportFormat):
@@ -130,13 +129,13 @@ class AsciiDriver(LineDriver):
         for form in self._report.lines:
             if match := form.pattern.match(text):
                 try:
-                    fields = _Line(text, match, form, self._report)
+                    fields = _LineFields(text, match, form, self._report)
                     return [*self._events(form, fields), *fields.faults]
                 except (ValueError, csv.Error) as error:
                     return [Fault("damaged_lines", f"{error}: {text[:80]!r}", "frames_lost")]
         return [Fault("damaged_lines", f"no format fits {text[:80]!r}", "frames_lost")]
 
-    def _events(self, form: LineFormat, line: _Line) -> list[Event]:
+    def _events(self, form: LineFormat, line: _LineFields) -> list[Event]:
         if form.kind in ("begin", "axle"):
             self._report_heard_at_s = self._now_s
         match form.kind:
@@ -162,7 +161,7 @@ class AsciiDriver(LineDriver):
         self._direction = self._ambient_c = None
         self._listed.clear()
 
-    def _description(self, line: _Line) -> list[Event]:
+    def _description(self, line: _LineFields) -> list[Event]:
         figures = {measure.quantity: value for measure, value in line.figures(TRAIN_MEASURES)}
         direction = None
         if "direction" in line.cells:
@@ -180,7 +179,7 @@ class AsciiDriver(LineDriver):
         )
         return [] if described == TrainDescribed() else [described]
 
-    def _axle_events(self, line: _Line, form: LineFormat) -> list[Event]:
+    def _axle_events(self, line: _LineFields, form: LineFormat) -> list[Event]:
         wheel = line.word("rail", self._report.sides) if "rail" in form.names else "L"
         train_axle = line.count("train_axle") if "train_axle" in form.names else None
         if train_axle:
@@ -191,7 +190,7 @@ class AsciiDriver(LineDriver):
             self._last_listed = listing
         return [*self._description(line), self._axle(line, train_axle, wheel)]
 
-    def _axle(self, line: _Line, train_axle: int | None, wheel: str) -> AxleRead:
+    def _axle(self, line: _LineFields, train_axle: int | None, wheel: str) -> AxleRead:
         swapped = self._report.sides_face_travel and self._direction == DECREASING
         readings = self._readings(line, wheel, swapped)
         in_doubt = bool(readings) and self._report.sides_face_travel and self._direction is None
@@ -206,7 +205,7 @@ class AsciiDriver(LineDriver):
                 line.faults.append(Fault("unread_names", f"a wheel of {car!r}: {error}"))
         return AxleRead(train_axle, readings, sides_in_doubt=in_doubt)
 
-    def _readings(self, line: _Line, wheel: str, swapped: bool) -> dict[str, Pair]:
+    def _readings(self, line: _LineFields, wheel: str, swapped: bool) -> dict[str, Pair]:
         readings: dict[str, Pair] = {}
         for measure, value in line.figures(WHEEL_MEASURES):
             key = measure.quantity.key

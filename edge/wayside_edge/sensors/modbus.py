@@ -10,8 +10,7 @@ from typing import get_args
 from serial import Serial
 
 from wayside_edge.events import Condition, Event, Fault, GaugeRead, GaugeRole
-from wayside_edge.sensors.driver import Model
-from wayside_edge.sensors.lines import LineDriver
+from wayside_edge.sensors.driver import LineDriver, Model
 from wayside_shared.quantities import AMBIENT
 from wayside_shared.rules import RuleSet
 from wayside_shared.settings import Section

@@ -31,7 +31,7 @@ _OVERDUE_FOR_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class SerialLine:
     """A serial line. `framing` is data bits, parity and stop bits, such as "8N1"."""
 
     device: str
@@ -68,7 +68,7 @@ class Port:
     def __init__(
         self,
         sensor: str,
-        line: Line,
+        line: SerialLine,
         driver: Driver,
         mute_after_s: float | None,
         emit: Callable[[Batch], None],

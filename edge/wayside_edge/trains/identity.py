@@ -7,7 +7,7 @@ from statistics import median
 from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT, Entry, TagRead
 from wayside_edge.trains.tags import match_by_count, match_by_time
 from wayside_edge.trains.timing import Motion
-from wayside_edge.trains.train import Account, Train
+from wayside_edge.trains.train import SensorAccount, Train
 from wayside_edge.trains.vehicles import Vehicle, recognise
 from wayside_shared.passes import Axle, Pass
 from wayside_shared.times import to_ms
@@ -69,7 +69,7 @@ def _matches(
     return match_by_count([tag for _, tag in reads], axles)
 
 
-def _time_s(entry: Entry, tag: TagRead, account: Account, header: Pass) -> float | None:
+def _time_s(entry: Entry, tag: TagRead, account: SensorAccount, header: Pass) -> float | None:
     """When a tag was read, on the clock of the crossings."""
     if account.began.time_ms is not None:
         return None if tag.stamp_ms is None else (tag.stamp_ms - to_ms(header.time)) / 1000

@@ -19,19 +19,19 @@ from wayside_edge.events import (
 )
 from wayside_edge.health import Health
 from wayside_edge.sensors.driver import Model
-from wayside_edge.trains.closing import Closer
+from wayside_edge.trains.integrity import TrainCloser
 from wayside_edge.trains.reprints import Reprints
+from wayside_edge.trains.tags import WaitingTags
 from wayside_edge.trains.timing import AxleCounter
 from wayside_edge.trains.train import (
     ABOUT_A_TRAIN,
     PORT_BROKEN,
     REMEMBERED_S,
-    Account,
+    SensorAccount,
     Train,
     is_recent,
     opens_account,
 )
-from wayside_edge.trains.waiting_tags import WaitingTags
 from wayside_shared.alarms import SEVERITIES, Alarm, Finding, alarm_from
 from wayside_shared.passes import Axle, Pass, pass_id
 from wayside_shared.quantities import DIMENSIONS
@@ -58,14 +58,14 @@ class Layout:
 
 
 @dataclass(frozen=True, slots=True)
-class Began:
+class TrainCame:
     """A train has come. `timed_at` is None if it brings its own time."""
 
     timed_at: Moment | None
 
 
 @dataclass(frozen=True, slots=True)
-class Raised:
+class AlarmRaised:
     """An alarm, and what was known of its train at that moment."""
 
     alarm: Alarm
@@ -74,7 +74,7 @@ class Raised:
 
 
 @dataclass(frozen=True, slots=True)
-class Finished:
+class TrainFinished:
     """A pass, what only the box can find in it, and the alarms raised while it went by.
 
     It was `inspected` only if the box has all the evidence that an all-clear needs.
@@ -88,7 +88,7 @@ class Finished:
     timed_at: Moment | None
 
 
-Result = Began | Raised | Finished
+Result = TrainCame | AlarmRaised | TrainFinished
 
 
 class Track:
@@ -108,7 +108,7 @@ class Track:
         self._health = health
         self._readers = {name for name, model in layout.sensors.items() if model.reads_axles}
         self._reads_tags = any(model.reads_tags for model in layout.sensors.values())
-        self._closer = Closer(layout.sensors, health)
+        self._closer = TrainCloser(layout.sensors, health)
         self._reprints = {
             name: Reprints(last_reports.get(name, b""))
             for name in self._readers
@@ -152,12 +152,14 @@ class Track:
             if isinstance(event, SelfTested) and event.failure:
                 self._tested(entry, event)  # Reprinted or not, it is safer believed.
             if isinstance(event, TrainBegan | Condition):
-                results += self._settle(entry.sensor, entry.at, over=True)
+                results += self._drop_or_use_held(entry.sensor, entry.at, over=True)
             reporting = self._train and entry.sensor in self._train.accounts
             if not reporting and reprints.hold(entry):
                 ended = isinstance(event, TrainEnded)
-                return results + (self._settle(entry.sensor, entry.at, over=True) if ended else [])
-            results += self._settle(entry.sensor, entry.at, over=False)
+                return results + (
+                    self._drop_or_use_held(entry.sensor, entry.at, over=True) if ended else []
+                )
+            results += self._drop_or_use_held(entry.sensor, entry.at, over=False)
         return results + self._take(entry)
 
     def tick(self, now: Moment) -> list[Result]:
@@ -165,19 +167,21 @@ class Track:
         results: list[Result] = []
         for sensor, reprints in self._reprints.items():
             if now.steady_s - reprints.heard_at_s >= self._layout.sensors[sensor].quiet_s:
-                results += self._settle(sensor, now, over=True)
+                results += self._drop_or_use_held(sensor, now, over=True)
         return results + self._finish_if_due(now)
 
     def close(self, now: Moment) -> list[Result]:
         """End the train in progress with what has been read of it."""
-        results = [r for sensor in self._reprints for r in self._settle(sensor, now, over=True)]
+        results = [
+            r for sensor in self._reprints for r in self._drop_or_use_held(sensor, now, over=True)
+        ]
         return [*results, self._finish(self._train, now)] if self._train else results
 
-    def restore(self, journal: list[Entry], now: Moment) -> list[Began | Raised]:
+    def restore(self, journal: list[Entry], now: Moment) -> list[TrainCame | AlarmRaised]:
         """Take up the train that a restart interrupted. Its alarms so far are in the outbox."""
-        results: list[Began | Raised] = []
+        results: list[TrainCame | AlarmRaised] = []
         for result in (result for entry in journal for result in self._take(entry)):
-            if isinstance(result, Finished):
+            if isinstance(result, TrainFinished):
                 results.clear()
             else:
                 results.append(result)
@@ -188,7 +192,7 @@ class Track:
                 self._train.flags.add("frames_lost")
         return results
 
-    def _settle(self, sensor: str, now: Moment, *, over: bool) -> list[Result]:
+    def _drop_or_use_held(self, sensor: str, now: Moment, *, over: bool) -> list[Result]:
         """Drop what is held if it is a whole reprint and that is `over`, and else use it."""
         reprints = self._reprints[sensor]
         if not (over and reprints.held and reprints.is_whole):
@@ -205,7 +209,7 @@ class Track:
 
     def _take(self, entry: Entry) -> list[Result]:
         if not isinstance(entry.event, ABOUT_A_TRAIN):
-            self._overhear(entry)
+            self._take_background(entry)
             return []
         results: list[Result] = []
         reprints = self._reprints.get(entry.sensor)
@@ -243,7 +247,7 @@ class Track:
             waits_s.append(self._layout.join_s)
         return [self._finish(train, now)] if quiet_s >= max(waits_s, default=0) else []
 
-    def _overhear(self, entry: Entry) -> None:
+    def _take_background(self, entry: Entry) -> None:
         """Events that neither begin nor end a train."""
         train = self._train
         match event := entry.event:
@@ -291,11 +295,11 @@ class Track:
             self._began_ms = self._began_ms + 1 if same_read else entry.at.time_ms
             entry = replace(entry, at=entry.at._replace(time_ms=self._began_ms))
             train = self._train = self._begin(began, entry.at)
-            results.append(Began(train.timed_at))
+            results.append(TrainCame(train.timed_at))
         if entry.sensor not in train.accounts:
             model = self._layout.sensors[entry.sensor]
             counter = AxleCounter(began.sensor_gap_m)
-            account = Account(model, began, entry.at.steady_s, counter, saw_start)
+            account = SensorAccount(model, began, entry.at.steady_s, counter, saw_start)
             train.accounts[entry.sensor] = account
             if self._ambient and is_recent(self._ambient, entry.at):
                 self._add_if_new(self._ambient)
@@ -324,7 +328,7 @@ class Track:
         )
         return Train(header, at if event.time_ms is None else None)
 
-    def _alarms_now(self, axle: Axle, train: Train) -> list[Raised]:
+    def _alarms_now(self, axle: Axle, train: Train) -> list[AlarmRaised]:
         """A worn part that stops no train waits for the review of the whole pass."""
         alarms = [
             alarm_from(finding, train.header, axle, self.rules.label)
@@ -334,11 +338,11 @@ class Track:
         alarms = [alarm for alarm in alarms if is_news(alarm, self._raised.get(alarm.id))]
         self._raised |= {alarm.id: alarm for alarm in alarms}
         return [
-            Raised(alarm, replace(train.header, flags=tuple(train.flags)), train.timed_at)
+            AlarmRaised(alarm, replace(train.header, flags=tuple(train.flags)), train.timed_at)
             for alarm in alarms
         ]
 
-    def _finish(self, train: Train, now: Moment) -> Finished:
+    def _finish(self, train: Train, now: Moment) -> TrainFinished:
         raised, self._raised, self._train, self.unsaved = self._raised, {}, None, []
         for sensor, account in train.accounts.items():
             if not (account.ended or account.model.ends_trains):
@@ -351,7 +355,7 @@ class Track:
         tags = self._tags.take(train) if self._reads_tags else None
         speed_unit = SPEED.unit(us=self.rules.us_units)
         passing, findings, inspected = self._closer.close(train, tags, speed_unit, now)
-        return Finished(passing, findings, raised, train.counted, inspected, train.timed_at)
+        return TrainFinished(passing, findings, raised, train.counted, inspected, train.timed_at)
 
 
 def is_news(alarm: Alarm, raised: Alarm | None) -> bool:

@@ -49,7 +49,7 @@ def opens_account(event: Event, model: Model) -> bool:
 
 
 @dataclass(slots=True)
-class Account:
+class SensorAccount:
     """One sensor's account of the train. `lag_s` is how far the box's clock leads its own."""
 
     model: Model
@@ -101,7 +101,7 @@ class Train:
     header: Pass
     timed_at: Moment | None = None
     """When the box's clock gave the header its time. None if the train brought its own."""
-    accounts: dict[str, Account] = field(default_factory=dict)
+    accounts: dict[str, SensorAccount] = field(default_factory=dict)
     axles: dict[int, Axle] = field(default_factory=dict)
     flags: set[str] = field(default_factory=set)
     failures: dict[str, str] = field(default_factory=dict)
@@ -114,7 +114,7 @@ class Train:
         return any(account.recorded for account in self.accounts.values())
 
     @property
-    def timed(self) -> Account | None:
+    def timed(self) -> SensorAccount | None:
         """The account that has wheel-sensor times."""
         return next((account for account in self.accounts.values() if account.lag_s), None)
 
@@ -173,7 +173,7 @@ class Train:
                 self._gauge(event)
         return None
 
-    def _starts_again(self, event: AxleRead, account: Account) -> bool:
+    def _starts_again(self, event: AxleRead, account: SensorAccount) -> bool:
         """A report may come wheel by wheel or rail by rail, so a lower number is not enough."""
         if event.train_axle not in account.places or event.train_axle == account.last:
             return False
@@ -233,11 +233,14 @@ def _merged(earlier: Axle, later: Axle) -> Axle:
     readings = dict(earlier.readings)
     for key, (left, right) in later.readings.items():
         old_left, old_right = readings.get(key, _NO_READINGS)
-        readings[key] = _kept(key, old_left, left), _kept(key, old_right, right)
+        readings[key] = (
+            _reading_to_keep(key, old_left, left),
+            _reading_to_keep(key, old_right, right),
+        )
     return replace(earlier if earlier.car else later, readings=readings)
 
 
-def _kept(key: str, old: float | None, new: float | None) -> float | None:
+def _reading_to_keep(key: str, old: float | None, new: float | None) -> float | None:
     if old is None or new is None:
         return new if old is None else old
     return max(old, new) if key in PEAKS else old

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from wayside_edge.delivery.lanes import AlarmLane, PassLane
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def outbox(tmp_path):
 
 
 def queue(outbox, kind, *sizes):
-    outbox.write(Changes([Kept(kind, bytes(size)) for size in sizes]))
+    outbox.write(Changes([OutboxRecord(kind, bytes(size)) for size in sizes]))
 
 
 def deliver(outbox, lane, seconds, most_bytes, *, hangs_up=False):

@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 
-from wayside_edge.clock import Stamp
+from wayside_edge.clock import ClockStamp
 from wayside_edge.delivery import salvage
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.lanes import Window
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 from wayside_edge.delivery.recorder import Recorder
-from wayside_edge.delivery.window import Window
 from wayside_edge.events import Mark
 from wayside_shared.errors import InputError
 from wayside_shared.messages import Progress
@@ -22,7 +22,7 @@ def path(tmp_path):
 
 
 def records(kind, count):
-    return [Kept(kind, random.Random(n).randbytes(1000)) for n in range(count)]
+    return [OutboxRecord(kind, random.Random(n).randbytes(1000)) for n in range(count)]
 
 
 def seqs(outbox, kind):
@@ -31,7 +31,7 @@ def seqs(outbox, kind):
 
 def test_all_of_a_commit_is_there_after_a_restart(path):
     changes = Changes(
-        records=[Kept("pass", b"p"), Kept("alarm", b"a", Stamp(1, 2, False))],
+        records=[OutboxRecord("pass", b"p"), OutboxRecord("alarm", b"a", ClockStamp(1, 2, False))],
         journal=[("1", "one"), ("2", "two")],
         marks={"head": Mark("b00", 9)},
         notes={"wheel": b"state"},
@@ -68,10 +68,10 @@ def backlog(path):
     """Alarms and passes of all sizes, of which the first ten were delivered. By number."""
     rng = random.Random(1)
     kept = [
-        Kept(
+        OutboxRecord(
             rng.choice(["pass", "alarm"]),
             rng.randbytes(size),
-            rng.choice([None, Stamp(1, 2, True)]),
+            rng.choice([None, ClockStamp(1, 2, True)]),
         )
         for size in [0, 1, 127, 128, 950, 1000, 2100, 3000, *[300] * 12] * 2
     ]
@@ -187,7 +187,7 @@ def test_a_full_disk_confirms_nothing_and_loses_nothing(path):
         assert not recorder.flush()
         assert (written, outbox.backlog, outbox.mark("head")) == ([], 0, None)
         assert "full" in recorder.problem
-        assert recorder.recall(["k"]) == {"k": b"v"}
+        assert recorder.read_notes(["k"]) == {"k": b"v"}
         outbox._db.execute("PRAGMA max_page_count = 10000")
         assert recorder.flush()
         assert (len(written), outbox.backlog, recorder.problem) == (1, 50, "")
@@ -202,7 +202,10 @@ def test_a_record_is_sent_again_ever_more_slowly_until_the_link_returns():
 
 
 def test_while_the_disk_refuses_memory_sheds_the_oldest_passes_and_offers_the_alarms(path):
-    alarm, passes = Kept("alarm", b"a"), [Kept("pass", bytes([n]) * 1_000_000) for n in range(5)]
+    alarm, passes = (
+        OutboxRecord("alarm", b"a"),
+        [OutboxRecord("pass", bytes([n]) * 1_000_000) for n in range(5)],
+    )
     with closing(Outbox(path, 10**7)) as outbox:
         recorder = Recorder(outbox, lambda _: None)
         recorder.add(Changes([alarm], journal=[("1", "gone"), ("2", "stays")]), 0)
@@ -232,7 +235,10 @@ def test_a_receipt_that_the_disk_refuses_is_kept_and_its_record_is_not_sent_agai
 
 
 def test_a_salvage_reads_rows_of_every_size_and_no_body_that_fails_its_checksum(path):
-    kept = [Kept("pass", random.Random(n).randbytes(n)) for n in [*range(930, 1100), 16_384, 500]]
+    kept = [
+        OutboxRecord("pass", random.Random(n).randbytes(n))
+        for n in [*range(930, 1100), 16_384, 500]
+    ]
     with closing(Outbox(path, 10**7)) as outbox:
         outbox.write(Changes(kept))
     path.write_bytes(path.read_bytes().replace(kept[-1].body[:20], bytes(20)))

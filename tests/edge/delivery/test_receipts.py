@@ -9,7 +9,7 @@ from paho.mqtt import publish
 
 from tests.support.edge import HEAD, settings_from
 from tests.support.mosquitto import Mosquitto
-from wayside_edge.delivery.outbox import Changes, Kept, Outbox
+from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
 from wayside_edge.delivery.uplink import Uplink
 from wayside_shared.addresses import broker_address
 from wayside_shared.messages import Receipt, Status, to_json, topic
@@ -20,7 +20,7 @@ from wayside_sim.processes import wait_for
 def box(tmp_path):
     """An outbox with three records, and a function that sends its box a receipt."""
     with Mosquitto(tmp_path) as broker, closing(Outbox(tmp_path / "outbox.db", 10**6)) as outbox:
-        outbox.write(Changes([Kept("alarm", b"{}")] * 3))
+        outbox.write(Changes([OutboxRecord("alarm", b"{}")] * 3))
         settings = replace(settings_from(HEAD), broker=broker_address(broker.url))
         uplink = Uplink(settings, outbox, list, lambda: Status(online=True), print)
         stop = threading.Event()
@@ -51,5 +51,5 @@ def test_a_receipt_for_another_outbox_or_a_number_never_issued_frees_nothing(box
     stray = replace(Receipt(epoch=outbox.epoch, seqs=(1, 2)), **wrong)
     send(stray, Receipt(epoch=outbox.epoch, seqs=(3,)))
     wait_for(lambda: outbox.record(3) is None, "the sound receipt to be used", 20)
-    outbox.write(Changes([Kept("alarm", b"{}")]))
+    outbox.write(Changes([OutboxRecord("alarm", b"{}")]))
     assert [record.seq for record in outbox.oldest("alarm", 9)] == [1, 2, 4]

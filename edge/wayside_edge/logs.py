@@ -1,9 +1,11 @@
-"""Counts every fault, and logs as many as a person could read."""
+"""What the log says of faults, alarms and passes. `check` and `replay` show the same lines."""
 
 import logging
 from collections import Counter
 
 from wayside_edge.events import Fault
+from wayside_shared.alarms import Alarm
+from wayside_shared.passes import Pass
 
 log = logging.getLogger(__name__)
 
@@ -29,3 +31,16 @@ class FaultLog:
         if self._logged[fault.kind] == _LOGGED_PER_MINUTE:
             log.warning("%s: further %s this minute are only counted", sensor, fault.kind)
         return True
+
+
+def alarm_line(alarm: Alarm) -> str:
+    where = f" at axle {alarm.train_axle}, rail {alarm.rail}" if alarm.train_axle else ""
+    wheel = f" ({alarm.car!r} axle {alarm.axle} {alarm.side})" if alarm.car else ""
+    return f"ALARM {alarm.severity}{where}{wheel}: {alarm.reason}"
+
+
+def pass_line(passing: Pass) -> str:
+    cars = len(set(passing.car) - {None})
+    flags = f" ({', '.join(passing.flags)})" if passing.flags else ""
+    axles = len(passing.train_axle)
+    return f"train {passing.train!r} passed with {axles} axles and {cars} named cars{flags}"
