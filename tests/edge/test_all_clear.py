@@ -220,6 +220,11 @@ def test_a_report_of_one_defect_may_be_a_later_trains_too(after_s, passes):
     assert len(site.prints(lines).passes) == passes
 
 
+def test_a_report_with_no_defect_is_known_again_by_its_train():
+    site = Site(hot_box(DEFECTS_ONLY))
+    assert site.prints(["TRAIN 1 EAST", "END 8 AXLES"] * 2).verdicts == ["no_defects"]
+
+
 @pytest.mark.parametrize("place", [-1, 99])
 def test_a_test_that_is_passed_in_a_reprint_clears_no_failure(place):
     site, lines = Site(hot_box(lines=TESTED)), report(1)

@@ -370,3 +370,18 @@ def test_a_stop_that_the_crew_has_heard_is_not_lowered_by_a_late_ambient():
     site.tell("wild", hot, TrainDescribed(ambient_c=-10.0), TrainEnded(1))
     assert [alarm.severity for alarm in site.alarms] == ["stop"]
     assert [said.verdict for said in site.said] == ["alarm", "stop"]
+
+
+def test_a_pyrometer_alarms_with_its_highest_reading():
+    site = Site(HEAD + GAUGES)
+    site.tell("head", TrainBegan())
+    site.tell("modbus", *(GaugeRead("rim", "pyrometer", c, "°C", c, 260) for c in (270, 310, 280)))
+    site.tell("head", TrainEnded(0))
+    assert [alarm.value for alarm in site.alarms if alarm.rule == "hot_spot"] == [310]
+
+
+def test_a_wheel_that_is_read_twice_keeps_its_highest_heat_and_its_first_size():
+    site = Site()
+    twice = [{"bearing_rise_c": (c, 70 - c), "qr_mm": (c / 3, 9.0)} for c in (30.0, 36.0)]
+    site.tell("head", TrainBegan(), *(AxleRead(1, each) for each in twice), TrainEnded(1))
+    assert site.passes[0].readings == {"bearing_rise_c": (36, 40), "qr_mm": (10, 9)}

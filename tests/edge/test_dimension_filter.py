@@ -194,3 +194,7 @@ def test_on_simulated_flanges_junk_is_marked_and_good_readings_are_not():
     )
     assert marked[:, 5:][junk[:, 5:]].mean() > 0.9
     assert marked[~junk].mean() < 0.002
+
+
+def test_a_doubted_reading_is_softened_on_the_right_rail_too():
+    assert severities(known_wheel().reads(WORN_MM, turned=True)) == ["watch"]

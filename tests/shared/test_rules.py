@@ -225,3 +225,39 @@ def test_an_alarm_names_its_wheel_in_the_cars_frame_and_keeps_its_id_without_the
     assert (named.value, named.limit, named.unit) == (253, 170, "°F")
     assert named.reason == "Bearing is 253 °F above ambient, at or over the limit of 170 °F."
     assert (named.rule_set, named.id) == ("north-america/2", unnamed.id)
+
+
+def changed(text):
+    return read_rule_set(text.encode(), "rules.toml")
+
+
+def test_an_outlier_is_found_on_the_right_rail_of_a_train_whose_left_is_cool():
+    passing = train("bearing_rise_c", [20.0] * 8, [20.0] * 7 + [60.0])
+    assert raised(passing, "bearing_outlier").keys() == {(8, "R")}
+
+
+def test_where_either_will_do_a_bearing_that_stands_out_only_in_its_car_alarms():
+    rises_c = [50.0, 20.0, 20.0, 20.0, *[45.0] * 8]
+    passing = train("bearing_rise_c", rises_c, [20.0] * 12)
+    assert raised(passing, "bearing_outlier") == {}
+    either = changed("bearing_outlier.needs_both = false")
+    assert "its car: Ke 3.60" in raised(passing, "bearing_outlier", either)[1, "L"].reason
+
+
+@pytest.mark.parametrize(
+    ("rise_c", "setting", "alarms"),
+    [(42.3, "", 1), (42.1, "", 0), (42.3, "bearing_anomaly.enabled = false", 0)],
+)
+def test_an_anomaly_must_be_40_f_over_the_median_and_can_be_switched_off(rise_c, setting, alarms):
+    passing = train("bearing_rise_c", [20.0] * 60 + [rise_c])
+    assert len(raised(passing, "bearing_anomaly", changed(setting))) == alarms
+
+
+@pytest.mark.parametrize(("ambient_c", "alarms"), [(30.0, 1), (None, 0)])
+def test_a_cold_wheels_heat_counts_from_the_ambient_once_the_median_is_at_150_f(ambient_c, alarms):
+    temps_c = [metric(150, "f")] * 7 + [35.0]
+    assert len(raised(train("wheel_temp_c", temps_c, ambient_c=ambient_c), "cold_wheel")) == alarms
+
+
+def test_a_side_that_weighs_nothing_is_no_imbalance_and_no_error():
+    assert raised(train("static_load_kn", [0.0] * 4, [100.0] * 4), "load_imbalance") == {}
