@@ -85,7 +85,8 @@ class AnyDay:
         self.nothing_is_begun_for_a_train_once_the_next_has_come()
 
     def train_comes(self):
-        self.pass_time(3)
+        for _ in range(2):  # The last report ends, and its last words too.
+            self.pass_time(3)
         number = len(self.trains) + 1
         axles = 48 + 4 * number
         hot, unread = self.choose([(), (), (2,), (3, 8)]), self.choose([(), (), (1,), (4, 6)])

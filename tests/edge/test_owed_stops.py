@@ -93,15 +93,20 @@ def test_a_stop_is_never_begun_for_the_next_train(site):
     site.prints(HOT)
     for _ in range(2):
         site.finish_speaking("no radio")
-    site.prints(report(2)).wait(20)
+    site.prints(report(2)).wait(1)
     assert (site.speak_all(), site.crew) == (["no_defects"], ["not_told"])
 
 
+def test_the_next_train_cuts_a_stop_short(site):
+    site.prints(HOT).wait(2)
+    assert (site.prints(report(2)).speak_all(), site.crew) == (["no_defects"], ["not_told"])
+
+
 @pytest.mark.parametrize(
-    ("needs_s", "heard", "crew"), [(1.9, ["alarm"], "told"), (2, [], "not_told")]
+    ("needs_s", "heard", "crew"), [(1.9, ["alarm", "stop"], "told"), (2, [], "not_told")]
 )
-def test_what_is_under_way_when_the_next_train_comes_has_two_seconds(site, needs_s, heard, crew):
-    site.prints(HOT).prints(report(2)).wait(needs_s)
+def test_of_two_reports_that_come_at_once_the_first_has_two_seconds(site, needs_s, heard, crew):
+    site.prints(HOT + report(2)).wait(needs_s)
     assert (site.speak_all(), site.crew) == ([*heard, "no_defects"], [crew])
 
 

@@ -191,7 +191,11 @@ timeout_s = 0.1
         return any("sleep did not finish" in a.reason for a in stored(server, "radio", 2)[1])
 
     wait_for(told_of_the_timeout, "an integrity alarm")
-    (hung,) = wait_for(lambda: pid.exists() and pid.read_text().split(), "the radio")
-    assert Path("/proc", hung).exists()
+
+    def hanging():
+        pids = pid.read_text().split() if pid.exists() else []
+        return next((each for each in pids if Path("/proc", each).exists()), None)
+
+    hung = wait_for(hanging, "the radio")
     agent.stop()
     assert (agent.wait(), Path("/proc", hung).exists()) == (0, False)

@@ -27,7 +27,8 @@ Speak = Callable[[str, Announcement | None], None]
 _FIRST_RETRY_S = 1.0
 _LONGEST_RETRY_S = 10.0
 _LAST_WORDS_S = 2.0
-"""How long an announcement that is under way may go on once the next train has come."""
+"""A detector may print two reports at once. The first then has this long for its announcements,
+which is enough for a relay, and too short for a voice to get past the site's name."""
 _PROOF_OF_PRESENCE_S = 2.0
 """Frames that were held back come in a burst. Those of a train that is really there keep coming."""
 
@@ -41,6 +42,8 @@ class _Visit:
     present: bool
     doubted_at_s: float | None = None
     left_at: Moment | None = None
+    left_at_s: float = -math.inf
+    """The same by this boot's monotonic clock, unless it was before a restart."""
     in_range_until_s: float = math.inf
     owed: dict[str, Alarm] = field(default_factory=dict)
     warned_of: tuple[int | None, str | None] | None = None
@@ -89,11 +92,15 @@ class Schedule:
         self._last_saved: list[dict[str, Any]] = []
 
     def train_came(self, track: str, timed_at: Moment | None, now: Moment, present: bool) -> None:
-        """Nothing more is begun for the track's earlier trains."""
+        """What the track's earlier trains are still owed is cut short, or dropped."""
         for visit in self._visits:
             if visit.track == track:
-                visit.in_range_until_s = min(visit.in_range_until_s, now.steady_s + _LAST_WORDS_S)
-        self._give_up(lambda turn: turn.visit.track == track)
+                last_words_until_s = visit.left_at_s + _LAST_WORDS_S
+                visit.in_range_until_s = min(visit.in_range_until_s, last_words_until_s)
+        for turn in [turn for turn in self._turns if turn.visit.track == track]:
+            turn.last_try = True
+            if turn.retry_s > _FIRST_RETRY_S:
+                self._turns.remove(turn)
         self._passing[track] = _Visit(track, timed_at, present)
         self._visits.append(self._passing[track])
         self.tick(now)
@@ -130,7 +137,7 @@ class Schedule:
     def train_left(self, track: str, verdict: Announcement | None, now: Moment) -> None:
         """`verdict` is None where there is nothing to say, or another train would hear it."""
         visit = self._passing.pop(track)
-        visit.left_at = now
+        visit.left_at, visit.left_at_s = now, now.steady_s
         visit.in_range_until_s = now.steady_s + self._in_range_s
         if verdict:
             self._say(visit, verdict, now)
@@ -230,17 +237,14 @@ class Schedule:
             self._turns = [
                 t for t in self._turns if t.announcement.urgent or t.visit.track != visit.track
             ]
-            self._give_up(lambda turn: turn.visit is visit and turn.command in takers)
+            # A verdict replaces its train's warning, which may only end if it is under way.
+            for turn in [t for t in self._turns if t.visit is visit and t.command in takers]:
+                turn.last_try = True
+                if self._speaking.get(turn.command) is not turn:
+                    self._turns.remove(turn)
         self._turns += (_Turn(name, said, visit) for name in takers)
         self._direct(now)
         self._announce(said)
-
-    def _give_up(self, outdated: Callable[[_Turn], bool]) -> None:
-        """Those that are being spoken may end, but are not tried again."""
-        for turn in [turn for turn in self._turns if outdated(turn)]:
-            turn.last_try = True
-            if self._speaking.get(turn.command) is not turn:
-                self._turns.remove(turn)
 
     def _direct(self, now: Moment) -> None:
         """An order to stop goes ahead of routine announcements, and cuts one short."""
