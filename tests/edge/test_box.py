@@ -27,7 +27,7 @@ from wayside_edge.events import (
 )
 from wayside_shared.messages import to_json
 from wayside_shared.passes import Axle
-from wayside_shared.rules import alarms_for
+from wayside_shared.rules import alarms_for, read_rule_set
 from wayside_shared.times import to_ms
 
 TRAIN = ["locomotive", *["hopper"] * 6]
@@ -385,3 +385,36 @@ def test_a_wheel_that_is_read_twice_keeps_its_highest_heat_and_its_first_size():
     twice = [{"bearing_rise_c": (c, 70 - c), "qr_mm": (c / 3, 9.0)} for c in (30.0, 36.0)]
     site.tell("head", TrainBegan(), *(AxleRead(1, each) for each in twice), TrainEnded(1))
     assert site.passes[0].readings == {"bearing_rise_c": (36, 40), "qr_mm": (10, 9)}
+
+
+def test_a_worn_part_alarms_at_once_only_if_it_stops_the_train():
+    site = Site()
+    site.box.use_rules(read_rule_set(b"flange_thickness.stop_mm = 15", "rules"))
+    site.tell("head", TrainBegan(), AxleRead(1, {"flange_thickness_mm": (14.0, 20.0)}))
+    assert [(alarm.severity, alarm.rail) for alarm in site.alarms] == [("stop", "L")]
+
+
+def test_a_few_axles_are_no_trolley_if_frames_were_lost():
+    timeline = head_only(Consist(["wagon"]))
+    timeline.insert(2, (timeline[1][0], "head", Fault("lost_frames", "gone", "frames_lost")))
+    assert Site().play(timeline).verdicts == ["not_working"]
+
+
+@pytest.mark.parametrize(("speed_m_s", "in_doubt"), [(2, True), (20, False)])
+def test_only_after_a_train_that_was_stopping_may_the_next_be_its_rest(speed_m_s, in_doubt):
+    site = Site().play(head_only(Consist(TRAIN), speed_m_s=speed_m_s))
+    site.play((at_s + 200, sensor, event) for at_s, sensor, event in head_only(Consist(TRAIN)))
+    assert ("count_in_doubt" in site.passes[1].flags) == in_doubt
+
+
+def test_a_train_has_its_reports_name_or_one_from_its_time():
+    site = Site(WILD)
+    site.tell("wild", *impacts(4), TrainDescribed(train="Q7"), TrainEnded(4))
+    site.tell("wild", *impacts(5), TrainEnded(5))
+    assert [passing.train for passing in site.passes] == ["Q7", "0225-061320"]
+
+
+def test_a_few_damaged_frames_among_many_sound_ones_are_no_fault():
+    site = Site()
+    site.tell("head", *[Heard("status")] * 300, *[Fault("damaged_frames", "noise")] * 30)
+    assert site.box.health.summary() == {"head": "ok"}
