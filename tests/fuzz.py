@@ -11,11 +11,13 @@ import logging
 import subprocess
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import atheris
 
 with atheris.instrument_imports(include=["wayside_shared", "wayside_edge", "wayside_aggregator"]):
+    from tests.support import edge
     from tests.support.edge import AEI, HEAD, RADIO, Site, driver_from, frame
     from tests.support.passes import make_pass
     from wayside_aggregator.ingest.decoding import Message, decode
@@ -122,6 +124,7 @@ def fuzz(name, seconds):
         (corpus / f"sample-{number}").write_bytes(sample)
     flags = f"-max_total_time={seconds}", f"-artifact_prefix={corpus.parent}/", "-verbosity=0"
     logging.disable()
+    edge.settings_from = cache(edge.settings_from)  # It would take most of the time.
     atheris.Setup([sys.argv[0], str(corpus), *flags, "-print_final_stats=1", "-timeout=20"], target)
     atheris.Fuzz()
 

@@ -7,7 +7,6 @@ import tomllib
 import tty
 from binascii import crc32
 from dataclasses import dataclass
-from functools import cache
 from itertools import accumulate
 
 from wayside_edge.announcer.commands import Spoken
@@ -88,7 +87,6 @@ def report(train=1, axles=8, *, hot=(), unread=(), direction="EAST"):
     return [*lines, f"END {axles} AXLES"]
 
 
-@cache
 def settings_from(toml):
     return read_settings(Section(tomllib.loads(SITE + toml), "site.toml"))
 
