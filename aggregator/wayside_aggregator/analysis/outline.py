@@ -1,4 +1,4 @@
-"""A rail's outline as a line of points: crown up, running left to right."""
+"""A contour as a line of points, in mm. A rail's has its crown up, and runs left to right."""
 
 import math
 
@@ -10,6 +10,8 @@ from wayside_aggregator.analysis.arrays import Floats
 from wayside_shared.contours import without_spikes
 from wayside_shared.errors import InputError
 
+GAUGE_DEPTH_MM = 5 / 8 * 25.4
+
 _SPACING_MM = 0.3
 _SAMPLE_MM = 0.1
 
@@ -19,7 +21,7 @@ def crown_up(contour_mm: ArrayLike) -> Floats:
     points = np.array(contour_mm, dtype=float)
     if points.ndim != 2 or points.shape[1] != 2 or not (np.abs(points) < 1e6).all():
         raise InputError("a contour is rows of two finite numbers, x and y in mm")
-    points = _thinned(np.array(without_spikes([(x, y) for x, y in points.tolist()])))
+    points = thinned(np.array(without_spikes([(x, y) for x, y in points.tolist()])))
     if len(points) < 12 or lengths(points).sum() > 5000:
         raise InputError("a rail's contour needs 12 distinct points or more, in order along it")
     if np.average(points[:, 1], weights=lengths(points)) < points[[0, -1], 1].mean():
@@ -33,8 +35,8 @@ def crown_up(contour_mm: ArrayLike) -> Floats:
     return points if head[0, 0] < head[-1, 0] else points[::-1]
 
 
-def _thinned(points: Floats) -> Floats:
-    """Crowded points are averaged, so that each step follows the contour and not the noise."""
+def thinned(points: Floats) -> Floats:
+    """Crowded `points` are averaged, so that each step follows the contour and not the noise."""
     starts = [0, 1]
     listed = points.tolist()
     for place in range(2, len(listed) - 1):
@@ -51,10 +53,29 @@ def _thinned(points: Floats) -> Floats:
     return np.asarray(means[keep])
 
 
+def gauge_on_left(points: Floats) -> bool:
+    """Whether a rail's top falls to the left of `points`, as cant and wear make it do inwards."""
+    x, y = points[points[:, 1] > points[:, 1].max() - 10].T
+    middle, reach = (x.min() + x.max()) / 2, 0.35 * np.ptp(x)
+    left, right = np.interp([middle - reach, middle + reach], np.maximum.accumulate(x), y)
+    return bool(left <= right)
+
+
+def arc_mm(points: Floats) -> Floats:
+    """The length of contour from the first of `points` to each."""
+    return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+
+
 def lengths(points: Floats) -> Floats:
     """The length of contour, in mm, that each of `points` stands for."""
     steps = np.hypot(*np.diff(points, axis=0).T)
     return np.asarray(np.convolve(steps, [0.5, 0.5]))
+
+
+def left_normals(points: Floats) -> Floats:
+    """The unit vector to the left of the line at each of `points`: out of a rail, if crown up."""
+    along = np.gradient(points, arc_mm(points), axis=0)
+    return np.asarray(along[:, ::-1] * [-1, 1] / np.hypot(*along.T)[:, None])
 
 
 def noise_mm(points: Floats) -> float:
@@ -99,7 +120,7 @@ class Outline:
 
     def __init__(self, points: Floats) -> None:
         steps = np.diff(points, axis=0)
-        along = np.concatenate([[0], np.cumsum(np.hypot(*steps.T))])
+        along = arc_mm(points)
         at = np.arange(_SAMPLE_MM / 2, along[-1], _SAMPLE_MM)
         step = np.searchsorted(along, at, side="right") - 1
         self.points = points

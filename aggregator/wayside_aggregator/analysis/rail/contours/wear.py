@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.outline import (
+    GAUGE_DEPTH_MM,
     Outline,
     crossings,
     crown_up,
@@ -25,8 +26,6 @@ from wayside_aggregator.analysis.outline import (
     rotated,
 )
 from wayside_aggregator.analysis.rail.contours.alignment import align
-
-GAUGE_DEPTH_MM = 5 / 8 * 25.4
 
 Face = Literal["left", "right"]
 """A side of the contour as its file has it: the left one has the lower x."""
@@ -94,7 +93,7 @@ def measure_rail_wear(
     Each is rows of x and y: in either order, either way up, shifted and tilted. Gauge wear is taken
     `gauge_depth_mm` below the top. Unless `gauge_face` is given, it is the side that has worn more.
     """
-    new, symmetric = _upright(crown_up(reference_mm))
+    new, symmetric = upright(crown_up(reference_mm))
     outline = Outline(new)
     given = crown_up(contour_mm)
     fit = align(given, outline)
@@ -134,8 +133,8 @@ def measure_rail_wear(
     )
 
 
-def _upright(points: Floats) -> tuple[Floats, bool]:
-    """A reference with its top centre at 0, 0. One that is symmetric also loses its cant."""
+def upright(points: Floats) -> tuple[Floats, bool]:
+    """`points` with their top centre at 0, 0, and whether they are symmetric and so lost a cant."""
     points = _centred(points)
     straight = points
     levels = np.linspace(-30, -18, 25)
