@@ -8,7 +8,9 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE = "#0072b2"
@@ -23,6 +25,7 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY, INK)
 BAND = "rgba(0, 114, 178, 0.16)"
 """The fill of an interval around a BLUE line."""
 
+_MOST_POINTS = 1500
 _LIMIT_LINE = {"color": RED, "dash": "dash", "width": 1.5}
 _LIMIT_LABEL = {
     "xref": "paper",
@@ -88,6 +91,18 @@ class Sketch:
 def new_figure(title: str, x_title: str = "", y_title: str = "", height: int = 400) -> go.Figure:
     """An empty figure in the house style. Its titles may hold users' text."""
     return go.Figure(layout=_layout(title, x_title, y_title, height))
+
+
+def to_scale(title: str, x_title: str, y_title: str) -> go.Figure:
+    """An empty figure whose two axes have one scale, as a contour needs."""
+    return new_figure(title, x_title, y_title, height=480).update_yaxes(scaleanchor="x")
+
+
+def draw(figure: go.Figure, points: ArrayLike, name: str, **look: object) -> None:
+    """A line through rows of x and y, thinned if they are many."""
+    rows = np.asarray(points).reshape(-1, 2)
+    x, y = rows[:: len(rows) // _MOST_POINTS + 1].round(4).T.tolist()
+    figure.add_scatter(x=x, y=y, name=name, **{"mode": "lines", **look})
 
 
 def _layout(title: str, x_title: str, y_title: str, height: int) -> dict[str, Any]:

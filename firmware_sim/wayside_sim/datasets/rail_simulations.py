@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from wayside_aggregator.analysis.rail.prediction import latin_hypercube
-from wayside_aggregator.analysis.rail.prediction.archard import archard_wear_mm2
+from wayside_aggregator.analysis.rail.prediction.illustrative import archard_wear_mm2
 from wayside_aggregator.features.rail.prediction.inputs import design_frame
 
 _RUNS = 300

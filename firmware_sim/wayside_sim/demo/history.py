@@ -13,7 +13,7 @@ from wayside_aggregator.store.cases import close_case, worst_open_cases
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_shared.rules import alarms_for, shipped_rule_set
-from wayside_sim.datasets import failures, fleet, inspections, rail_runs, traffic
+from wayside_sim.datasets import failures, fleet, inspections, rail_contours, rail_runs, traffic
 from wayside_sim.demo.traffic import Line
 
 _WHEELS = 12_000
@@ -40,6 +40,7 @@ def _records(now: datetime) -> dict[str, pl.DataFrame]:
 
     return {
         "rail-runs": ending(rail_runs.example(0), 30),
+        "rail-contours": ending(rail_contours.example(0), 30),
         "traffic": traffic.example(0),
         "wheels": wheels.drop("failed", "planted"),
         "failures": ending(failures.dated(wheels, 0), 110),

@@ -1,4 +1,4 @@
-"""Rail wear: forecast from inspection runs, or predicted from traffic."""
+"""Rail wear: forecast from inspection runs or contours, or predicted from traffic."""
 
 from wayside_aggregator.features.rail.command import rail_group
 from wayside_aggregator.kit.feature import Feature, FileKind, Job
@@ -16,6 +16,18 @@ FEATURE = Feature(
             every_min=5,
             needs="It needs two or more inspection runs of a rail, imported as rail runs.",
             order=20,
+        ),
+        Job(
+            name="grinding",
+            title="Rail contours and grinding dates",
+            run=f"{__name__}.grinding.job:run",
+            read_settings=f"{__name__}.grinding.job:read_settings",
+            inputs=("rail_contours", "rail_runs"),
+            every_min=5,
+            needs="It needs a rail's contours with their tonnage, imported as rail contours.",
+            # The renewal dates that it shows also change with the settings of the job rail.
+            daily=True,
+            order=25,
         ),
         Job(
             name="rail_prediction",
@@ -36,6 +48,13 @@ FEATURE = Feature(
             reader=f"{__name__}.forecast.inputs:read_runs_import",
             columns="date, mgt, curve, rail, milepost, head_wear_in",
             writer=f"{__name__}.forecast.inputs:export_runs",
+        ),
+        FileKind(
+            name="rail-contours",
+            records="rail contours",
+            reader=f"{__name__}.grinding.inputs:read_contours_import",
+            columns="date, mgt, curve, rail, milepost, x_mm, y_mm",
+            writer=f"{__name__}.grinding.inputs:export_contours",
         ),
         FileKind(
             name="traffic",

@@ -33,9 +33,12 @@ _LEAST_WEAR_MM = -5.0
 """A new rail reads a little under zero, from its rolling tolerance and the gauge's error."""
 _MGT_ROUNDING = 0.5
 
-_RUN_COLUMNS = (
+LABEL_COLUMNS = (
     tables.Text("curve", optional=True, max_length=100, synonyms=("curve id", "curve number")),
     tables.Text("rail", optional=True, max_length=100, synonyms=("side", "rail side")),
+)
+_RUN_COLUMNS = (
+    *LABEL_COLUMNS,
     tables.Time("date"),
     tables.Number("mgt", low=0, high=100_000, optional=True, synonyms=("sum mgt", "cum mgt")),
     tables.MILEPOST,
@@ -95,19 +98,10 @@ def read_runs_table(source: Source, options: ReadOptions, reference: Path | None
                 'another header, name it with --column head_wear_in="HEADER"'
             )
         table = with_measured_wear(table, source.parent, reference)
-    labels = [name for name in ("curve", "rail") if name in table]
-    for name in labels:
-        if table.frame[name].null_count() < table.frame.height:
-            table = table.reject(pl.col(name).is_null(), name, "empty, where other rows have one")
-        # "High" and "high" are one rail, under the spelling that comes first.
-        spelt = pl.col(name).first().over(pl.col(name).str.to_lowercase())
-        table = replace(table, frame=table.frame.with_columns(spelt))
-    day = pl.col("date").dt.date()
-    if "date" not in table.dates and table.options.timezone:
-        day = pl.col("date").dt.convert_time_zone(table.options.timezone).dt.date()
+    table = with_labels_and_days(table)
     mgt = pl.lit(None, pl.Float64)
     if "mgt" in table:
-        mgt = pl.col("mgt").median().over(*labels, day)
+        mgt = pl.col("mgt").median().over("curve", "rail", "date")
         table = table.reject(
             ((pl.col("mgt") - mgt).abs() > _MGT_ROUNDING).fill_null(False),
             "mgt",
@@ -118,15 +112,26 @@ def read_runs_table(source: Source, options: ReadOptions, reference: Path | None
                 mgt,
             ),
         )
-    frame = table.frame.with_columns(
-        *(
-            (pl.col(name) if name in labels else pl.lit("")).fill_null("").alias(name)
-            for name in ("curve", "rail")
-        ),
-        date=day,
-        mgt=mgt.fill_null(math.nan),
-    )
-    return replace(table, frame=frame)
+    return replace(table, frame=table.frame.with_columns(mgt=mgt.fill_null(math.nan)))
+
+
+def with_labels_and_days(table: Table) -> Table:
+    """The table with a curve and a rail for each row, empty if it has none, and days for dates."""
+    labels = [name for name in ("curve", "rail") if name in table]
+    for name in labels:
+        if table.frame[name].null_count() < table.frame.height:
+            table = table.reject(pl.col(name).is_null(), name, "empty, where other rows have one")
+        # "High" and "high" are one rail, under the spelling that comes first.
+        spelt = pl.col(name).first().over(pl.col(name).str.to_lowercase())
+        table = replace(table, frame=table.frame.with_columns(spelt))
+    day = pl.col("date").dt.date()
+    if "date" not in table.dates and table.options.timezone:
+        day = pl.col("date").dt.convert_time_zone(table.options.timezone).dt.date()
+    texts = {
+        name: pl.col(name).fill_null("") if name in labels else pl.lit("")
+        for name in ("curve", "rail")
+    }
+    return replace(table, frame=table.frame.with_columns(**texts, date=day))
 
 
 def rails_of(table: Table) -> list[Rail]:
@@ -204,10 +209,10 @@ def with_measured_wear(index: Table, folder: Path, reference: Path | None) -> Ta
         return contour
 
     def measure(name: str | None, own_reference: str | None) -> tuple[float | None, ...]:
-        new = _within(folder, own_reference) if own_reference else reference
+        new = within(folder, own_reference) if own_reference else reference
         if name is None or new is None:
             raise InputError("a contour and its reference are both needed")
-        contour = read_contour(_within(folder, name), kind="rail")
+        contour = read_contour(within(folder, name), kind="rail")
         wear = contour.measured(measure_rail_wear, new_rail(new).points_mm)
         return wear.vertical_wear_mm, wear.gauge_wear_mm, wear.area_lost_mm2
 
@@ -226,7 +231,7 @@ def with_measured_wear(index: Table, folder: Path, reference: Path | None) -> Ta
     return replace(index, frame=frame).without(problems)
 
 
-def _within(folder: Path, name: str) -> Path:
+def within(folder: Path, name: str) -> Path:
     """An index may have been written on Windows, and may not lead out of its folder."""
     path = Path(name.replace("\\", "/"))
     if path.is_absolute() or ".." in path.parts:

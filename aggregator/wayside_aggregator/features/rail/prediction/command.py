@@ -44,7 +44,10 @@ _Curves = Mapping[str, Sequence["Bin"]]
 )
 @click.option("--curve", metavar="NAME", help="Only this curve.")
 @click.option(
-    "--model", type=FILE, metavar="FILE.json", help="From rail fit.  [default: illustrative]"
+    "--model",
+    type=FILE,
+    metavar="FILE.json",
+    help="From rail fit, or the word illustrative.  [default: fitted to contact and curving]",
 )
 @click.option("--inputs", type=FILE, metavar="TOML", help="The inputs' distributions.")
 @click.option("--samples", type=TABLE_FILE, help="Measured inputs, to fit mixtures to.")

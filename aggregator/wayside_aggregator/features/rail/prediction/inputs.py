@@ -21,6 +21,7 @@ from wayside_aggregator.analysis.rail.prediction import (
     Simulations,
     default_model,
     fit_mixture,
+    illustrative_model,
     model_from_json,
     model_to_json,
 )
@@ -218,9 +219,11 @@ def _column(of: Input, *, sd: bool = False) -> tables.Number:
 
 
 def read_meta_model(source: Source | None) -> MetaModel:
-    """The illustrative one, where there is no file."""
+    """The default one, where there is no file. The name "illustrative" is that of the other."""
     if source is None:
         return default_model()
+    if source == Path("illustrative"):
+        return illustrative_model()
     file = load(source)
     return model_from_json(as_utf8(file, None, lambda _: None), file.name)
 

@@ -14,7 +14,7 @@ from wayside_shared.settings import Section
 
 @dataclass(frozen=True, slots=True)
 class PredictionSettings:
-    """`model` is the path of a saved meta-model, or empty for the illustrative one."""
+    """`model` is the path of a saved meta-model, or "illustrative", or empty for the default."""
 
     conditions: Conditions
     model: str

@@ -1,5 +1,7 @@
 """`wayside rail design`, `fit` and `fit-default`: the making of a meta-model."""
 
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 
 import click
@@ -14,12 +16,12 @@ from wayside_aggregator.kit.cli.options import (
     seed_option,
     us_units_option,
 )
-from wayside_aggregator.kit.cli.output import Output, check_target, output_options
-from wayside_aggregator.kit.cli.reading import reading_options
+from wayside_aggregator.kit.cli.output import Output, check_target, output_options, warn
+from wayside_aggregator.kit.cli.placing import Placing, placing_options, rail_option, wheels_option
+from wayside_aggregator.kit.cli.reading import ProgressBar, reading_options
+from wayside_aggregator.kit.cli.workers import worker_options
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.units import LENGTH
-
-_DESIGN_WHEELS = 1e6
 
 
 @click.command()
@@ -38,25 +40,48 @@ _DESIGN_WHEELS = 1e6
     metavar="INPUT LOW HIGH",
     help="An input's range; equal ends hold it fixed. Repeatable.",
 )
+@click.option("--simulate", is_flag=True, help="Fill in the runs, by contact, curving and wear.")
+@wheels_option
+@rail_option
+@placing_options
+@worker_options
 @us_units_option
 @seed_option
 def design(
-    file: Path, runs: int, ranges: tuple[tuple[str, float, float], ...], us_units: bool, seed: int
+    *,
+    file: Path,
+    runs: int,
+    ranges: tuple[tuple[str, float, float], ...],
+    simulate: bool,
+    wheel_paths: tuple[Path, ...],
+    rail_path: Path | None,
+    placing: Placing,
+    executor: Executor | None,
+    us_units: bool,
+    seed: int,
 ) -> None:
-    """Write a Latin hypercube of operating conditions for you to simulate.
+    """Write a Latin hypercube of operating conditions, for you or for Wayside to simulate.
 
-    Fill in wear_mm2, the area that each row's wheels wear away, and give it to wayside rail fit.
+    wear_mm2 is the area that each row's wheels wear away. Once it is filled in, give the file to
+    wayside rail fit. With --simulate, each contour of a wheel is a type with runs of its own.
 
     \b
     Example:
       wayside rail design runs.csv --runs 200 --range radius_m 300 500 --range speed_mph 10 50
+      wayside rail design runs.csv --simulate --wheel new.whl --wheel worn.whl --rail new.ban
     """
-    from wayside_aggregator.analysis.rail.prediction import INPUTS, latin_hypercube
+    import numpy as np
+
+    from wayside_aggregator.analysis.rail.prediction import INPUTS, latin_hypercube, simulate_runs
+    from wayside_aggregator.analysis.rail.prediction.physics import WHEELS_PER_RUN
     from wayside_aggregator.features.rail.prediction.inputs import design_frame
     from wayside_aggregator.files.tables import write_table
 
     if file.exists():
         raise InputError(f"{file} exists, and may hold results; remove it, or name another file")
+    if (wheel_paths or rail_path) and not simulate:
+        raise InputError("--wheel and --rail are the contours for --simulate, which is not given")
+    check_target(file)
     known = {each.key_in(unit): (each, unit) for each in INPUTS for unit in each.dimension.units}
     metric = {}
     for name, *ends in ranges:
@@ -70,8 +95,19 @@ def design(
             )
         metric[of.key] = low, high
     points = latin_hypercube(runs, metric, seed=seed)
-    write_table(design_frame(points, _DESIGN_WHEELS, us=us_units), file)
-    click.echo(f"Wrote {runs:,} runs to {file}. Simulate each, and fill in wear_mm2.", err=True)
+    if not simulate:
+        write_table(design_frame(points, WHEELS_PER_RUN, us=us_units), file)
+        click.echo(f"Wrote {runs:,} runs to {file}. Simulate each, and fill in wear_mm2.", err=True)
+        return
+    wheels, rail = placing.wheels(wheel_paths), placing.rail(rail_path)
+    with ProgressBar() as bar:
+        progress = partial(bar.show, "Simulating")
+        done = simulate_runs(points, wheels, rail, executor=executor, progress=progress)
+    frame = design_frame(done.inputs, done.wheels, us=us_units)
+    write_table(frame.with_columns(wear_mm2=done.wear_mm2, wheel=np.array(done.wheel)), file)
+    if unbalanced := runs * len(wheels) - frame.height:
+        warn(f"{unbalanced:,} runs are left out, as a flange climbs or a wheel lifts in them.")
+    click.echo(f"Wrote {frame.height:,} simulated runs to {file}, for wayside rail fit.", err=True)
 
 
 @click.command()
@@ -133,19 +169,26 @@ def fit(
 
 @click.command("fit-default")
 @click.option("--save", type=FILE, metavar="FILE.json", help="Save the model.")
+@click.option("--physics", is_flag=True, help="Fit the default model, which takes minutes.")
+@worker_options
 @output_options
-def fit_default(save: Path | None, output: Output) -> None:
-    """Fit the illustrative meta-model afresh, to the built-in model of curving and Archard wear.
+def fit_default(
+    save: Path | None, physics: bool, executor: Executor | None, output: Output
+) -> None:
+    """Fit a meta-model that ships afresh: the illustrative one, or the default.
 
     \b
     Example:
-      wayside rail fit-default --save default.json
+      wayside rail fit-default --physics --save default.json
     """
     from wayside_aggregator.analysis.rail.prediction import fit_default_model
     from wayside_aggregator.features.rail.prediction.inputs import write_meta_model
     from wayside_aggregator.features.rail.prediction.report import fit_report
 
-    fitted = fit_default_model()
+    check_target(save)
+    with ProgressBar() as bar:
+        progress = partial(bar.show, "Simulating")
+        fitted = fit_default_model(physics=physics, executor=executor, progress=progress)
     if save:
         write_meta_model(fitted.model, save)
     output.present(fit_report(fitted))

@@ -17,7 +17,7 @@ from wayside_aggregator.analysis.rail.prediction import (
     Surface,
 )
 from wayside_aggregator.analysis.rail.prediction.inputs import RADIUS
-from wayside_aggregator.analysis.rail.prediction.saving import coefficients_of, ranges_of
+from wayside_aggregator.analysis.rail.prediction.metamodel import coefficients_of, ranges_of
 from wayside_aggregator.features.rail.prediction import charts, sentences
 from wayside_aggregator.features.rail.prediction.charts import fit_figure
 from wayside_aggregator.kit.report import Column, Report, Table

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterator
 
-from wayside_aggregator.analysis.rail.prediction import INPUTS, Comparison, Outcome, Prediction
+from wayside_aggregator.analysis.rail.prediction import (
+    INPUTS,
+    Comparison,
+    Outcome,
+    Prediction,
+    default_model,
+)
 from wayside_shared.wording import percent
 
 _INPUTS = {each.key: each for each in INPUTS}
@@ -52,6 +58,11 @@ def summary(prediction: Prediction, *, us: bool) -> Iterator[str]:
             "The model is illustrative: it shows trends, and was not validated on any railway. "
             + "Scale it to your measurements, or fit your own." * (model.scale == 1)
         ).strip()
+    if model is default_model():
+        yield (
+            "The model is of a typical rail, wheels and truck, and is not calibrated. Scale it to "
+            "your measurements, or fit one to your own contours."
+        )
     if prediction.assumed:
         typical = (
             f"{_INPUTS[key].label} {_INPUTS[key].text(prediction.shared[key].mean, us=us)}"

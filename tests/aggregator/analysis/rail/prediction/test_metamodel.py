@@ -9,7 +9,7 @@ from sklearn.preprocessing import PolynomialFeatures, scale
 
 from wayside_aggregator.analysis.rail import prediction as rail
 from wayside_aggregator.analysis.rail.prediction import KEYS, Simulations
-from wayside_aggregator.analysis.rail.prediction.archard import archard_wear_mm2
+from wayside_aggregator.analysis.rail.prediction.illustrative import archard_wear_mm2
 from wayside_shared.errors import InputError
 
 POINTS = rail.latin_hypercube(90, seed=3)
@@ -62,18 +62,18 @@ def test_a_design_has_one_run_in_each_stratum():
     assert sorted((radii_m - 300) // 10) == list(range(50))
 
 
-def test_the_shipped_model_is_what_the_shipped_code_fits():
+def test_the_illustrative_model_is_what_the_shipped_code_fits():
     fitted = rail.fit_default_model().model
-    assert rail.default_model().illustrative
-    for shipped, fresh in zip(rail.default_model().surfaces, fitted.surfaces, strict=True):
+    assert rail.illustrative_model().illustrative
+    for shipped, fresh in zip(rail.illustrative_model().surfaces, fitted.surfaces, strict=True):
         assert shipped.wear_mm2(POINTS) == pytest.approx(fresh.wear_mm2(POINTS), rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("radius_m", [220, 440, 460, 900])
-def test_the_shipped_model_follows_the_physical_one(radius_m):
+def test_the_illustrative_model_follows_its_formulas(radius_m):
     point = np.array([250, radius_m, 60, 15, 8, 3, 290, 0.38, 80])
     traffic = rail.Traffic.of([rail.Bin(1e6, dict(zip(KEYS, point, strict=True)), wheel="Worn")])
-    found = rail.wear_moments(rail.default_model(), traffic, {})
+    found = rail.wear_moments(rail.illustrative_model(), traffic, {})
     assert found.mean_mm2 == pytest.approx(1e6 * archard_wear_mm2(point, "worn"), rel=0.2)
 
 

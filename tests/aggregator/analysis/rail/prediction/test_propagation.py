@@ -18,7 +18,7 @@ from wayside_aggregator.analysis.rail import prediction as rail
 from wayside_aggregator.analysis.rail.prediction import KEYS, Bin, Conditions, Mixture, Traffic
 from wayside_shared.errors import InputError
 
-MODEL = rail.default_model()
+MODEL = rail.illustrative_model()
 CERTAIN = {key: Mixture.normal(each.mean) for key, each in SHARED.items()}
 ONE_WHEEL = Traffic.of([Bin(1)])
 

@@ -24,7 +24,7 @@ def written(tmp_path):
 
 def test_a_traffic_file_is_enough_and_the_answer_says_what_it_assumed(wayside, written):
     result = wayside("rail", "predict", written(HEADER + "1000000,250,60"))
-    assert "illustrative" in result.stdout
+    assert "is not calibrated" in result.stdout
     assert "assumed typical: curve radius 600 m" in result.stdout
     assert not result.stderr
 

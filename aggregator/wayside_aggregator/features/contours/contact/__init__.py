@@ -1,0 +1,1 @@
+"""A wheel on a rail: its patches, its conicity, and a truck in a curve."""

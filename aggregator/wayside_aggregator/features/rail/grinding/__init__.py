@@ -1,0 +1,1 @@
+"""A rail's contour ahead, and its grinding."""
