@@ -26,6 +26,7 @@ class WearMeasurement(NamedTuple):
     side: str | None = None
     wheelset: str | None = None
     part_group: str | None = None
+    site: str | None = None
 
 
 _COLUMNS = ", ".join(WearMeasurement._fields)

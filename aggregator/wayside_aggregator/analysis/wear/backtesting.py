@@ -60,6 +60,7 @@ def backtest(
         component=histories.component[shown],
         at=histories.at[shown],
         value=histories.value[shown],
+        site=None if histories.site is None else histories.site[shown],
     )
     earlier = forecast_wear(start, fleet.settings, executor)
 

@@ -32,6 +32,9 @@ class Histories:
     distance, in any one unit. `maintenance` says, by name, when a component was renewed; a reading
     at that very moment is of the new life. `groups` has a label for each name, and only components
     with the same label are compared. Without it, all are.
+
+    Where the instruments are known, reading i was taken by `sites[site[i]]`, and an empty name is
+    an unknown one. Seasons are looked for only if `at` is `in_days`.
     """
 
     names: Sequence[str]
@@ -40,6 +43,9 @@ class Histories:
     value: Floats
     maintenance: Mapping[str, Sequence[float]] = field(default_factory=dict)
     groups: Sequence[str] = ()
+    sites: Sequence[str] = ()
+    site: Ints | None = None
+    in_days: bool = True
 
     def __post_init__(self) -> None:
         if not len(self.component) == len(self.at) == len(self.value):
@@ -50,6 +56,11 @@ class Histories:
             raise InputError("each entry of component must be a place in names")
         if len(self.groups) not in (0, len(self.names)):
             raise InputError("groups must have one label for each name")
+        if self.site is not None and not (
+            len(self.site) == len(self.at)
+            and 0 <= self.site.min() <= self.site.max() < len(self.sites)
+        ):
+            raise InputError("site must have a place in sites for each reading")
         for label, numbers in (("time or distance", self.at), ("value", self.value)):
             if not (usable := np.abs(numbers) < _LARGEST).all():
                 first = int(usable.argmin())

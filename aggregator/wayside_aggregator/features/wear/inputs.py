@@ -98,13 +98,14 @@ def read_wear_table(
 ) -> Table:
     """A wear file, metric, with a `component` in every row and whichever other columns it has.
 
-    Those are `car`, `axle`, `side`, `wheelset` and `group`; `time`, `distance_km` and `usage`;
-    `value`, and quantities by key. An impossible value is no bad row: it is junk, for the filter.
+    Those are `car`, `axle`, `side`, `wheelset`, `group` and `site`; `time`, `distance_km` and
+    `usage`; `value`, and quantities by key. An impossible value is no bad row, but junk.
     """
     columns = [
         *_WHO,
         Text("wheelset", optional=True),
         Text("group", optional=True),
+        Text("site", optional=True, synonyms=("instrument",)),
         *_WHEN.values(),
         value,
         *(Measure(quantity.name, quantity.dimension, optional=True) for quantity in DIMENSIONS),
@@ -151,8 +152,14 @@ def read_wear(
     # A row with neither a time nor a reading, such as a footnote, names no component.
     parts = _parts(table.frame.filter(at.is_not_null()))
     names = parts["component"].to_list()
+    site = pl.col("site").fill_null("") if "site" in table else pl.lit("")
+    sites = table.frame.select(site.unique().sort()).to_series().to_list()
     readings = table.frame.filter(value.is_not_null()).select(
-        LINE, pl.col("component").cast(pl.Enum(names)).to_physical(), at=at, value=value
+        LINE,
+        pl.col("component").cast(pl.Enum(names)).to_physical(),
+        at=at,
+        value=value,
+        site=site.cast(pl.Enum(sites)).to_physical(),
     )
     if readings.is_empty():
         raise table.error("has no readings", column=quantity)
@@ -162,6 +169,9 @@ def read_wear(
         at=readings["at"].to_numpy(),
         value=readings["value"].to_numpy(),
         groups=parts["group"].fill_null("").to_list() if "group" in table else (),
+        sites=sites,
+        site=readings["site"].to_numpy().astype(np.intp) if any(sites) else None,
+        in_days=over == "time",
     )
     return WearFile(
         histories=histories,
@@ -337,6 +347,7 @@ def export_wear(store: Store, path: Path, selection: Selection) -> int:
         "axle",
         "side",
         "wheelset",
+        "site",
         group="part_group",
     )
     used = [column.name for column in frame if column.count()] or ["component", "time", "value"]
