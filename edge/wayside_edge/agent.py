@@ -218,6 +218,7 @@ class Agent:
         return Status(
             online=True,
             heartbeat_s=self._settings.heartbeat_s,
+            line=self._settings.line,
             km_post=self._settings.km_post,
             software=__version__,
             sensors=sensors | {"disk": disk or "ok"},

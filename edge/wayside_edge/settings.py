@@ -14,7 +14,7 @@ from wayside_edge.sensors.drivers import DRIVERS
 from wayside_edge.sensors.port import SerialLine
 from wayside_shared.addresses import BrokerAddress, broker_address
 from wayside_shared.errors import InputError
-from wayside_shared.messages import check_site_id
+from wayside_shared.messages import check_line, check_site_id
 from wayside_shared.rules import SHIPPED, RuleSet, read_rule_set, shipped_rule_set
 from wayside_shared.settings import Section, parse_toml
 from wayside_shared.units import DECIMALS, DISTANCE
@@ -54,6 +54,7 @@ class Credentials:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BoxSettings:
     site: str
+    line: str | None = None
     km_post: float
     broker: BrokerAddress
     credentials: Credentials | None
@@ -129,6 +130,7 @@ def read_settings(section: Section) -> BoxSettings:
     broker = broker_address(section.text("broker"))
     settings = BoxSettings(
         site=check_site_id(section.text("site")),
+        line=check_line(section.text("line")) if "line" in section else None,
         km_post=km_post,
         broker=broker,
         credentials=_credentials(section, broker),

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 
 from wayside_shared.addresses import BrokerAddress, broker_address
-from wayside_shared.messages import check_site_id
+from wayside_shared.messages import check_line, check_site_id
 from wayside_shared.settings import Section, parse_toml
 
 _POSITION_KEYS = ("milepost", "km_post")
@@ -17,12 +17,14 @@ class Bundle:
     site: str
     broker: BrokerAddress
     position: dict[str, float]
+    line: str | None = None
     authority: str
     identity: str = field(repr=False)
 
     @property
     def settings(self) -> dict[str, str | float]:
-        return {"site": self.site, **self.position, "broker": str(self.broker)}
+        line = {"line": self.line} if self.line else {}
+        return {"site": self.site, **line, **self.position, "broker": str(self.broker)}
 
     def to_toml(self) -> str:
         return (
@@ -43,6 +45,7 @@ def read_bundle(data: bytes, source: str) -> Bundle:
         site=check_site_id(section.text("site")),
         broker=broker_address(section.text("broker")),
         position={key: section.number(key) for key in _POSITION_KEYS if key in section},
+        line=check_line(section.text("line")) if "line" in section else None,
         authority=section.text("authority"),
         identity=section.text("identity"),
     )

@@ -7,7 +7,7 @@ from typing import Literal
 
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
-from wayside_shared.passes import Pass
+from wayside_shared.passes import MAX_LABEL, Pass
 from wayside_shared.pushes import PushAnswer
 from wayside_shared.times import iso
 
@@ -57,6 +57,7 @@ class Status:
     """Made up afresh each time that an agent starts, so that cloned boxes can be told apart."""
     time: datetime | None = None
     heartbeat_s: float | None = None
+    line: str | None = None
     km_post: float | None = None
     software: str | None = None
     rule_set: str | None = None
@@ -92,6 +93,14 @@ def check_site_id(site: str) -> str:
             f"site id {site!r} must be 1 to {MAX_SITE_ID} printable characters, without / + or #"
         )
     return site
+
+
+def check_line(line: str) -> str:
+    """A line's name as a file would give it, so that both mean the same line."""
+    name = line.strip()
+    if not 0 < len(name) <= MAX_LABEL or not name.isprintable():
+        raise InputError(f"line {line!r} must be 1 to {MAX_LABEL} printable characters")
+    return name
 
 
 def topic(site: str, kind: Kind) -> str:

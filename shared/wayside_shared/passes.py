@@ -24,7 +24,7 @@ MAX_AXLES = 4000
 """The longest train ever run had under 2,800."""
 
 MAX_LABEL = 120
-"""Characters in the name of a site, track, train or car."""
+"""Characters in the name of a site, line, track, train or car."""
 
 TIME_CORRECTED = "time_corrected"
 TIME_IN_DOUBT = "time_in_doubt"
@@ -45,6 +45,24 @@ def pass_id(site: str, train: str, time: datetime) -> str:
 
 def other_side(side: Side) -> Side:
     return "R" if side == "L" else "L"
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A line and a post on it. Without a `line`, it is on the one line that has no name."""
+
+    line: str | None = None
+    km_post: float | None = None
+
+    def km_to(self, other: "Place") -> float | None:
+        """How far the posts rise from here to there. Those of two lines say nothing: None.
+
+        Args:
+            other: The place to measure to.
+        """
+        if self.line != other.line or self.km_post is None or other.km_post is None:
+            return None
+        return other.km_post - self.km_post
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +101,7 @@ class Pass:
     site: str = ""
     time: datetime
     train: str
+    line: str | None = None
     km_post: float | None = None
     track: str | None = None
     direction: str | None = None
@@ -98,6 +117,10 @@ class Pass:
     gap_m: tuple[float | None, ...] = ()
     readings: dict[str, tuple[float | None, ...]] = field(default_factory=dict)
     suspect: dict[str, tuple[int, ...]] = field(default_factory=dict)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.line, self.km_post)
 
     @property
     def reading_count(self) -> int:

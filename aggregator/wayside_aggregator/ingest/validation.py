@@ -21,7 +21,7 @@ def checked_pass(passing: Pass) -> tuple[Pass, str | None]:
     """The pass without its impossible values, and what was wrong with those."""
     _check_time(passing.time)
     _check_columns(passing)
-    labels = (passing.id, passing.train, passing.track, passing.direction)
+    labels = (passing.id, passing.train, passing.line, passing.track, passing.direction)
     _check_labels((*labels, *passing.flags, *set(passing.car)))
     problems: list[str] = []
     readings = {
@@ -67,7 +67,7 @@ def check_status(status: Status) -> Status:
         status = replace(status, push=replace(push, cause=push.cause and push.cause[:_MAX_REASON]))
     if max(len(status.sensors), len(status.counters)) > _MAX_ENTRIES:
         raise InputError(f"a heartbeat may list {_MAX_ENTRIES} sensors and as many counters")
-    _check_labels([status.sender])
+    _check_labels([status.sender, status.line])
     _check_labels((status.software, status.rule_set, *status.sensors, *status.counters))
     return replace(status, sensors={name: s[:_MAX_REASON] for name, s in status.sensors.items()})
 

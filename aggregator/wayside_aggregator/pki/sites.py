@@ -9,15 +9,16 @@ from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.enrolment import enrol, is_closed, revoke
 from wayside_shared.bundles import Bundle
 from wayside_shared.errors import InputError
+from wayside_shared.passes import Place
 from wayside_shared.units import DECIMALS, DISTANCE
 
 
 def add_site(
-    store: Store, actor: Actor, site: str, position: dict[str, float], out: Path, *, replace: bool
+    store: Store, actor: Actor, site: str, position: dict[str, float], out: Path, *, replace: bool, line: str | None = None
 ) -> bool:
     """Write the site's bundle to `out`. Returns whether the broker's list of the revoked changed.
 
-    `position` has a `milepost` or a `km_post`.
+    `position` has a `milepost` or a `km_post`, which is on `line`.
     """
     address, authority = broker_setup(store.folder).address, Authority(store.folder)
     identity = authority.issue_to_box(site)
@@ -25,10 +26,10 @@ def add_site(
     if km_post is None:
         km_post = round(DISTANCE.us.to_metric(position["milepost"]), DECIMALS)
     bundle = Bundle(
-        site=site, broker=address, position=position, authority=authority.pem, identity=identity.pem
+        site=site, broker=address, position=position, line=line, authority=authority.pem, identity=identity.pem
     )
     with store.writing():  # A bundle that cannot be written enrols nothing.
-        enrol(store, actor, site, identity.serial, km_post, replace=replace)
+        enrol(store, actor, site, identity.serial, Place(line, km_post), replace=replace)
         if out.exists() and not replace:
             raise InputError(f"{out} exists; delete it, or name another file with --out")
         write_secret(out, bundle.to_toml(), hand_over=False)

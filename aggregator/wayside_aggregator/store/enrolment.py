@@ -10,6 +10,7 @@ from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.sites import known_site
 from wayside_shared.errors import InputError
+from wayside_shared.passes import Place
 from wayside_shared.times import from_ms, to_ms
 
 MOST_STRANGERS = 100
@@ -27,12 +28,13 @@ class Certificate:
 
 
 def enrol(
-    store: Store, actor: Actor, site: str, serial: str, km_post: float | None, *, replace: bool
+    store: Store, actor: Actor, site: str, serial: str, place: Place, *, replace: bool
 ) -> None:
     """With `replace`, the certificate that the site had is revoked."""
     query = """
-        INSERT INTO sites (site, km_post, standing) VALUES (?, ?, 'enrolled')
+        INSERT INTO sites (site, line, km_post, standing) VALUES (?, ?, ?, 'enrolled')
         ON CONFLICT DO UPDATE SET
+            line = coalesce(excluded.line, line),
             km_post = coalesce(excluded.km_post, km_post), standing = 'enrolled', refused_ms = NULL
     """
     with store.writing():
@@ -42,7 +44,7 @@ def enrol(
                 "and revokes the one that it has"
             )
         replaced = _revoke_certificates(store, site, actor.now)
-        store.execute(query, (site, km_post))
+        store.execute(query, (site, place.line, place.km_post))
         row = (serial, site, to_ms(actor.now))
         store.execute("INSERT INTO certificates VALUES (?, ?, ?, NULL)", row)
         detail = f"certificate {serial}" + "".join(f", in place of {old}" for old in replaced)

@@ -22,7 +22,7 @@ from wayside_shared.units import DECIMALS
 
 BYTES_PER_READING = 4
 BYTES_PER_AXLE_NUMBER = 2
-HEADER = ("id", "site", "train", "km_post", "track", "direction", "speed_kmh", "ambient_c")
+HEADER = ("id", "site", "train", "line", "km_post", "track", "direction", "speed_kmh", "ambient_c")
 """The fields of a Pass that are columns as they stand."""
 
 _SCALE = 10**DECIMALS

@@ -23,11 +23,14 @@ _INSERT = f"""
 
 # A box says where it stands in each heartbeat, so a pass only fills in what is unknown.
 _NOTE_SITES = """
-    INSERT INTO sites (site, km_post, simulated)
-    SELECT site, max(km_post), max(simulated) FROM all_passes WHERE {} GROUP BY site
+    INSERT INTO sites (site, line, km_post, simulated)
+    SELECT site, max(line), max(km_post), max(simulated) FROM all_passes WHERE {} GROUP BY site
     ON CONFLICT DO UPDATE SET
-        km_post = coalesce(km_post, excluded.km_post), simulated = excluded.simulated
+        line = coalesce(line, excluded.line),
+        km_post = coalesce(km_post, excluded.km_post),
+        simulated = excluded.simulated
     WHERE km_post IS NULL OR simulated != excluded.simulated
+        OR (line IS NULL AND excluded.line IS NOT NULL)
 """
 
 

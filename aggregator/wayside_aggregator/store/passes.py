@@ -26,6 +26,7 @@ class PassHeader:
     site: str
     time: datetime
     train: str
+    line: str | None
     km_post: float | None
     track: str | None
     direction: str | None

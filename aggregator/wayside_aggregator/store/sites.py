@@ -16,6 +16,9 @@ Standing = Literal["enrolled", "revoked", "unenrolled"]
 
 _USUAL_HEARTBEAT_S = 30.0
 
+DESCRIPTION = ("name", "line", "km_post", "latitude", "longitude")
+"""What a list of sites may say of each."""
+
 CLONED = "cloned"
 _NOTICED_FOR = timedelta(hours=1)
 """How long a site must be heard without a fault that the centre noticed, for it to be over."""
@@ -33,7 +36,11 @@ class Site:
     """
 
     id: str
+    name: str | None = None
+    line: str | None = None
     km_post: float | None
+    latitude: float | None = None
+    longitude: float | None = None
     simulated: bool
     heard: datetime | None
     online: bool
@@ -115,20 +122,21 @@ def sender_has_returned(store: Store, site: str, sender: str) -> bool:
 def note_status(store: Store, site: str, status: Status) -> None:
     """A last will leaves the last heartbeat in place."""
     query = """
-        INSERT INTO sites (site, km_post, online, status) VALUES (?, ?, ?, ?)
+        INSERT INTO sites (site, line, km_post, online, status) VALUES (?, ?, ?, ?, ?)
         ON CONFLICT DO UPDATE SET
+            line = coalesce(excluded.line, line),
             km_post = coalesce(excluded.km_post, km_post),
             online = excluded.online,
             status = coalesce(excluded.status, status)
     """
     heartbeat = msgspec.json.encode(status).decode() if status.online else None
     with store.writing():
-        store.execute(query, (site, status.km_post, status.online, heartbeat))
+        store.execute(query, (site, status.line, status.km_post, status.online, heartbeat))
 
 
 def all_sites(store: Store) -> list[Site]:
-    """In order along the line."""
-    query = "SELECT * FROM sites ORDER BY km_post IS NULL, km_post, site"
+    """Line by line, and in order along each."""
+    query = "SELECT * FROM sites ORDER BY line, km_post IS NULL, km_post, site"
     return [_site(row) for row in store.execute(query)]
 
 
@@ -148,7 +156,7 @@ def known_site(store: Store, site: str) -> Site:
 def _site(row: Row) -> Site:
     return Site(
         id=row["site"],
-        km_post=row["km_post"],
+        **{key: row[key] for key in DESCRIPTION},
         simulated=bool(row["simulated"]),
         heard=None if row["heard_ms"] is None else from_ms(row["heard_ms"]),
         online=bool(row["online"]),

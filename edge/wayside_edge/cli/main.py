@@ -23,6 +23,7 @@ _M_ARENA_MAX = -8
 
 _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "site": (str, "ID", "this site's name at the centre"),
+    "line": (str, "NAME", "the railway line that its milepost is on, if there are several"),
     "milepost": (float, "M", "where it stands"),
     "km_post": (float, "K", "where it stands, in place of --milepost"),
     "serial": (str, "PORT", "the sensor head's serial port"),

@@ -17,6 +17,7 @@ from wayside_aggregator.kit.cli.options import (
 from wayside_aggregator.kit.cli.output import Output, output_options, warn
 from wayside_shared.addresses import broker_address
 from wayside_shared.errors import InputError
+from wayside_shared.messages import check_line
 from wayside_shared.times import utc_now
 
 _RESTART = "Mosquitto shuts the old certificate out when it is next restarted."
@@ -71,6 +72,7 @@ def broker(
 
 @command.command()
 @click.argument("site")
+@click.option("--line", metavar="NAME", help="Its railway line, if there are several.")
 @click.option("--milepost", type=_POST, help="Where it stands.")
 @click.option("--km-post", type=_POST, help="The same, in km.")
 @click.option(
@@ -80,7 +82,7 @@ def broker(
 )
 @click.option("--replace", is_flag=True, help="Revoke the certificate that it has.")
 @data_option()
-def add(site: str, out: Path | None, replace: bool, data: Path, **posts: float) -> None:
+def add(site: str, line: str | None, out: Path | None, replace: bool, data: Path, **posts: float) -> None:
     """Enrol a site, and write its certificate and settings as one bundle.
 
     From the first site on, the centre stores nothing from a box that is not enrolled.
@@ -93,10 +95,11 @@ def add(site: str, out: Path | None, replace: bool, data: Path, **posts: float) 
 
     if (key := one_of("milepost", "km_post")) is None:
         raise InputError("say where the site stands, with --milepost or --km-post")
+    line = None if line is None else check_line(line)
     out = out or Path(re.sub(r"[^\w.-]|^[.-]", "_", site) + ".bundle")
     with Store(data, create=True) as store:
         actor = command_line_actor()
-        revoked = add_site(store, actor, site, {key: posts[key]}, out, replace=replace)
+        revoked = add_site(store, actor, site, {key: posts[key]}, out, replace=replace, line=line)
         left_out = [s.id for s in all_sites(store) if s.standing == "unenrolled" and s.heard]
     click.echo(f"Enrolled {site}. {out} holds its key: take it to the box, and there run")
     click.echo(f"  wayside-edge install {out.name}")

@@ -66,11 +66,11 @@ def mark_trended(store: Store, passes: Sequence[Waiting]) -> None:
 def add_scan(store: Store, number: int, scan: Scan, found: Sequence[Standout]) -> None:
     passing = scan.passing
     store.execute_many(
-        "INSERT OR REPLACE INTO standouts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT OR REPLACE INTO standouts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [
             (
                 *(s.wheelset, s.kind, scan.time_ms, number, s.wheel.place, s.wheel.rail, s.side),
-                *(passing.site, passing.km_post, s.reading.value, s.reading.excess),
+                *(passing.site, passing.km_post, s.reading.value, s.reading.excess, passing.line),
             )
             for s in found
         ],

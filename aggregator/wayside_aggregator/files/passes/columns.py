@@ -23,6 +23,7 @@ from wayside_shared.units import LENGTH
 COLUMNS: tuple[Column, ...] = (
     Time("time"),
     Text("site", max_length=MAX_LABEL),
+    Text("line", optional=True, max_length=MAX_LABEL),
     replace(MILEPOST, optional=True, synonyms=("post", "chainage")),
     Text("train", max_length=MAX_LABEL),
     Car("car", optional=True),
@@ -55,6 +56,7 @@ OF_PASS = (
     "site",
     "train",
     "pass_id",
+    "line",
     "km_post",
     "track",
     "direction",

@@ -26,8 +26,8 @@ class PassesFile:
     def frame(self) -> pl.DataFrame:
         """One row per wheel, metric, oldest pass first, head end first, left rail first.
 
-        It always has `pass` (from 0), `pass_id`, `time`, `site`, `train`, `km_post`, `track`,
-        `direction`, `speed_kmh`, `ambient_c`, `train_axle`, `rail`, `car`, `axle`, `side`,
+        It always has `pass` (from 0), `pass_id`, `time`, `site`, `train`, `line`, `km_post`,
+        `track`, `direction`, `speed_kmh`, `ambient_c`, `train_axle`, `rail`, `car`, `axle`, `side`,
         `turned` and LINE, null where unknown, and a column for each of `quantities`.
         """
         return self.table.frame

@@ -87,7 +87,7 @@ def _with_passes(table: Table) -> Table:
         reused = pl.col("pass") != pl.col("pass").first().over("site", "pass_id")
         cause = "the same id names a pass of another train or time at this site"
         table = table.reject(reused & pl.col("pass_id").is_not_null(), "pass_id", cause)
-    for column in ("km_post", "track", "direction"):
+    for column in ("line", "km_post", "track", "direction"):
         table = _agreeing(table, column, ("pass",), "pass")
     return table
 

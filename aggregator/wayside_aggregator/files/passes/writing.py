@@ -35,6 +35,7 @@ def write_passes(
     quantities: Collection[str] = WHEEL_QUANTITIES,
     *,
     us_units: bool = False,
+    lines: bool = True,
 ) -> int:
     """Write any number of passes in bounded memory, and return the number of rows.
 
@@ -43,8 +44,12 @@ def write_passes(
         path: The file to write. Its ending chooses the format, and "-" is standard output.
         quantities: The keys of the quantities that get a column, such as "bearing_rise_c".
         us_units: Whether to use °F, inches, kips and miles in place of metric units.
+        lines: Whether there is a column for the railway line.
     """
-    frames = (_rows(piece, quantities or [BEARING_RISE.key]) for piece in _pieces(passes))
+    frames = (
+        _rows(piece, quantities or [BEARING_RISE.key]).drop([] if lines else ["line"])
+        for piece in _pieces(passes)
+    )
     return write_pieces(map(_in_us_units, frames) if us_units else frames, path)
 
 

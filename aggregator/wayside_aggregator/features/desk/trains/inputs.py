@@ -9,6 +9,7 @@ from wayside_aggregator.kit.feature import Added, Checked, Selection
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import each_pass, stored_quantities
+from wayside_aggregator.store.sites import all_sites
 from wayside_shared.passes import Pass
 from wayside_shared.times import iso
 
@@ -35,4 +36,5 @@ def read_passes_import(source: Source, options: ReadOptions) -> Checked:
 
 def export_passes(store: Store, path: Path, selection: Selection) -> int:
     passes = each_pass(store, site=selection.site, since=selection.since, until=selection.until)
-    return write_passes(passes, path, stored_quantities(store), us_units=selection.us_units)
+    lines = any(site.line for site in all_sites(store))
+    return write_passes(passes, path, stored_quantities(store), us_units=selection.us_units, lines=lines)
