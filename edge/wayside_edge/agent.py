@@ -186,11 +186,17 @@ class Agent:
             now = clock.now()
             if self._faults.add(sensor, fault, now.steady_s):
                 changes.set_aside.append((now.time_ms, f"{sensor}: {fault.cause}"))
-        changes.records = [_outbox_record(record, outcome) for record in outcome.records]
+        changes.records = [
+            _outbox_record(self._on_line(record), outcome) for record in outcome.records
+        ]
         changes.journal = [(track, entry_to_json(entry)) for track, entry in outcome.journal]
         changes.finished, changes.notes = outcome.finished, outcome.notes
         if changes != Changes():
             self._recorder.add(changes, self._commit_wait_s(changes))
+
+    def _on_line(self, record: Record) -> Record:
+        """The rules need no line, but the centre cannot read a pass's milepost without it."""
+        return replace(record, line=self._settings.line) if isinstance(record, Pass) else record
 
     def _commit_wait_s(self, changes: Changes) -> float:
         """Each commit wears the SD card, so events wait for as long as their sensor allows."""

@@ -7,11 +7,9 @@ import json
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple, get_args
 
+from wayside_shared.passes import DECREASING as DECREASING
+from wayside_shared.passes import INCREASING as INCREASING
 from wayside_shared.passes import Pair
-
-INCREASING = "increasing"
-DECREASING = "decreasing"
-"""A train's direction: towards rising or falling mileposts."""
 
 PORT = "port"
 """The subject of a condition that is about the serial port itself."""

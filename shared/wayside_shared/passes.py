@@ -20,6 +20,10 @@ SIDES: tuple[Side, Side] = ("L", "R")
 Pair = tuple[float | None, float | None]
 """One quantity on one axle: on the left rail, then on the right. None is a missing reading."""
 
+INCREASING = "increasing"
+DECREASING = "decreasing"
+"""A train's direction: towards rising or falling mileposts."""
+
 MAX_AXLES = 4000
 """The longest train ever run had under 2,800."""
 

@@ -14,7 +14,14 @@ from wayside_shared.units import DECIMALS, DISTANCE
 
 
 def add_site(
-    store: Store, actor: Actor, site: str, position: dict[str, float], out: Path, *, replace: bool, line: str | None = None
+    store: Store,
+    actor: Actor,
+    site: str,
+    position: dict[str, float],
+    out: Path,
+    *,
+    replace: bool,
+    line: str | None = None,
 ) -> bool:
     """Write the site's bundle to `out`. Returns whether the broker's list of the revoked changed.
 
@@ -26,7 +33,12 @@ def add_site(
     if km_post is None:
         km_post = round(DISTANCE.us.to_metric(position["milepost"]), DECIMALS)
     bundle = Bundle(
-        site=site, broker=address, position=position, line=line, authority=authority.pem, identity=identity.pem
+        site=site,
+        broker=address,
+        position=position,
+        line=line,
+        authority=authority.pem,
+        identity=identity.pem,
     )
     with store.writing():  # A bundle that cannot be written enrols nothing.
         enrol(store, actor, site, identity.serial, Place(line, km_post), replace=replace)

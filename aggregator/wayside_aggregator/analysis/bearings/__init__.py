@@ -10,6 +10,7 @@ from wayside_aggregator.analysis.bearings.field import (
     improvement,
     success_rate,
 )
+from wayside_aggregator.analysis.bearings.network import Link, Network, NextSite
 from wayside_aggregator.analysis.bearings.placement import NewDetector, Placement, place_detectors
 from wayside_aggregator.analysis.bearings.replaying import (
     Change,
@@ -38,7 +39,10 @@ __all__ = [
     "DetectionRate",
     "Evidence",
     "Improvement",
+    "Link",
+    "Network",
     "NewDetector",
+    "NextSite",
     "Placement",
     "Reading",
     "Replay",

@@ -1,6 +1,6 @@
 """A pass as arrays, in which a wheel can be set against the rest of its train."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.arrays import Floats, Ints
+from wayside_aggregator.analysis.bearings.network import Network
 from wayside_shared.passes import SIDES, Axle, Pass, Side
 from wayside_shared.quantities import BEARING_RISE, IMPACT, STATIC_LOAD, Quantity
 from wayside_shared.rules.wheels import MIN_PEERS
 from wayside_shared.times import to_ms
 from wayside_shared.units import DECIMALS
+
+_ONE_LINE = Network()
 
 _SD_PER_MAD = 1.4826
 _USUAL_AXLES = 4
@@ -46,10 +49,14 @@ class Wheel:
 
 
 class Scan:
-    """One pass. Its arrays have a row per axle and a column per rail, with NaN for no reading."""
+    """One pass. Its arrays have a row per axle and a column per rail, with NaN for no reading.
 
-    def __init__(self, passing: Pass) -> None:
-        self.passing = passing
+    `network` is the railway that it ran on.
+    """
+
+    def __init__(self, passing: Pass, network: Network = _ONE_LINE) -> None:
+        self.passing = network.placed(passing)
+        self.network = network
         self.time_ms = to_ms(passing.time)
 
     @cached_property
@@ -156,6 +163,13 @@ class Scan:
         first = np.searchsorted(vehicle, np.arange(len(read)))
         median_kn = ordered_kn[first + np.maximum(read - 1, 0) // 2]
         return np.where(read >= MIN_PEERS, median_kn, _HEAVY_WHEEL_KN)[self.vehicle]
+
+
+def scans_of(passes: Iterable[Pass], network: Network | None) -> list[Scan]:
+    """On one network: what the user knows of it, with what the passes say of their sites."""
+    passes = list(passes)
+    whole = (network or _ONE_LINE).with_passes(passes)
+    return [Scan(passing, whole) for passing in passes]
 
 
 def wheels_where(mask: NDArray[np.bool_]) -> Iterator[Wheel]:

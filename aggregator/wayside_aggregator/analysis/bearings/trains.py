@@ -5,11 +5,14 @@ Cars decide, where both sites read tags. Otherwise the axle pattern does, or els
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
+from operator import xor
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.bearings.network import HEADINGS, ONE_PLACE_KM
 from wayside_aggregator.analysis.bearings.scans import Scan, Wheel
 from wayside_shared.times import MS_PER_HOUR
 
@@ -30,16 +33,19 @@ _LABEL_CLOCK_MS = 1000
 def same_train(earlier: Scan, later: Scan) -> bool:
     if earlier.cars and later.cars:
         return not earlier.cars.isdisjoint(later.cars)
-    directions = earlier.passing.direction, later.passing.direction
-    if all(directions) and directions[0] != directions[1]:
+    if _on_one_line(earlier, later) and _directions_differ(earlier, later):
         return False
-    labelled = (
-        earlier.passing.train == later.passing.train
-        and later.time_ms - earlier.time_ms >= _LABEL_CLOCK_MS
-    )
+    labelled = same_label(earlier, later)
     if not (has_pattern(earlier) and has_pattern(later)):
         return labelled
     return (labelled or _could_have_run(earlier, later)) and _same_pattern(earlier, later)
+
+
+def same_label(earlier: Scan, later: Scan) -> bool:
+    return (
+        earlier.passing.train == later.passing.train
+        and later.time_ms - earlier.time_ms >= _LABEL_CLOCK_MS
+    )
 
 
 def has_pattern(scan: Scan) -> bool:
@@ -47,8 +53,71 @@ def has_pattern(scan: Scan) -> bool:
 
 
 def distance_km(earlier: Scan, later: Scan) -> float | None:
-    start, end = earlier.passing.km_post, later.passing.km_post
-    return None if start is None or end is None else abs(end - start)
+    """How far a train ran: along known track, or else, between lines, by its speed."""
+    km = track_km(earlier, later)
+    return km_by_speed(earlier, later) if km is None and not later.network.is_one_line else km
+
+
+def track_km(earlier: Scan, later: Scan) -> float | None:
+    """By the network's links, or else by the mileposts of one line."""
+    start, end, network = earlier.passing, later.passing, later.network
+    if network.links and (km := network.distance_km(start.site, end.site)) is not None:
+        return km
+    km = start.place.km_to(end.place)
+    return None if km is None else abs(km)
+
+
+def km_by_speed(earlier: Scan, later: Scan) -> float | None:
+    """Too far if the train stood on the way, and unknown if it came back to the same site."""
+    speeds_kmh = [kmh for scan in (earlier, later) if (kmh := scan.passing.speed_kmh)]
+    if not speeds_kmh or earlier.passing.site == later.passing.site:
+        return None
+    return sum(speeds_kmh) / len(speeds_kmh) * (later.time_ms - earlier.time_ms) / MS_PER_HOUR
+
+
+def came_from(passed: Sequence[Scan]) -> str | None:
+    """The last site at another place, before the last of a train's passes.
+
+    A train that passes one site twice has turned beyond it, so where it was before says nothing.
+    """
+    last = passed[-1]
+    for scan in reversed(passed[:-1]):
+        if scan.passing.site == last.passing.site:
+            break
+        if (km := track_km(scan, last)) is None or km >= ONE_PLACE_KM:
+            return scan.passing.site
+    return None
+
+
+def turns_back(passed: Sequence[Scan], scan: Scan) -> bool:
+    """Whether a train that made these passes had to reverse to make one more."""
+    last, network = passed[-1].passing, scan.network
+    km = track_km(passed[-1], scan)
+    if last.site == scan.passing.site or (km is not None and km < ONE_PLACE_KM):
+        known = last.direction and scan.passing.direction
+        return _directions_differ(passed[-1], scan) if known else last.site == scan.passing.site
+    first_step = network.route(last.site, scan.passing.site)[1:2]
+    return not network.behind(last.site, came_from(passed), last.direction).isdisjoint(first_step)
+
+
+def swaps_rails(earlier: Scan, later: Scan) -> bool | None:
+    """Whether the left rail has become the right, as where mileposts run the other way.
+
+    It is None if the train has changed lines, and neither its direction nor a tag tells.
+    """
+    if _on_one_line(earlier, later):
+        return False
+    if car := min(earlier.cars & later.cars, default=None):
+        then, now = (s.passing.turned[s.passing.car.index(car)] for s in (earlier, later))
+        return then != now
+    known = all(scan.passing.direction in HEADINGS for scan in (earlier, later))
+    return _directions_differ(earlier, later) if known else None
+
+
+def rails_swapped(run: Sequence[Scan]) -> list[bool]:
+    """For each pass of a run, whether its left rail is the one that was right at the first."""
+    swaps = (bool(swaps_rails(earlier, later)) for earlier, later in pairwise(run))
+    return list(accumulate(swaps, xor, initial=False))
 
 
 def find_bearing(wheel: Wheel, scan: Scan, earlier: Scan) -> Wheel | None:
@@ -98,12 +167,28 @@ def _continues(run: list[Scan], scan: Scan) -> bool:
     """A train that turns back starts a new run."""
     if run[-1].passing.site == scan.passing.site or not same_train(run[-1], scan):
         return False
+    if not scan.network.is_one_line:
+        return not turns_back(run, scan)
     first, last, now = (s.passing.km_post for s in (run[0], run[-1], scan))
     return first is None or last is None or now is None or (last - first) * (now - last) >= 0
 
 
+def _on_one_line(earlier: Scan, later: Scan) -> bool:
+    """Sites that name no line are on different ones if their mileposts belie the links."""
+    start, end = earlier.passing, later.passing
+    if start.line or end.line or not later.network.links:
+        return start.line == end.line
+    km, posts_km = track_km(earlier, later), start.place.km_to(end.place)
+    return km is None or (posts_km is not None and abs(km - abs(posts_km)) < ONE_PLACE_KM)
+
+
+def _directions_differ(earlier: Scan, later: Scan) -> bool:
+    directions = earlier.passing.direction, later.passing.direction
+    return all(directions) and directions[0] != directions[1]
+
+
 def _could_have_run(earlier: Scan, later: Scan) -> bool:
-    km = distance_km(earlier, later)
+    km = track_km(earlier, later)
     hours = (later.time_ms - earlier.time_ms) / MS_PER_HOUR
     if not km or km > PATTERN_REACH_KM:
         return False
@@ -159,7 +244,9 @@ def _by_position(wheel: Wheel, scan: Scan, earlier: Scan) -> list[Wheel]:
     )
     # An axle that both sites name, and differently, is another axle.
     named = scan.is_named(wheel.place)
-    return [Wheel(p, wheel.rail) for p in places if not (named and earlier.is_named(p))]
+    swapped = swaps_rails(earlier, scan)
+    rails = (0, 1) if swapped is None else (wheel.rail ^ swapped,)
+    return [Wheel(p, r) for p in places if not (named and earlier.is_named(p)) for r in rails]
 
 
 def _shift(places: range, scan: Scan, earlier: Scan, otherwise: int) -> int:

@@ -82,7 +82,9 @@ def broker(
 )
 @click.option("--replace", is_flag=True, help="Revoke the certificate that it has.")
 @data_option()
-def add(site: str, line: str | None, out: Path | None, replace: bool, data: Path, **posts: float) -> None:
+def add(
+    site: str, line: str | None, out: Path | None, replace: bool, data: Path, **posts: float
+) -> None:
     """Enrol a site, and write its certificate and settings as one bundle.
 
     From the first site on, the centre stores nothing from a box that is not enrolled.

@@ -2,11 +2,28 @@
 
 from wayside_aggregator.features.bearings.command import bias_command, replay_command
 from wayside_aggregator.features.bearings.spacing.command import spacing_command
-from wayside_aggregator.kit.feature import Feature, Job
+from wayside_aggregator.kit.feature import Feature, FileKind, Job
 from wayside_shared.quantities import BEARING_RISE, IMPACT
 
 FEATURE = Feature(
     commands=[replay_command, bias_command, spacing_command],
+    file_kinds=[
+        FileKind(
+            name="sites",
+            records="sites",
+            reader=f"{__name__}.network.inputs:read_sites_import",
+            columns="site, and any of name, line, milepost, latitude, longitude",
+            writer=f"{__name__}.network.inputs:export_sites",
+            has_site=True,
+        ),
+        FileKind(
+            name="network",
+            records="links",
+            reader=f"{__name__}.network.inputs:read_network_import",
+            columns="from_site, to_site, distance_mi",
+            writer=f"{__name__}.network.inputs:export_network",
+        ),
+    ],
     jobs=[
         Job(
             name="trends",

@@ -37,4 +37,6 @@ def read_passes_import(source: Source, options: ReadOptions) -> Checked:
 def export_passes(store: Store, path: Path, selection: Selection) -> int:
     passes = each_pass(store, site=selection.site, since=selection.since, until=selection.until)
     lines = any(site.line for site in all_sites(store))
-    return write_passes(passes, path, stored_quantities(store), us_units=selection.us_units, lines=lines)
+    return write_passes(
+        passes, path, stored_quantities(store), us_units=selection.us_units, lines=lines
+    )
