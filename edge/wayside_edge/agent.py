@@ -24,6 +24,7 @@ from wayside_edge.settings import BoxSettings
 from wayside_edge.state import CAPTURE_FILE, answer_enquiries, free_mb
 from wayside_edge.watchdog import Watchdog
 from wayside_shared import __version__
+from wayside_shared.crew_requests import CrewRequest
 from wayside_shared.messages import Record, Status, kind_of, to_json
 from wayside_shared.passes import Pass
 from wayside_shared.times import from_ms
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 _TICK_S = 0.5
 _TICK_IN_TRAIN_S = 0.05
 
+_Input = Batch | Spoken | CrewRequest
 Work = Callable[[threading.Event], None]
 
 
@@ -44,7 +46,7 @@ class Agent:
     def __init__(self, settings: BoxSettings, outbox: Outbox) -> None:
         self._settings = settings
         self._outbox = outbox
-        self._batches: queue.Queue[Batch | Spoken] = queue.Queue(maxsize=256)
+        self._batches: queue.Queue[_Input] = queue.Queue(maxsize=256)
         self._faults = FaultLog()
         self._recorder = Recorder(outbox, self._written)
         self._box = Box(
@@ -74,6 +76,7 @@ class Agent:
             self._recorder.unwritten_alarms,
             self.status,
             self._pushed.offer,
+            self._offer_request,
         )
         self._last_announcement: str | None = None
         self._tick_at_s = 0.0
@@ -159,11 +162,16 @@ class Agent:
                 self._box.health.note(name, Condition("run", speaker.problem), now.steady_s)
             self._box.health.note("disk", Condition("damage", self._damage), now.steady_s)
             self._keep(self._box.tick(now), Changes())
-            self._health = self._read_health()
+            self._health, before = self._read_health(), self._health
+            if self._health.answers != before.answers:
+                self._uplink.wake()
 
-    def _take(self, batch: Batch | Spoken) -> None:
+    def _take(self, batch: _Input) -> None:
         if isinstance(batch, Spoken):
             self._keep(self._box.spoken(batch, clock.now()), Changes())
+            return
+        if isinstance(batch, CrewRequest):
+            self._keep(self._box.requested(batch, clock.now()), Changes())
             return
         outcome = self._box.handle(batch)
         changes = Changes()
@@ -171,6 +179,11 @@ class Agent:
             changes.marks[batch.sensor], changes.held_bytes = batch.mark, batch.size_bytes
         outcome.set_aside[:0] = ((batch.sensor, e) for e in batch.events if isinstance(e, Fault))
         self._keep(outcome, changes)
+
+    def _offer_request(self, request: CrewRequest) -> None:
+        """It waits behind the sensors' input, which may show that another train has come."""
+        with suppress(queue.Full):  # The centre sends it again.
+            self._batches.put_nowait(request)
 
     def _speak(self, command: str, announcement: Announcement | None) -> None:
         self._speakers[command].say(announcement)
@@ -227,6 +240,7 @@ class Agent:
             line=self._settings.line,
             km_post=self._settings.km_post,
             software=__version__,
+            answers=self._box.centre_stops.answers,
             sensors=sensors | {"disk": disk or "ok"},
             counters={name: count for name, count in counters.items() if count},
             gauges=dict(self._box.gauges),

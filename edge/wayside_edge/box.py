@@ -10,7 +10,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
+from wayside_edge.announcer.centre_stops import FROM_CENTRE, CentreStops
 from wayside_edge.announcer.commands import Spoken
 from wayside_edge.announcer.schedule import Schedule, Speak
 from wayside_edge.announcer.wording import Announcement
@@ -30,6 +32,7 @@ from wayside_edge.trains.track import (
 )
 from wayside_edge.trains.train import ABOUT_A_TRAIN
 from wayside_shared.alarms import Alarm, alarm_from
+from wayside_shared.crew_requests import CrewRequest
 from wayside_shared.messages import Record, to_json
 from wayside_shared.passes import Pass, stable_id
 from wayside_shared.rules import RuleSet
@@ -39,6 +42,7 @@ log = logging.getLogger(__name__)
 
 _SELF_TESTS_NOTE = "self-tests"
 _SCHEDULE_NOTE = "announcer"
+_CENTRE_STOPS_NOTE = "centre's stops"
 _REPORT_NOTE = "last report of {}"
 
 _REMOVED = Model(new_driver=lambda _: Driver(), reads_axles=True)
@@ -63,6 +67,13 @@ class Outcome:
         self.records += records
         if timed_at:
             self.timed_at |= {record.id: timed_at for record in records}
+
+
+class _Judged(NamedTuple):
+    """A train that has left, and all that its verdict is made from."""
+
+    finished: TrainFinished
+    alarms: list[Alarm]
 
 
 class Box:
@@ -93,6 +104,8 @@ class Box:
         self._outcome = Outcome()
         announcer = settings.announcer
         self._schedule = Schedule(announcer.commands, announcer.in_range_s, speak, self._tell)
+        self.centre_stops = CentreStops(accepted=announcer.centre_stops)
+        self._last_judged: dict[str, _Judged] = {}
         self._saved_tests: dict[str, SelfTested] = {}
         self._live_at_s: dict[str, float] = {}
         """By sensor, when it last gave news that was not overdue."""
@@ -117,7 +130,9 @@ class Box:
         `synchronised` says whether the wall clock can tell how long a reboot took.
         """
         age_s = partial(_age_s, now=now, synchronised=synchronised)
-        notes = self._read_notes([_SELF_TESTS_NOTE, _SCHEDULE_NOTE])
+        notes = self._read_notes([_SELF_TESTS_NOTE, _SCHEDULE_NOTE, _CENTRE_STOPS_NOTE])
+        with _unless_damaged(_CENTRE_STOPS_NOTE):
+            self.centre_stops.restore(notes.get(_CENTRE_STOPS_NOTE, b"[]"), age_s, now)
         with _unless_damaged(_SELF_TESTS_NOTE):
             for sensor, failure in json.loads(notes.get(_SELF_TESTS_NOTE, b"{}")).items():
                 self.health.tested(sensor, SelfTested(failure), now.steady_s, in_train=False)
@@ -170,8 +185,19 @@ class Box:
         self._schedule.spoken(spoken.command, spoken.announcement, now, failed=failed)
         return self._end_step(now)
 
+    def requested(self, request: CrewRequest, now: Moment) -> Outcome:
+        """The centre has a stop. Its train may have just left, or may be yet to come."""
+        self.centre_stops.take(request, now)
+        for name in self._last_judged:
+            if self._schedule.within_reach(name, now):
+                verdict, corrected = self._verdict(name, now, correction=True)
+                if verdict and corrected:
+                    self._schedule.correct(name, verdict, now)
+        return self._end_step(now)
+
     def tick(self, now: Moment) -> Outcome:
         """What the passing of time alone brings about."""
+        self.centre_stops.tick(now)
         for name, track in self._tracks.items():
             self._take(name, track.tick(now), now)
         alarms = [self._site_alarm(reason, now) for reason in self.health.alarms_due(now.steady_s)]
@@ -236,8 +262,8 @@ class Box:
         alarms = [*final.values()]
         alarms += [_with_car(alarm, passing) for alarm in raised.values() if alarm.id not in final]
         changed = [self._schedule.owe(name, a) for a in alarms if a != raised.get(a.id)]
-        wording = self._settings.announcer.wording
-        verdict = wording.verdict(passing, alarms, finished.axles, inspected=finished.inspected)
+        self._last_judged[name] = _Judged(finished, [*alarms])
+        verdict, _ = self._verdict(name, now, correction=False)
         self._schedule.train_left(name, None if followed else verdict, now)
         passing, notes = learn(passing, read_notes)
         outcome.add([*changed, passing], finished.timed_at)
@@ -248,6 +274,26 @@ class Box:
             sensors = [sensor for sensor, tracks in self._tracks_of.items() if name in tracks]
             self.health.train_passed(sensors, finished.timed_at.steady_s)
 
+    def _verdict(
+        self, name: str, now: Moment, *, correction: bool
+    ) -> tuple[Announcement | None, bool]:
+        """The last train's verdict, and whether the centre's stops have just added to it."""
+        finished, alarms = self._last_judged[name]
+        added = self.centre_stops.carried_by(finished.passing, now)
+        alarms += added
+        verdict = self._settings.announcer.wording.verdict(
+            finished.passing,
+            alarms,
+            finished.axles,
+            inspected=finished.inspected,
+            correction=correction,
+        )
+        for stop in added:
+            self.centre_stops.note(
+                self._schedule.owe(name, stop), verdict.text if verdict else None
+            )
+        return verdict, bool(added)
+
     def _tell(self, announcement: Announcement) -> None:
         self._announce(announcement)
         self._outcome.announcements.append(announcement)
@@ -257,8 +303,13 @@ class Box:
         self._schedule.tick(now)
         outcome, self._outcome = self._outcome, Outcome()
         for alarm, timed_at in self._schedule.settled:
-            outcome.add([alarm], timed_at)
+            if alarm.rule_set == FROM_CENTRE:
+                self.centre_stops.note(alarm)
+            else:
+                outcome.add([alarm], timed_at)
         self._schedule.settled.clear()
+        if saved := self.centre_stops.unsaved():
+            outcome.notes[_CENTRE_STOPS_NOTE] = saved
         if saved := self._schedule.unsaved():
             outcome.notes[_SCHEDULE_NOTE] = saved
         tests = self.health.self_tests

@@ -34,7 +34,8 @@ class Alarm(Finding):
 
     It is raised by position in the train, and sent again under the same `id` once its car is known.
     `rule_set` is the name and version of the rules that raised it. A stop is also sent again when
-    `crew` changes; that is None where the box has no announcer, or is too old to say.
+    `crew` changes; that is None where the box has no announcer, or is too old to say. Of its own
+    stops, the centre keeps `crew` itself.
     """
 
     id: str

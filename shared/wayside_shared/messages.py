@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from wayside_shared.alarms import Alarm
+from wayside_shared.crew_requests import CrewAnswer
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_LABEL, Pass
 from wayside_shared.pushes import PushAnswer
@@ -14,7 +15,7 @@ from wayside_shared.times import iso
 VERSION = 1
 MAX_SITE_ID = 64
 
-Kind = Literal["pass", "alarm", "status", "receipt", "rules"]
+Kind = Literal["pass", "alarm", "status", "receipt", "rules", "announce"]
 Record = Pass | Alarm
 """What a box keeps until the centre has stored it."""
 
@@ -62,6 +63,9 @@ class Status:
     software: str | None = None
     rule_set: str | None = None
     push: PushAnswer | None = None
+    hears_requests: bool | None = None
+    """Whether anything has come on its `announce` topic. None from a box that is too old for it."""
+    answers: tuple[CrewAnswer, ...] = ()
     backlog: int | None = None
     disk_free_mb: int | None = None
     outbox: Progress | None = None

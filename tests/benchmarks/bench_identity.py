@@ -2,8 +2,10 @@
 
 from tests.benchmarks.harness import Figure, timed
 from tests.support.edge import AEI, HEAD, Consist, Site, treacherous_train, troubled_train
+from tests.support.following import stops_heard
 
 TRAINS = 2000
+TRIPS = 1000
 FIRST_SEED = 600_000
 """Apart from the seeds that the tests use, or on which the matching was developed."""
 
@@ -11,6 +13,10 @@ FIRST_SEED = 600_000
 def run():
     yield from _naming("Trains with faults anywhere", troubled_train)
     yield from _naming("Trains with a stop beside a miscount, or jennies", treacherous_train)
+    heard = stops_heard(TRIPS, FIRST_SEED)
+    what = f"The centre's stop, in {TRIPS:,} trips among like trains: told to"
+    yield Figure(f"{what} a wrong train", heard["wrong"], "trips", at_most=0)
+    yield Figure(f"{what} its own crew", heard["right"], "trips")
     for cars in (100, 1000):
         yield Figure(
             f"Naming and judging {4 * cars} axles, some missed", _verdict_ms(cars), "ms CPU"

@@ -164,6 +164,15 @@ class Site:
             self.finish_speaking()
         return [said.verdict for said in self.heard]
 
+    def ask(self, request):
+        """The centre's request comes. Returns the state of each of the box's answers."""
+        self._keep(self.box.requested(request, self.now))
+        return self.answers
+
+    @property
+    def answers(self):
+        return [answer.state for answer in self.box.centre_stops.answers]
+
     def wait(self, seconds):
         self.now_s += seconds
         self._keep(self.box.tick(self.now))

@@ -103,7 +103,7 @@ def test_a_box_cannot_leave_a_last_will_for_another(secured):
     ]
 
 
-@pytest.mark.parametrize("kind", ["receipt", "rules"])
+@pytest.mark.parametrize("kind", ["receipt", "rules", "announce"])
 def test_a_box_can_neither_forge_nor_overhear_what_the_centre_says(secured, kind):
     honest = secured.client_of(secured.enrol("S2")).listen(topic("S2", kind))
     rogue = secured.client_of(secured.enrol("S1"), username="wayside/centre").listen("#")

@@ -4,7 +4,12 @@ from dataclasses import replace
 from datetime import datetime
 
 from wayside_aggregator.cases.grouping import alert_of, is_notified, put_in_case
-from wayside_aggregator.store.alarms import delete_open_alarm, known_alarm, save_alarm
+from wayside_aggregator.store.alarms import (
+    delete_open_alarm,
+    known_alarm,
+    note_raised_by_centre,
+    save_alarm,
+)
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.case_changes import GRAVITY, sum_up
 from wayside_aggregator.store.database import Store
@@ -27,7 +32,10 @@ def add_alarm(store: Store, alarm: Alarm, now: datetime, *, time_in_doubt: bool 
 def revise_alarm(store: Store, alarm: Alarm, now: datetime) -> None:
     """Add or replace one of the centre's own, which it has judged afresh from the passes."""
     with store.writing():
-        _put(store, alarm, known_alarm(store, alarm.site, alarm.id), now, time_in_doubt=False)
+        if known := known_alarm(store, alarm.site, alarm.id):
+            alarm = replace(alarm, crew=known.crew, told_at=known.told_at)
+        if _put(store, alarm, known, now, time_in_doubt=False):
+            note_raised_by_centre(store, alarm)
 
 
 def withdraw_alarm(store: Store, site: str, alarm_id: str, now: datetime) -> None:

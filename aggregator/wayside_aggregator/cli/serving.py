@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.desk.cases.stops import StopFollower
 from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Recipient, recipients
 from wayside_aggregator.features.desk.sites.silence import SilenceWatch
 from wayside_aggregator.ingest.service import Ingest
@@ -24,6 +25,8 @@ from wayside_aggregator.web.app import create_app
 from wayside_aggregator.web.server import listen_address, serving
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
+
+_Watched = Repeating | Recipient | StopFollower
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,7 +60,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
             )
         broker = _broker(settings.broker, stack)
         ingest = Ingest(store, broker, LiveTrending(store, settings.jobs.rules))
-        watched: list[Repeating | Recipient] = []
+        watched: list[_Watched] = []
         centre = Centre(
             folder=settings.data,
             rules=settings.jobs.rules,
@@ -72,16 +75,18 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         told = recipients(notices, ingest.stops)
         tasks = _tasks(told, stack.enter_context(closing(Scheduler(settings.jobs))))
         tasks.append(Repeating("pushing rules", ingest.pusher.tend, 1))
+        follower = StopFollower(ingest.send_request)
+        tasks.append(Repeating("following stops", follower.tend, 0.25))
         if keep := settings.keep_readings:
             tasks.append(Repeating("retention", partial(thin_readings, keep=keep), 6 * 3600))
-        watched += [*told, *tasks]
+        watched += [*told, follower, *tasks]
         for task in tasks:
             task.start(settings.data, stop)
         say(f"Broker: {broker}\nStatus page: {page}")
         ingest.run(stop)
 
 
-def _problems(folder: Path, ingest: Ingest, watched: list[Repeating | Recipient]) -> list[str]:
+def _problems(folder: Path, ingest: Ingest, watched: list[_Watched]) -> list[str]:
     problems = (known_damage(folder), *ingest.problems, *(part.problem for part in watched))
     return [problem for problem in problems if problem]
 

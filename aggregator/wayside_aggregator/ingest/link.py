@@ -15,6 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_aggregator.ingest.decoding import Message
 from wayside_shared.addresses import BrokerAddress
+from wayside_shared.crew_requests import CrewRequest
 from wayside_shared.messages import Kind, Receipt, split_topic, to_json, topic
 from wayside_shared.pushes import RulePush
 from wayside_shared.times import utc_now
@@ -68,6 +69,9 @@ class Link:
 
     def send_rules(self, site: str, push: RulePush) -> None:
         self._client.publish(topic(site, "rules"), to_json(push))
+
+    def send_request(self, site: str, request: CrewRequest) -> None:
+        self._client.publish(topic(site, "announce"), to_json(request))
 
     def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
         if reason.is_failure:

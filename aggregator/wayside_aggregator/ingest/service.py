@@ -49,6 +49,7 @@ class Ingest:
         tls = centre_context(store.folder) if broker.tls else None
         self._link = Link(broker, tls, self._receive)
         self.pusher = Pusher(self._link.send_rules)
+        self.send_request = self._link.send_request
         self._disk_problem: str | None = None
         self._turned_away: set[str] = set()
 

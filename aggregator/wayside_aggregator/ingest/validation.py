@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from wayside_shared.alarms import Alarm
+from wayside_shared.crew_requests import CrewAnswer
 from wayside_shared.errors import InputError
 from wayside_shared.messages import Status
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, Pass
@@ -68,8 +69,16 @@ def check_status(status: Status) -> Status:
     if max(len(status.sensors), len(status.counters)) > _MAX_ENTRIES:
         raise InputError(f"a heartbeat may list {_MAX_ENTRIES} sensors and as many counters")
     _check_labels([status.sender, status.line])
+    status = replace(status, answers=tuple(map(_checked_answer, status.answers[:_MAX_ENTRIES])))
     _check_labels((status.software, status.rule_set, *status.sensors, *status.counters))
     return replace(status, sensors={name: s[:_MAX_REASON] for name, s in status.sensors.items()})
+
+
+def _checked_answer(answer: CrewAnswer) -> CrewAnswer:
+    _check_labels((answer.id, answer.state))
+    if answer.told_at:
+        _check_time(answer.told_at)
+    return replace(answer, said=answer.said and answer.said[:_MAX_REASON])
 
 
 def _check_columns(passing: Pass) -> None:

@@ -69,6 +69,11 @@ def save_alarm(
     return int(number)
 
 
+def note_raised_by_centre(store: Store, alarm: Alarm) -> None:
+    query = "UPDATE alarms SET by_centre = 1 WHERE site = ? AND id = ?"
+    store.execute(query, (alarm.site, alarm.id))
+
+
 def delete_open_alarm(store: Store, site: str, alarm_id: str) -> list[Row]:
     """Returns its case's number and its rule, if there was one."""
     query = "DELETE FROM alarms WHERE site = ? AND id = ? AND closed_ms IS NULL"

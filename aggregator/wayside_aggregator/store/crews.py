@@ -19,7 +19,7 @@ _LEAST_SURE_FIRST: tuple[CrewState, ...] = ("not_told", "owed", "unknown", "told
 
 @dataclass(frozen=True, slots=True)
 class Crew:
-    """`unknown` is for a stop from a box that does not say, or from the centre's own trending."""
+    """`unknown` is for a stop from a box that does not say."""
 
     state: CrewState
     told_at: datetime | None = None

@@ -86,6 +86,7 @@ class Schedule:
         self._voices = {c.name for c in [c for c in for_stops if not c.is_relay] or for_stops}
         self._visits: list[_Visit] = []
         self._passing: dict[str, _Visit] = {}
+        self._last_left: dict[str, _Visit] = {}
         self._turns: list[_Turn] = []
         self._speaking: dict[str, _Turn] = {}
         self._withheld: dict[_Visit, Announcement] = {}
@@ -101,6 +102,7 @@ class Schedule:
             turn.last_try = True
             if turn.retry_s > _FIRST_RETRY_S:
                 self._turns.remove(turn)
+        self._last_left.pop(track, None)
         self._passing[track] = _Visit(track, timed_at, present)
         self._visits.append(self._passing[track])
         self.tick(now)
@@ -118,8 +120,8 @@ class Schedule:
                 self._say(visit, warning, now)
 
     def owe(self, track: str, alarm: Alarm) -> Alarm:
-        """An alarm of the passing train, as the centre is to get it."""
-        visit = self._passing[track]
+        """An alarm of the passing train, or of one `within_reach`, as the centre is to get it."""
+        visit = self._passing.get(track) or self._last_left[track]
         if alarm.severity != "stop" or not self._voices:
             return alarm
         if visit.warning_told_ms and visit.warned_of == (alarm.train_axle, alarm.rail):
@@ -136,12 +138,24 @@ class Schedule:
 
     def train_left(self, track: str, verdict: Announcement | None, now: Moment) -> None:
         """`verdict` is None where there is nothing to say, or another train would hear it."""
-        visit = self._passing.pop(track)
+        visit = self._last_left[track] = self._passing.pop(track)
         visit.left_at, visit.left_at_s = now, now.steady_s
         visit.in_range_until_s = now.steady_s + self._in_range_s
         if verdict:
             self._say(visit, verdict, now)
         self._withheld.pop(visit, None)
+
+    def within_reach(self, track: str, now: Moment) -> bool:
+        """Whether the track's last train can still hear the radio, and no other has come."""
+        visit = self._last_left.get(track)
+        return visit is not None and visit.present and now.steady_s < visit.in_range_until_s
+
+    def correct(self, track: str, verdict: Announcement, now: Moment) -> None:
+        """Replace the verdict of a train that is `within_reach`."""
+        visit = self._last_left[track]
+        if visit not in self._visits:
+            self._visits.append(visit)
+        self._say(visit, verdict, now)
 
     def spoken(self, command: str, said: Announcement, now: Moment, *, failed: bool) -> None:
         """A command has ended by itself."""
@@ -167,6 +181,7 @@ class Schedule:
             for alarm in visit.owed.values():
                 log.error("the crew of train %r was NOT told: %s", alarm.train, alarm.reason)
                 self.settled.append((replace(alarm, crew="not_told"), visit.timed_at))
+            visit.owed.clear()
 
     def unsaved(self) -> bytes | None:
         """What must outlive a restart, if that has changed since it was last asked for."""

@@ -20,6 +20,7 @@ class AnnouncerSettings:
     commands: tuple[Command, ...]
     in_range_s: float
     """How long after its end a train can still hear the site's radio."""
+    centre_stops: bool
 
 
 def read_announcer(section: Section, post: str) -> AnnouncerSettings:
@@ -33,8 +34,9 @@ def read_announcer(section: Section, post: str) -> AnnouncerSettings:
     tables = enumerate(section.sections("commands"), 1)
     commands = tuple(_command(table, f"announcer {number}") for number, table in tables)
     in_range_s = section.number("in_range_s", 300.0, low=1)
+    centre_stops = section.flag("centre_stops", True)
     section.finish()
-    return AnnouncerSettings(wording, commands, in_range_s)
+    return AnnouncerSettings(wording, commands, in_range_s, centre_stops)
 
 
 def _command(section: Section, name: str) -> Command:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from wayside_edge.announcer.centre_stops import FROM_CENTRE
 from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT
 from wayside_shared.alarms import SEVERITIES, Alarm, Severity
 from wayside_shared.passes import Pass, Side, other_side
@@ -14,8 +15,13 @@ Verdict = Literal["alarm", "stop", "defects", "not_working", "no_defects"]
 _DEFECTS = {
     "bearing_absolute": "hot bearing",
     "bearing_differential": "hot bearing",
+    "hot_wheel": "hot wheel",
+    "wheel_impact": "wheel impact",
     "bearing_outlier": "warm bearing",
     "bearing_anomaly": "warm bearing",
+    "bearing_trend": "overheating bearing",
+    "impact_trend": "wheel impact",
+    "wheelset_evidence": "damaged wheel or bearing",
     "hot_spot": "hot spot, axle unknown",
     "dynamic_load": "wheel impact",
     "impact_ratio": "wheel impact",
@@ -57,7 +63,13 @@ class Wording:
         return self._announcement("alarm", header.track, sentences)
 
     def verdict(
-        self, passing: Pass, alarms: Sequence[Alarm], axles: int, *, inspected: bool
+        self,
+        passing: Pass,
+        alarms: Sequence[Alarm],
+        axles: int,
+        *,
+        inspected: bool,
+        correction: bool = False,
     ) -> Announcement | None:
         """Only a train that was `inspected` in full can be free of defects.
 
@@ -87,7 +99,8 @@ class Wording:
             sentences.append(f"total axles {axles}")
         if "count_in_doubt" in passing.flags:
             sentences.append("axle count in doubt")
-        return self._announcement(verdict, passing.track, [*sentences, "detector out"])
+        said = [*["correction"] * correction, *sentences, "detector out"]
+        return self._announcement(verdict, passing.track, said)
 
     def _announcement(self, verdict: Verdict, track: str | None, said: list[str]) -> Announcement:
         place = f"{self.place}, track {track}" if track else self.place
@@ -95,13 +108,17 @@ class Wording:
         return Announcement(verdict, text, track)
 
     def _defect(self, alarm: Alarm, passing: Pass) -> str:
-        parts = [_DEFECTS.get(alarm.rule, alarm.rule.replace("_", " "))]
+        # The radio speaks no word that came over the link.
+        name = "defect" if alarm.rule_set == FROM_CENTRE else alarm.rule.replace("_", " ")
+        parts = [_DEFECTS.get(alarm.rule, name)]
         if alarm.rail and SIDES_IN_DOUBT in passing.flags:
             parts.append("side in doubt")
         elif alarm.rail:
             parts.append(self._side(alarm.rail, passing.direction))
         if alarm.train_axle:
             parts.append(f"axle {alarm.train_axle}")
+        elif alarm.rule_set == FROM_CENTRE:
+            parts.append("axle unknown")
         return ", ".join(parts)
 
     def _side(self, rail: Side, direction: str | None) -> str:

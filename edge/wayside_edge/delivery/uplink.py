@@ -20,8 +20,17 @@ from wayside_edge.delivery.connection import Connection, Dialler
 from wayside_edge.delivery.lanes import AlarmLane, Lane, PassLane
 from wayside_edge.delivery.outbox import Outbox, OutboxRecord
 from wayside_edge.settings import BoxSettings
+from wayside_shared.crew_requests import CrewRequest, read_request
 from wayside_shared.errors import InputError
-from wayside_shared.messages import UNNUMBERED, Status, envelope, read_receipt, to_json, topic
+from wayside_shared.messages import (
+    UNNUMBERED,
+    Status,
+    envelope,
+    read_receipt,
+    split_topic,
+    to_json,
+    topic,
+)
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +56,7 @@ class Uplink:
         unwritten: Callable[[], list[OutboxRecord]],
         status: Callable[[], Status],
         offer_rules: Callable[[bytes], None],
+        offer_request: Callable[[CrewRequest], None],
     ) -> None:
         self.problem: str | None = None
         self._site = settings.site
@@ -56,6 +66,8 @@ class Uplink:
         self._unwritten = unwritten
         self._status = status
         self._offer_rules = offer_rules
+        self._offer_request = offer_request
+        self._hears_requests = False
         self._heartbeat_s = settings.heartbeat_s
         self._lanes: tuple[Lane, ...] = AlarmLane(outbox), PassLane(outbox)
         self._sent_ahead: set[OutboxRecord] = set()
@@ -127,11 +139,21 @@ class Uplink:
             self._unreachable(f"it refused us: {reason}")
         else:
             self._tried_at_s = time.monotonic()
-            client.subscribe([(topic(self._site, "receipt"), 0), (topic(self._site, "rules"), 0)])
+            self._hears_requests = False  # The broker may have another ACL by now.
+            client.subscribe(
+                [(topic(self._site, kind), 0) for kind in ("receipt", "rules", "announce")]
+            )
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        take = self._offer_rules if message.topic.endswith("/rules") else self._take_receipt
-        take(bytes(message.payload))
+        takers = {"rules": self._offer_rules, "announce": self._take_request}
+        takers.get(split_topic(message.topic)[1], self._take_receipt)(bytes(message.payload))
+
+    def _take_request(self, payload: bytes) -> None:
+        self._hears_requests = True
+        try:
+            self._offer_request(read_request(payload))
+        except InputError as error:
+            log.warning("a message was not used: %s", error)
 
     def _up(self) -> None:
         log.info("connected to %s", self._broker)
@@ -206,8 +228,9 @@ class Uplink:
         self._client.publish(topic(self._site, record.kind), message)
 
     def _send_status(self) -> None:
-        status = replace(self._status(), sender=self._sender)
-        health = status.sensors, status.counters, status.clock_synchronised, status.push
+        status = replace(self._status(), sender=self._sender, hears_requests=self._hears_requests)
+        from_centre = status.push, status.hears_requests, status.answers
+        health = status.sensors, status.counters, status.clock_synchronised, from_centre
         gap_s = self._heartbeat_s if health == self._last_status else _STATUS_CHANGE_GAP_S
         if time.monotonic() - self._status_sent_at_s >= min(gap_s, self._heartbeat_s):
             self._last_status, self._status_sent_at_s = health, time.monotonic()

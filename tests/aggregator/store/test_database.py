@@ -1,6 +1,7 @@
 import sqlite3
 import threading
 from contextlib import closing
+from importlib.resources import files
 
 import pytest
 
@@ -106,3 +107,8 @@ def test_a_writer_that_waits_goes_before_one_that_has_just_had_its_turn(store):
         turns.append("again")
     waiter.join()
     assert turns == ["waiter", "again"]
+
+
+def test_the_migrations_are_one_numbered_series():
+    names = sorted(file.name for file in (files("wayside_aggregator.store") / "schema").iterdir())
+    assert [int(name[:3]) for name in names] == list(range(1, len(names) + 1))

@@ -22,7 +22,7 @@ def box(tmp_path):
     with Mosquitto(tmp_path) as broker, closing(Outbox(tmp_path / "outbox.db", 10**6)) as outbox:
         outbox.write(Changes([OutboxRecord("alarm", b"{}")] * 3))
         settings = replace(settings_from(HEAD), broker=broker_address(broker.url))
-        uplink = Uplink(settings, outbox, list, lambda: Status(online=True), print)
+        uplink = Uplink(settings, outbox, list, lambda: Status(online=True), print, print)
         stop = threading.Event()
         thread = threading.Thread(target=uplink.run, args=(stop,))
         thread.start()

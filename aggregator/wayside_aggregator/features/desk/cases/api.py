@@ -8,6 +8,12 @@ from typing import Annotated, Literal
 import msgspec
 from flask import abort
 
+from wayside_aggregator.features.desk.cases.queries import (
+    AskedBox,
+    Sighting,
+    asked_for_case,
+    sightings_of,
+)
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, one_page, route
@@ -118,11 +124,17 @@ class CasePage:
 
 @dataclass(frozen=True, slots=True)
 class CaseDetail:
-    """The newest 200 alarms and entries. /alarms?case= and /audit?subject= have the rest."""
+    """The newest 200 alarms and entries. /alarms?case= and /audit?subject= have the rest.
+
+    `asked` has the boxes that were asked to announce its stops, and `sightings` the passes that
+    have carried one since.
+    """
 
     case: ListedCase
     alarms: list[ListedAlarm]
     trail: list[AuditEntry]
+    asked: list[AskedBox]
+    sightings: list[Sighting]
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,7 +169,13 @@ def one_case(number: int) -> CaseDetail:
         for entry in audit_trail(store(), _MOST_LISTED, subject=f"case {each}")
     ]
     trail.sort(key=lambda entry: -entry.number)
-    return CaseDetail(_listed_case(case), [listed(stored) for stored in alarms], trail)
+    return CaseDetail(
+        _listed_case(case),
+        [listed(stored) for stored in alarms],
+        trail,
+        asked_for_case(store(), case.number),
+        sightings_of(store(), case.number),
+    )
 
 
 @route("POST", "/cases/<id:number>/acknowledge")

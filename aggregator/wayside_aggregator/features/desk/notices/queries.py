@@ -22,6 +22,8 @@ class Occasion(IntEnum):
     RAISED = 0
     UNACKNOWLEDGED = 1
     CREW_NOT_TOLD = 2
+    MOVED_ON = 3
+    """Its `alert` is the number of the pass that carried the stop, the case's, and the site."""
 
 
 _OPEN = """
@@ -41,6 +43,10 @@ _DUE = {
     Occasion.CREW_NOT_TOLD: f"""
         {_OPEN} AND CASE json_extract(alarm, '$.crew') WHEN 'not_told' THEN 1
             WHEN 'owed' THEN abs(:now - raised_ms) > {OWED_AT_MOST.total_seconds() * 1000} END
+    """,
+    Occasion.MOVED_ON: f"""
+        SELECT pass || '/' || case_number || '/' || site AS alert, case_number, noted_ms AS since_ms
+        FROM ({_OPEN}) CROSS JOIN stop_sightings USING (alert) WHERE site IS NOT NULL
     """,
 }
 

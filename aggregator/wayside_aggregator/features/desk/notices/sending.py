@@ -24,7 +24,7 @@ from wayside_aggregator.features.desk.notices.queries import (
 from wayside_aggregator.features.desk.notices.text import Item, NoticeText, text_of
 from wayside_aggregator.store.alarms import alarm_of_alert
 from wayside_aggregator.store.cases import find_case
-from wayside_aggregator.store.crews import Crew, crews_of
+from wayside_aggregator.store.crews import Crew, crew_of_case, crews_of
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
@@ -42,6 +42,7 @@ _SHORTEST_EVERY = 4
 """A notice that keeps being refused may be too long, so one try in this many is cut short."""
 
 _UNSTORED_RETRY = timedelta(seconds=5)
+_ESCALATIONS = [Occasion.UNACKNOWLEDGED, Occasion.MOVED_ON]
 _UNKNOWN = Crew("unknown")
 
 
@@ -116,7 +117,7 @@ class Recipient:
         self.problem: str | None = None
         self._target = _Target(address, name)
         self._digest = hashlib.sha256(address.encode()).hexdigest()[:16]
-        self._occasions = [*Occasion] if address in settings.notify else [Occasion.UNACKNOWLEDGED]
+        self._occasions = [*Occasion] if address in settings.notify else _ESCALATIONS
         self._after = settings.escalate_after
         self._page = settings.page.rstrip("/")
         self._stops = stops
@@ -165,12 +166,16 @@ class Recipient:
             Occasion.RAISED: True,
             Occasion.UNACKNOWLEDGED: case.state == "new",
             Occasion.CREW_NOT_TOLD: crew is not None and crew.state == "not_told",
+            Occasion.MOVED_ON: case.state != "closed",
         }
         due = {n.occasion for n in notices if (alert, n.occasion) not in self._sent}
         if not (due := {occasion for occasion in due if holds[occasion]}):
             return None
         alarm = alarm_of_alert(store, case.number, alert) or case.lead
         link = f"{self._page}/cases/{case.number}"
+        if Occasion.MOVED_ON in due:
+            crew = crew_of_case(store, case.number, now)
+            return Item(alarm, crew, link, moved_on_past=alert.split("/", 2)[2])
         return Item(alarm, crew, link, Occasion.UNACKNOWLEDGED in due)
 
     def _tell_from_memory(self, stops: list[Alarm], now: datetime) -> None:

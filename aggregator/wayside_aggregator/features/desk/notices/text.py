@@ -26,12 +26,15 @@ class Item:
     crew: Crew | None
     link: str
     unacknowledged: bool = False
+    moved_on_past: str | None = None
+    """The site that its train has passed since."""
 
     @property
     def headline(self) -> str:
         alarm = self.alarm
         wheel = f", {alarm.car} axle {alarm.axle} {alarm.side or ''}".rstrip() if alarm.car else ""
         marks = "SIMULATED " * alarm.simulated + "NOT ACKNOWLEDGED " * self.unacknowledged
+        marks += "TRAIN MOVED ON " * bool(self.moved_on_past)
         marks += "CREW NOT TOLD " * (self.crew is not None and self.crew.state == "not_told")
         return _as_text(f"{marks}{alarm.severity.upper()}: {alarm.rule} at {alarm.site}{wheel}")
 
@@ -42,6 +45,8 @@ class Item:
         if alarm.train_axle:
             rail = {"L": ", left rail", "R": ", right rail", None: ""}[alarm.rail]
             lines.append(_as_text(f"Train {alarm.train}, axle {alarm.train_axle}{rail}."))
+        if self.moved_on_past:
+            lines.append(_as_text(f"It has passed {self.moved_on_past} with the stop still open."))
         if crew := self.crew:
             when = f" at {iso(crew.told_at.replace(microsecond=0))}" if crew.told_at else ""
             lines.append(f"{_CREW[crew.state]}{when}.")

@@ -1,0 +1,144 @@
+"""The open stops, the passes that have carried them since, and the boxes that were asked."""
+
+import json
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby
+
+import msgspec
+
+from wayside_aggregator.store.database import Store
+from wayside_shared.alarms import Alarm
+from wayside_shared.times import from_ms, to_ms
+
+_DECODER = msgspec.json.Decoder(Alarm)
+_OF_CASE = "alert IN (SELECT alert FROM alarms WHERE case_number = ?)"
+
+
+@dataclass(frozen=True, slots=True)
+class OpenStop:
+    """The stops of one wheel in one pass. The box raised `from_box`, and the centre the others."""
+
+    alert: str
+    case_number: int
+    pass_number: int
+    raised: datetime
+    from_box: list[Alarm]
+    from_centre: list[Alarm]
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        return self.from_centre + self.from_box
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """A later pass that carried an open stop."""
+
+    pass_number: int
+    site: str
+    time: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class AskedBox:
+    """A box that was asked to announce a stop. `said` is its announcement, once it has one."""
+
+    site: str
+    asked: datetime
+    state: str
+    said: str | None = None
+
+
+def open_stops(store: Store) -> list[OpenStop]:
+    """Those whose pass is stored."""
+    query = """
+        SELECT alert, case_number, passes.number, raised_ms, by_centre, alarm
+        FROM alarms INDEXED BY open_alerts
+        CROSS JOIN all_passes AS passes ON (passes.site, passes.id) = (alarms.site, pass_id)
+        WHERE alert IS NOT NULL AND closed_ms IS NULL AND severity = 'stop'
+        ORDER BY alert, alarms.number
+    """
+    stops = []
+    for _, each in groupby(store.execute(query).fetchall(), lambda row: row["alert"]):
+        rows = list(each)
+        alert, case, pass_number, raised_ms = rows[0][:4]
+        from_box, from_centre = (
+            [_DECODER.decode(row["alarm"]) for row in rows if row["by_centre"] == by_centre]
+            for by_centre in (False, True)
+        )
+        stops.append(OpenStop(alert, case, pass_number, from_ms(raised_ms), from_box, from_centre))
+    return stops
+
+
+def newest_pass(store: Store) -> int:
+    return store.value("SELECT max(number) FROM all_passes") or 0
+
+
+def passes_with_cars(store: Store, cars: Collection[str], since: datetime, after: int) -> set[int]:
+    """Those that boxes have sent, with any of these cars, and a number above `after`."""
+    query = """
+        SELECT pass FROM car_passes CROSS JOIN all_passes ON number = pass
+        WHERE car IN (SELECT value FROM json_each(?)) AND car_passes.time_ms > ?
+            AND pass > ? AND import IS NULL
+    """
+    return {n for (n,) in store.execute(query, (json.dumps(list(cars)), to_ms(since), after))}
+
+
+def passes_of_train(
+    store: Store, train: str, since: datetime, until: datetime, after: int
+) -> set[int]:
+    """The same, for a train's label."""
+    query = """
+        SELECT number FROM all_passes
+        WHERE time_ms > ? AND time_ms <= ? AND number > ? AND train = ? AND import IS NULL
+    """
+    return {n for (n,) in store.execute(query, (to_ms(since), to_ms(until), after, train))}
+
+
+def followed_to(store: Store, alert: str) -> int:
+    """The number of the last pass that is known to have been looked at for this stop."""
+    return store.value("SELECT max(pass) FROM stop_sightings WHERE alert = ?", (alert,)) or 0
+
+
+def add_sighting(store: Store, alert: str, sighting: Sighting, now: datetime) -> None:
+    row = (alert, sighting.pass_number, sighting.site, to_ms(sighting.time), to_ms(now))
+    store.execute("INSERT OR IGNORE INTO stop_sightings VALUES (?, ?, ?, ?, ?)", row)
+
+
+def sightings_of(store: Store, case: int) -> list[Sighting]:
+    """Oldest first."""
+    query = f"""
+        SELECT DISTINCT pass, site, time_ms FROM stop_sightings
+        WHERE {_OF_CASE} AND site IS NOT NULL ORDER BY time_ms
+    """
+    return [Sighting(n, site, from_ms(ms)) for n, site, ms in store.execute(query, (case,))]
+
+
+def asked_for_stop(store: Store, alert: str) -> dict[str, AskedBox]:
+    return {box.site: box for box in _asked(store, "alert = ?", alert)}
+
+
+def asked_for_case(store: Store, case: int) -> list[AskedBox]:
+    return _asked(store, _OF_CASE, case)
+
+
+def save_asked(store: Store, alert: str, box: AskedBox) -> None:
+    row = (alert, box.site, to_ms(box.asked), box.state, box.said)
+    with store.writing():
+        store.execute("INSERT OR REPLACE INTO crew_requests VALUES (?, ?, ?, ?, ?)", row)
+
+
+def withdraw_requests(store: Store, alerts_kept: Collection[str]) -> None:
+    """Note that boxes need no longer wait for the trains of any other stop."""
+    waiting = "state = 'waiting' AND alert NOT IN (SELECT value FROM json_each(?))"
+    kept = (json.dumps(list(alerts_kept)),)
+    if store.value(f"SELECT 1 FROM crew_requests WHERE {waiting}", kept):
+        with store.writing():
+            store.execute(f"UPDATE crew_requests SET state = 'withdrawn' WHERE {waiting}", kept)
+
+
+def _asked(store: Store, where: str, key: object) -> list[AskedBox]:
+    query = f"SELECT site, asked_ms, state, said FROM crew_requests WHERE {where} ORDER BY 2, 1"
+    return [AskedBox(site, from_ms(ms), *rest) for site, ms, *rest in store.execute(query, (key,))]
