@@ -7,8 +7,6 @@ from wayside_sim.demo.railway import Railway
 from wayside_sim.demo.traffic import FAILING_CAR
 from wayside_sim.processes import wait_for
 
-_TRAINS = 2
-
 
 @dataclass(frozen=True, slots=True)
 class Check:
@@ -24,7 +22,12 @@ class Check:
 def run_checks(railway: Railway) -> list[Check]:
     server = railway.server
     before = server.api("summary")
-    sent = list(railway.run_trains(gap_s=0.1, count=_TRAINS))
+    failing, healthy = railway.traffic.failing_trip(), next(railway.traffic.healthy_trips())
+    sent = failing + healthy
+    railway.run(failing, gap_s=0.1)
+    with suppress(TimeoutError):
+        wait_for(railway.stop_announced, "the crew to be told", 60)
+    railway.run(healthy, gap_s=0.1)
 
     def added(key: str) -> int:
         railway.tend()
@@ -35,9 +38,11 @@ def run_checks(railway: Railway) -> list[Check]:
     stops = server.api("alarms?severity=stop&open=true")["alarms"]
     heard = [site["site"] for site in server.api("sites")["sites"] if site["health"] == "ok"]
     return [
-        Check("boxes in good health", sorted(railway.line.mileposts), sorted(heard)),
+        Check("boxes in good health", sorted(railway.traffic.places), sorted(heard)),
         Check("passes stored", len(sent), added("passes")),
         Check("readings stored", sum(p.reading_count for p in sent), added("readings")),
         Check("cars with a stop alarm", [FAILING_CAR], sorted({str(a["car"]) for a in stops})),
+        Check("rules that stopped it", ["bearing_trend"], sorted({a["rule"] for a in stops})),
+        Check("its crew was told", True, "Crew told at" in server.text()),
         Check("the page names the failing car", True, FAILING_CAR in server.text()),
     ]

@@ -14,20 +14,25 @@ from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_shared.rules import alarms_for, shipped_rule_set
 from wayside_sim.datasets import failures, fleet, inspections, rail_contours, rail_runs, traffic
-from wayside_sim.demo.traffic import Line
+from wayside_sim.demo.traffic import Traffic
 
 _WHEELS = 12_000
 _FAILURES = 240
 
 
-def fill_store(folder: Path, line: Line, now: datetime) -> None:
+def fill_store(folder: Path, simulated: Traffic, now: datetime) -> None:
     with Store(folder, create=True) as store:
-        import_passes(store, line.history)
-        _work_past_alarms(store, line)
-        for kind, table in _records(now).items():
+        import_passes(store, simulated.history)
+        _work_past_alarms(store, simulated)
+        for kind, table in ({"network": _network(simulated)} | _records(now)).items():
             write_table(table, file := folder / "simulated.parquet")
             FILE_KINDS[kind].read(file, ReadOptions()).add_to(store)
         file.unlink()
+
+
+def _network(simulated: Traffic) -> pl.DataFrame:
+    rows = [(*sites, miles) for sites, miles in simulated.links_mi.items()]
+    return pl.DataFrame(rows, ["from_site", "to_site", "distance_mi"], orient="row")
 
 
 def _records(now: datetime) -> dict[str, pl.DataFrame]:
@@ -48,14 +53,14 @@ def _records(now: datetime) -> dict[str, pl.DataFrame]:
     }
 
 
-def _work_past_alarms(store: Store, line: Line) -> None:
+def _work_past_alarms(store: Store, simulated: Traffic) -> None:
     """A simulated desk closes each case about a bearing, and knows which ones truly failed."""
     with store.writing():
-        for passing in line.history:
+        for passing in simulated.history:
             for alarm in alarms_for(passing, shipped_rule_set()):
                 if alarm.rule.startswith("bearing_"):
                     add_alarm(store, alarm, passing.time)
         for case in worst_open_cases(store, 10_000):
-            failed = (case.lead.car, case.lead.axle, case.lead.side) in line.failed
+            failed = (case.lead.car, case.lead.axle, case.lead.side) in simulated.failed
             desk = Actor("(simulated desk)", case.last + timedelta(hours=1))
             close_case(store, desk, case.number, "confirmed" if failed else "nothing_found", "")

@@ -1,4 +1,8 @@
-"""The demo's line: months of simulated passes, and the trains that run while it is open."""
+"""The demo's network: months of simulated passes, and the trains that run while it is open.
+
+Alder -- Birch -- Cedar -- Dogwood --+-- Elm     Main line
+                                     +-- Fir     Branch, whose mileposts start again
+"""
 
 import itertools
 from collections import defaultdict
@@ -15,11 +19,15 @@ from wayside_sim.datasets.passes import Plan, corridor
 
 FAILING_CAR = "WSIM 7"
 _FAILING_AXLE = 3
-_FAILING_EXCESS_C = (2.0, 8.0, 38.0, 72.0, 125.0)
-"""At each site in turn."""
+_FAILING_EXCESS_C = (0.0, 1.0, 4.0, 46.0)
+"""At each site in turn. The last is under every fixed limit, so only its trend stops the train."""
+
+_SPARE_CAR = "WSIM 107"
 
 _DAYS = 100
 _NAMES = {"S1": "Alder", "S2": "Birch", "S3": "Cedar", "S4": "Dogwood", "S5": "Elm"}
+_BRANCH_TRAIN = "T2"
+_JUNCTION_PAST_DOGWOOD_KM = 5.0
 _PROFILER = "Birch"
 _PLAN = Plan(
     sites=len(_NAMES),
@@ -41,22 +49,33 @@ _WEAR = {
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
-    """`failed` are the cars, axles and sides of the bearings that truly ran away."""
+class Traffic:
+    """`places` has each site's line and milepost, and `links_mi` the track between neighbours.
 
-    mileposts: dict[str, float]
+    `failed` are the cars, axles and sides of the bearings that truly ran away.
+    """
+
+    places: dict[str, tuple[str, float]]
+    links_mi: dict[tuple[str, str], float]
     history: list[Pass]
     failed: set[tuple[str, int, str]]
     trips: list[list[Pass]]
 
-    def live_trips(self) -> Iterator[list[Pass]]:
-        """Recent healthy trips, over and over. The first hauls a bearing that fails on the way."""
-        first = next(trip for trip in self.trips if all(FAILING_CAR in p.car for p in trip))
-        yield [_with_failing_bearing(*each) for each in zip(first, _FAILING_EXCESS_C, strict=True)]
-        yield from itertools.cycle(self.trips)
+    def failing_trip(self) -> list[Pass]:
+        """It ends where the centre stops the train."""
+        trip = next(t for t in self.trips if t[0].site == "Alder" and FAILING_CAR in t[0].car)
+        return [_with_failing_bearing(*each) for each in zip(trip, _FAILING_EXCESS_C, strict=False)]
+
+    def healthy_trips(self) -> Iterator[list[Pass]]:
+        """Recent trips both ways, over and over, with the failing car set out."""
+        for trip in itertools.cycle(self.trips):
+            yield [
+                replace(each, car=tuple(_SPARE_CAR if c == FAILING_CAR else c for c in each.car))
+                for each in trip
+            ]
 
 
-def simulated_line(now: datetime) -> Line:
+def simulated_traffic(now: datetime) -> Traffic:
     start = now.replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=_DAYS + 1)
     simulated = corridor(replace(_PLAN, start=start))
     tagged = sorted({car for passing in simulated.passes for car in passing.car if car})
@@ -64,14 +83,23 @@ def simulated_line(now: datetime) -> Line:
     hot = {each for runaway in simulated.runaways for each in runaway.pass_ids}
     wear = _Wear(start)
     history, trips = [], defaultdict(list)
+    km = {passing.site: passing.km_post or 0 for passing in simulated.passes}
     for passing in simulated.passes:
         named = tuple(cars.get(car or "") for car in passing.car)
-        seen = retimed(replace(passing, site=_NAMES[passing.site], car=named), passing.time)
+        seen = replace(passing, site=_NAMES[passing.site], line="Main", car=named)
+        if (seen.site, seen.train) == ("Elm", _BRANCH_TRAIN):
+            branch_km = km["S5"] - km["S4"] - _JUNCTION_PAST_DOGWOOD_KM
+            seen = replace(seen, site="Fir", line="Branch", km_post=branch_km)
+        seen = retimed(seen, passing.time)
         history.append(wear.measured(seen) if seen.site == _PROFILER else seen)
         if passing.id not in hot:
             trips[seen.train].append(seen)
-    return Line(
-        mileposts={p.site: round(DISTANCE.us.from_metric(p.km_post or 0), 1) for p in history},
+    links_mi = {
+        (_NAMES[a], _NAMES[b]): _miles(km[b] - km[a]) for a, b in itertools.pairwise(_NAMES)
+    }
+    return Traffic(
+        places={p.site: (p.line or "", _miles(p.km_post or 0)) for p in history},
+        links_mi=links_mi | {("Dogwood", "Fir"): links_mi["Dogwood", "Elm"]},
         history=history,
         failed={(cars[r.wheel.car], r.wheel.axle, r.wheel.side) for r in simulated.runaways},
         trips=[
@@ -84,14 +112,19 @@ def retimed(passing: Pass, time: datetime) -> Pass:
     return replace(passing, time=time, id=pass_id(passing.site, passing.train, time))
 
 
+def _miles(km: float) -> float:
+    return round(DISTANCE.us.from_metric(km), 1)
+
+
 def _last_trips(passes: list[Pass]) -> list[list[Pass]]:
-    """One train's last few runs over the whole line."""
+    """One train's last few runs from end to end, on which no site missed the failing car."""
     trips: list[list[Pass]] = []
     for passing in passes:
         if not trips or passing.time - trips[-1][-1].time > timedelta(hours=3):
             trips.append([])
         trips[-1].append(passing)
-    return [trip for trip in trips if len(trip) == len(_NAMES)][-6:]
+    whole = (trip for trip in trips if len(trip) == len(_NAMES))
+    return [trip for trip in whole if len({FAILING_CAR in p.car for p in trip}) == 1][-6:]
 
 
 def _with_failing_bearing(passing: Pass, excess_c: float) -> Pass:

@@ -2,7 +2,6 @@
 
 import signal
 import tempfile
-from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,10 +37,7 @@ def command(check: bool, listen: str) -> None:
             if check:
                 _check(railway)
             else:
-                click.echo(
-                    "All data is simulated. A bearing on the first train fails. Ctrl-C ends it."
-                )
-                deque(railway.run_trains(_GAP_S), maxlen=0)
+                _show(railway)
     except KeyboardInterrupt:
         if check:
             raise
@@ -53,6 +49,16 @@ def _interrupt(*_: object) -> None:
     for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(signal_number, lambda *_: None)
     raise KeyboardInterrupt
+
+
+def _show(railway: "Railway") -> None:
+    from wayside_sim.processes import wait_for
+
+    click.echo("All data is simulated. A bearing on the first train fails. Ctrl-C ends it.")
+    railway.run(railway.traffic.failing_trip(), _GAP_S)
+    click.echo(f"Its crew hears: {wait_for(railway.stop_announced, 'the crew to be told')}")
+    for trip in railway.traffic.healthy_trips():
+        railway.run(trip, _GAP_S)
 
 
 def _check(railway: "Railway") -> None:

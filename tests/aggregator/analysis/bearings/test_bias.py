@@ -6,7 +6,7 @@ import pytest
 from tests.support.trips import DAY, patterned, scan
 from wayside_aggregator.analysis.bearings import detector_bias
 from wayside_sim.datasets.passes import Plan, corridor
-from wayside_sim.demo.traffic import simulated_line
+from wayside_sim.demo.traffic import simulated_traffic
 
 
 def test_planted_gains_are_recovered_through_sun_and_braking():
@@ -58,7 +58,7 @@ def both_ways(days, change):
 
 
 def test_the_demos_one_failing_scanner_is_found_and_no_other():
-    history = simulated_line(datetime(2026, 6, 1, tzinfo=UTC)).history
+    history = simulated_traffic(datetime(2026, 6, 1, tzinfo=UTC)).history
     for passes in history, history[: len(history) * 9 // 10], history[100:]:
         assert flags(passes) == [("Dogwood", "low", True)]
 
