@@ -43,14 +43,18 @@ def score(corridors, rules=None):
     Runaways that no fixed limit would catch on the corridor are left out. Every other bearing
     reading is healthy, those of the bearings that always run warm included.
     """
-    totals = [_score(simulated, rules) for simulated in corridors]
-    return Score(*map(sum, zip(*totals, strict=True)))
+    return score_trends((each, find_trends(each.passes, rules)) for each in corridors)
 
 
-def _score(simulated, rules):
+def score_trends(pairs):
+    """The same, for pairs of a corridor and the trends that were found on it."""
+    return Score(*map(sum, zip(*(_score(*pair) for pair in pairs), strict=True)))
+
+
+def _score(simulated, found):
     trends = {
         (t.alarm.pass_id, t.alarm.train_axle, t.alarm.rail): t.evidence
-        for t in find_trends(simulated.passes, rules)
+        for t in found
         if t.alarm.rule == "bearing_trend"
     }
     rising = {reading for reading, found in trends.items() if found.pattern == "rise"}

@@ -24,6 +24,7 @@ def sites_report(store: Store, now: datetime, *, us: bool) -> Report:
     rows = [
         {
             "site": site.id,
+            "line": site.line,
             post: distance.shown(site.km_post) if us and site.km_post else site.km_post,
             "standing": site.standing,
             "health": site.health(now),
@@ -37,7 +38,16 @@ def sites_report(store: Store, now: datetime, *, us: bool) -> Report:
     summary = "No site is enrolled, so any box that the broker admits is accepted."
     if is_closed(store):
         summary = f"Only enrolled boxes are accepted. Enrolled: {len(serials)} of {len(rows)}."
-    columns = plain_columns("site", post, "standing", "health", "heard", "software", "rule_set")
+    columns = plain_columns(
+        "site",
+        *(["line"] * any(row["line"] for row in rows)),
+        post,
+        "standing",
+        "health",
+        "heard",
+        "software",
+        "rule_set",
+    )
     tables = [Table("Sites", columns, rows)]
     return Report(title="Sites", summary=[summary], document={"sites": rows}, tables=tables)
 

@@ -93,9 +93,15 @@ class Checked:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Selection:
-    """What to export, from `since` up to but not at `until`, and in which units."""
+    """What to export, from `since` up to but not at `until`, and in which units.
+
+    `owner` is the railroad's name, which goes before those of its sites and lines.
+    """
 
     site: str | None = None
+    cars: tuple[str, ...] = ()
+    train: str | None = None
+    owner: str | None = None
     since: datetime | None = None
     until: datetime | None = None
     us_units: bool = False
@@ -116,6 +122,7 @@ class FileKind:
         columns: Tells a user what a file needs.
         writer: A function of the Store, a Path and a Selection, which returns the rows written.
         has_site: Whether an export can be of one site's records.
+        has_trains: Whether it can be of some cars or one train, under an owner's name.
     """
 
     name: str
@@ -124,6 +131,7 @@ class FileKind:
     columns: str = ""
     writer: str
     has_site: bool = False
+    has_trains: bool = False
 
     def read(self, source: "Source", options: "ReadOptions") -> Checked:
         if self.reader is None:
@@ -135,6 +143,8 @@ class FileKind:
         """Returns the number of rows."""
         if selection.site and not self.has_site:
             raise InputError(f"--site: {self.records} belong to no site")
+        if (selection.cars or selection.train or selection.owner) and not self.has_trains:
+            raise InputError(f"--car, --train and --owner are for passes, not {self.records}")
         return int(resolve_name(self.writer)(store, path, selection))
 
 

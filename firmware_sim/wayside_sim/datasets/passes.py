@@ -89,7 +89,7 @@ class Corridor:
 
 
 @dataclass(frozen=True, slots=True)
-class _Site:
+class Site:
     name: str
     milepost: float
     gain: Floats
@@ -99,7 +99,7 @@ class _Site:
 
 
 @dataclass(frozen=True, slots=True)
-class _Consist:
+class Consist:
     """Arrays are by axle and rail, as the train stands when it runs towards rising mileposts."""
 
     label: str
@@ -126,13 +126,13 @@ def example(seed: int) -> pl.DataFrame:
 
 def corridor(plan: Plan, seed: int = 0) -> Corridor:
     rng = np.random.default_rng(seed)
-    sites = _sites(plan, rng)
-    consists = [_consist(number, plan, rng) for number in range(plan.trains)]
+    sites = draw_sites(plan, rng)
+    consists = [draw_consist(number, plan, rng) for number in range(plan.trains)]
     passes, runaways = [], []
     for day in range(plan.days):
         for number, consist in enumerate(consists):
             hours = 24 * (day + (number + rng.uniform(0, 0.5)) / plan.trains)
-            trip = _Trip(plan, consist, sites, hours, up=(day + number) % 2 == 0, rng=rng)
+            trip = Trip(plan, consist, sites, hours, up=(day + number) % 2 == 0, rng=rng)
             passes += trip.passes
             runaways += trip.runaways
     return Corridor(
@@ -149,10 +149,10 @@ def table(passes: list[Pass]) -> pl.DataFrame:
     return rows.with_columns(pl.col(pl.Float64).round(2))
 
 
-def _sites(plan: Plan, rng: np.random.Generator) -> list[_Site]:
+def draw_sites(plan: Plan, rng: np.random.Generator) -> list[Site]:
     mileposts = np.cumsum(plan.spacing_mi * rng.uniform(0.65, 1.35, plan.sites)).round(1)
     return [
-        _Site(
+        Site(
             name=f"S{number + 1}",
             milepost=float(milepost),
             gain=1 + rng.uniform(-plan.gain_error, plan.gain_error, 2),
@@ -164,10 +164,10 @@ def _sites(plan: Plan, rng: np.random.Generator) -> list[_Site]:
     ]
 
 
-def _consist(number: int, plan: Plan, rng: np.random.Generator) -> _Consist:
+def draw_consist(number: int, plan: Plan, rng: np.random.Generator) -> Consist:
     shape = (plan.cars * _AXLES, 2)
     first = 1000 + number * plan.cars
-    return _Consist(
+    return Consist(
         label=f"T{number + 1}",
         cars=[f"{_MARKS[number % len(_MARKS)]} {first + car}" for car in range(plan.cars)],
         turned=(rng.random(plan.cars) < 0.5).tolist(),
@@ -180,14 +180,14 @@ def _consist(number: int, plan: Plan, rng: np.random.Generator) -> _Consist:
     )
 
 
-class _Trip:
+class Trip:
     """One train's run from one end of the corridor to the other."""
 
     def __init__(
         self,
         plan: Plan,
-        consist: _Consist,
-        sites: list[_Site],
+        consist: Consist,
+        sites: list[Site],
         hours: float,
         *,
         up: bool,
@@ -229,7 +229,7 @@ class _Trip:
             excess_f[1:][np.maximum.accumulate(excess_f)[:-1] > _TAKEN_OFF_F] = 0
             yield *divmod(int(wheel), 2), length_mi, excess_f
 
-    def _pass(self, site: _Site, hours: float, runaway_f: Floats) -> Pass:
+    def _pass(self, site: Site, hours: float, runaway_f: Floats) -> Pass:
         plan, consist = self._plan, self._consist
         time = plan.start + timedelta(seconds=round(hours * 3600))
         rise_f = self._rise_f(site, time, runaway_f)
@@ -268,7 +268,7 @@ class _Trip:
         car, axle = divmod(place, _AXLES)
         return _AXLES - axle if self._consist.turned[car] else axle + 1
 
-    def _rise_f(self, site: _Site, time: datetime, runaway_f: Floats) -> Floats:
+    def _rise_f(self, site: Site, time: datetime, runaway_f: Floats) -> Floats:
         plan, consist, rng = self._plan, self._consist, self._rng
         true_f = self._level * (_USUAL_F + consist.offset_f) + consist.warm_f + runaway_f
         if rng.random() < site.braking_chance:

@@ -17,7 +17,8 @@ import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.bearings.gains import QUARTILE, Gains, train_gains
-from wayside_aggregator.analysis.bearings.scans import Scan
+from wayside_aggregator.analysis.bearings.network import Network
+from wayside_aggregator.analysis.bearings.scans import scans_of
 from wayside_aggregator.analysis.bearings.trains import runs
 from wayside_shared.passes import Pass, Side
 from wayside_shared.quantities import BEARING_RISE
@@ -44,6 +45,7 @@ class ScannerBias:
     """
 
     site: str
+    line: str | None = None
     km_post: float | None
     rail: Side
     verdict: Verdict
@@ -91,9 +93,13 @@ class _Change:
 
 
 def detector_bias(
-    passes: Iterable[Pass], *, tolerance: float = 0.15, rules: RuleSet | None = None
+    passes: Iterable[Pass],
+    *,
+    tolerance: float = 0.15,
+    rules: RuleSet | None = None,
+    network: Network | None = None,
 ) -> list[ScannerBias]:
-    """Every scanner that can be compared with others, in order along the line.
+    """Every scanner that can be compared with others, line by line and along each.
 
     One is flagged when its gain, or the change in it, is beyond the tolerance and beyond chance.
 
@@ -101,11 +107,14 @@ def detector_bias(
         passes: Passes from any sites, in any order.
         tolerance: The share by which a scanner may be off, or drift, unflagged: 0.15 is 15 %.
         rules: The rule set, which says how long a train may take between sites.
+        network: The links between sites. Without them, mileposts join those of each line.
     """
-    scans = (Scan(passing) for passing in passes if BEARING_RISE.key in passing.readings)
+    scans = scans_of((p for p in passes if BEARING_RISE.key in p.readings), network)
     scanners = train_gains(runs(scans, (rules or shipped_rule_set()).trends.trip_hours))
     found = [_judged(scanner, tolerance) for scanner in scanners]
-    return sorted(found, key=lambda b: (b.km_post is None, b.km_post or 0, b.site, b.rail))
+    return sorted(
+        found, key=lambda b: (b.line or "", b.km_post is None, b.km_post or 0, b.site, b.rail)
+    )
 
 
 def _judged(scanner: Gains, tolerance: float) -> ScannerBias:
@@ -120,6 +129,7 @@ def _judged(scanner: Gains, tolerance: float) -> ScannerBias:
     mended = moved and abs(expm1(moved.first.value)) > tolerance > 2 * abs(gain - 1)
     return ScannerBias(
         site=scanner.latest.site,
+        line=scanner.latest.line,
         km_post=scanner.latest.km_post,
         rail=scanner.rail,
         verdict=_verdict(gain, low, high, tolerance) if enough else "too few trains",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from wayside_aggregator.analysis.bearings.network import NextSite
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.rules.levels import Limit
@@ -15,6 +16,8 @@ class Evidence:
     """`value` tripped `limit`. `readings` are the wheel's own, oldest first; all is metric.
 
     A rise has the rate, the distance left to the bearing's fixed limit, and the next detector.
+    `km_back` is how far the train has run since each of its readings, where that is known.
+    At a fork, `next_detectors` has that of each branch, and the next detector is the farthest.
     A growing impact has its rate, and the days left to the next fixed limit.
     `corroboration` is another kind of detector's reading of the same wheelset.
     """
@@ -31,6 +34,8 @@ class Evidence:
     rate_kn_per_day: float | None = None
     days_to_limit: float | None = None
     corroboration: Reading | None = None
+    km_back: tuple[float | None, ...] = ()
+    next_detectors: tuple[NextSite, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +83,11 @@ def _rise(evidence: Evidence, distance: Unit) -> str:
         )
     if evidence.km_to_next_detector is not None:
         far = _far(evidence.km_to_next_detector, distance)
-        text += f" The next detector is {evidence.next_detector}, in {far}."
+        others = "".join(
+            f", or {other.site}, in {_far(other.distance_km, distance)}"
+            for other in evidence.next_detectors[1:]
+        )
+        text += f" The next detector is {evidence.next_detector}, in {far}{others}."
     return text
 
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_aggregator.analysis.bearings.scans import Scan
+from wayside_aggregator.analysis.bearings.trains import rails_swapped
 from wayside_shared.passes import SIDES, Pass, Side
 
 MIN_SITES = 3
@@ -52,10 +53,11 @@ class Gains:
 def train_gains(runs: Iterable[Sequence[Scan]]) -> list[Gains]:
     """Of every scanner that can be compared with others."""
     sides = [
-        [(scan, rail) for scan in run if not np.isnan(scan.usual_c[rail][0])]
+        [(scan, rail ^ swapped) for scan, swapped in zip(run, rails_swapped(run), strict=True)]
         for run in runs
         for rail in (0, 1)
     ]
+    sides = [[(s, rail) for s, rail in side if not np.isnan(s.usual_c[rail][0])] for side in sides]
     sides = [side for side in sides if len(side) >= MIN_SITES]
     seen = [sighting for side in sides for sighting in side]
     if not seen:

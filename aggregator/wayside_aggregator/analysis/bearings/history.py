@@ -3,15 +3,18 @@
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Protocol
 
+from wayside_aggregator.analysis.bearings.network import ONE_PLACE_KM, NextSite
 from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import Kind, Standout
 from wayside_aggregator.analysis.bearings.trains import (
     MAX_MISCOUNT,
     PATTERN_REACH_KM,
-    distance_km,
+    came_from,
     has_pattern,
+    track_km,
 )
 from wayside_shared.quantities import BEARING_RISE
 
@@ -36,7 +39,30 @@ class History(Protocol):
         """Up to MOST_STANDOUTS of one wheelset, oldest first. Both times are included."""
 
     def detectors(self) -> Mapping[str, float]:
-        """The km post of each site that reads bearings."""
+        """The km post of each site that reads bearings. It is asked only of one unnamed line."""
+
+    def watches(self, site: str, time_ms: int) -> bool:
+        """Whether a site of a network would see a hot bearing: it is neither silent nor blind.
+
+        Its last pass up to that time shows it, or else its first. One that has seen no train is
+        taken to read bearings.
+        """
+
+
+def next_detectors(passed: Sequence[Scan], history: History) -> list[NextSite]:
+    """The first working detector on each way on from the last of some passes, farthest first."""
+    scan = passed[-1]
+    passing, network = scan.passing, scan.network
+    if not network.is_one_line:
+        watches = partial(history.watches, time_ms=scan.time_ms)
+        return network.ahead(passing.site, came_from(passed), passing.direction, watches)
+    steps_km = [s.passing.place.km_to(passing.place) or 0.0 for s in passed]
+    steps_km = [km for km in steps_km if abs(km) >= ONE_PLACE_KM]
+    if not steps_km or passing.km_post is None:
+        return []
+    heading = 1 if steps_km[-1] > 0 else -1
+    ahead = [(heading * (km - passing.km_post), site) for site, km in history.detectors().items()]
+    return [NextSite(site, km) for km, site in sorted(ahead) if km >= ONE_PLACE_KM][:1]
 
 
 class MemoryHistory:
@@ -51,6 +77,7 @@ class MemoryHistory:
         for standout in found:
             insort(self._standouts[standout.wheelset, standout.kind], standout, key=_standout_order)
         passing = scan.passing
+        insort(self._scans["site", passing.site], scan, key=_time_ms)
         if BEARING_RISE.key not in passing.readings:
             return
         if passing.km_post is not None:
@@ -74,7 +101,7 @@ class MemoryHistory:
         alike = [
             other
             for other in filed("axles", counts if has_pattern(scan) else ())
-            if 0 < (distance_km(other, scan) or 0) <= PATTERN_REACH_KM
+            if 0 < (track_km(other, scan) or 0) <= PATTERN_REACH_KM
         ]
         named = filed("car", cars) | filed("train", [scan.passing.train])
         return list({*_latest(named, MOST_NAMED), *_latest(alike, MOST_ALIKE)})
@@ -87,6 +114,12 @@ class MemoryHistory:
 
     def detectors(self) -> dict[str, float]:
         return self._detectors
+
+    def watches(self, site: str, time_ms: int) -> bool:
+        scans = self._scans.get(("site", site))
+        return not (
+            scans and scans[max(bisect_right(scans, time_ms, key=_time_ms) - 1, 0)].is_blind
+        )
 
 
 def _time_ms(scan: Scan) -> int:

@@ -5,7 +5,7 @@ mileposts. Mileposts of different lines are never compared.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -61,6 +61,15 @@ class Network:
                 raise InputError(f"{link.from_site} to {link.to_site} needs a distance from 0 up")
         self.places = dict(places or {})
         self._given = dict(self.places)
+
+    def with_links(self, links: Iterable[Link]) -> "Network":
+        """This network, with more links.
+
+        Args:
+            links: Neighbouring detectors. They overrule any link between the same two.
+        """
+        pairs = {frozenset((n.from_site, n.to_site)): n for n in (*self.links, *links)}
+        return Network(pairs.values(), self._given).with_places(self.places)
 
     def with_places(self, seen: Mapping[str, Place]) -> "Network":
         """This network, with more sites.
@@ -142,7 +151,7 @@ class Network:
         site: str,
         came_from: str | None = None,
         direction: str | None = None,
-        among: Collection[str] | None = None,
+        counts: Callable[[str], bool] = lambda _: True,
     ) -> list[NextSite]:
         """The first site on each way that a train may take from here, farthest first.
 
@@ -152,14 +161,14 @@ class Network:
             site: The site that the train has passed.
             came_from: A site that it passed before, if one is known.
             direction: Its direction here, which counts if it is "increasing" or "decreasing".
-            among: The sites that count. The train is followed past any other.
+            counts: Whether a site counts. The train is followed past any that does not.
         """
         behind = self.behind(site, came_from, direction)
         passed, found = {site, *behind}, []
         ways = [(0.0, site, behind)]
         while ways:
             km, here, behind = ways.pop(ways.index(min(ways, key=lambda way: way[:2])))
-            if km >= ONE_PLACE_KM and (among is None or here in among):
+            if km >= ONE_PLACE_KM and counts(here):
                 found.append(NextSite(here, km))
                 continue
             for other, step_km in self.neighbours.get(here, {}).items():
@@ -180,7 +189,7 @@ class Network:
             direction: Its direction here, which counts if it is "increasing" or "decreasing".
         """
         beside = self.neighbours.get(site, {})
-        rise_km = {other: self._rise_km(site, other) for other in beside}
+        rise_km = {other: self.rise_km(site, other) for other in beside}
         heading = HEADINGS.get(direction or "", 0)
         last = []
         if came_from:
@@ -192,8 +201,13 @@ class Network:
         thirds = {other for other in beside if not behind.isdisjoint(self.neighbours[other])}
         return behind | (thirds - onward)
 
-    def _rise_km(self, site: str, other: str) -> float:
-        """How far the mileposts rise to a neighbour: 0 unless they agree with the track."""
+    def rise_km(self, site: str, other: str) -> float:
+        """How far the mileposts rise to a neighbour: 0 unless they agree with the track.
+
+        Args:
+            site: A site.
+            other: One of its neighbours.
+        """
         km = self._place(site).km_to(self._place(other)) or 0.0
         return km if abs(abs(km) - self.neighbours[site][other]) < ONE_PLACE_KM else 0.0
 

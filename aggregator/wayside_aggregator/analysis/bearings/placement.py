@@ -62,9 +62,7 @@ def place_detectors(
     allowed = {round(km, _DECIMALS): float(km) for km in allowed_km}
     places = np.array(sorted((allowed | existing).values()))
     built = np.isin(places, list(existing.values()))
-    lengths_km = np.sort(np.asarray(stretches_km, dtype=np.float64))
-    if not np.any(lengths_km > 0):
-        raise InputError("no bearing is hot over any distance, so no place is better than another")
+    lengths_km = hot_lengths_km(stretches_km)
     if not 0 < count <= np.count_nonzero(~built):
         raise InputError(
             f"cannot add {count} detectors: {np.count_nonzero(~built)} allowed places have none yet"
@@ -84,18 +82,30 @@ def place_detectors(
     return Placement(tuple(sorted(existing.values())), rate_before, tuple(added))
 
 
+def hot_lengths_km(stretches_km: ArrayLike) -> Floats:
+    """Shortest first."""
+    lengths_km = np.sort(np.asarray(stretches_km, dtype=np.float64))
+    if not np.any(lengths_km > 0):
+        raise InputError("no bearing is hot over any distance, so no place is better than another")
+    return lengths_km
+
+
+def seen_km(gap_km: Floats, lengths_km: Floats) -> Floats:
+    """For each gap g, the sum of min(g, L) over the `hot_lengths_km`."""
+    shorter = np.searchsorted(lengths_km, gap_km)
+    shorter_km = np.concatenate([[0.0], np.cumsum(lengths_km)])[shorter]
+    return np.asarray(shorter_km + gap_km * (len(lengths_km) - shorter), dtype=np.float64)
+
+
 class _Line:
     def __init__(self, places: Floats, lengths_km: Floats, alerting_share: float) -> None:
         self.places = places
         self._lengths_km = lengths_km
-        self._shorter_km = np.concatenate([[0.0], np.cumsum(lengths_km)])
         self._scale = alerting_share / len(lengths_km) / (places[-1] - places[0])
 
     def seen(self, gap_km: Floats) -> Floats:
         """What each gap adds to the line's rate."""
-        shorter = np.searchsorted(self._lengths_km, gap_km)
-        seen_km: Floats = self._shorter_km[shorter] + gap_km * (len(self._lengths_km) - shorter)
-        return seen_km * float(self._scale)
+        return seen_km(gap_km, self._lengths_km) * float(self._scale)
 
     def worth(self, gap_km: Floats) -> Floats:
         return self.seen(gap_km) - _EVENNESS * (gap_km / float(np.ptp(self.places))) ** 2

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend
 from wayside_aggregator.analysis.bearings.history import MemoryHistory
-from wayside_aggregator.analysis.bearings.scans import Scan
+from wayside_aggregator.analysis.bearings.network import Network
+from wayside_aggregator.analysis.bearings.scans import scans_of
 from wayside_aggregator.analysis.bearings.standouts import standouts
 from wayside_aggregator.analysis.bearings.trending import judge
 from wayside_shared.alarms import Alarm
@@ -34,31 +35,37 @@ class Change:
     after: Alarm | None
 
 
-def find_trends(passes: Iterable[Pass], rules: RuleSet | None = None) -> list[Trend]:
+def find_trends(
+    passes: Iterable[Pass], rules: RuleSet | None = None, *, network: Network | None = None
+) -> list[Trend]:
     """The centre's alarms alone, in order of time, whatever the order of the passes.
 
     Args:
         passes: Passes from any sites, in any order.
         rules: The rule set. Without one, it is the North American set.
+        network: The links between sites. Without them, mileposts join those of each line.
     """
     rules = rules or shipped_rule_set()
     history = MemoryHistory()
-    looked_at = [(scan, standouts(scan, rules)) for scan in map(Scan, passes)]
+    looked_at = [(scan, standouts(scan, rules)) for scan in scans_of(passes, network)]
     for scan, found in looked_at:
         history.add(scan, found)
     trends = [trend for scan, found in looked_at for trend in judge(scan, found, history, rules)]
     return sorted(trends, key=lambda trend: _order(trend.alarm))
 
 
-def replay(passes: Sequence[Pass], rules: RuleSet | None = None) -> Replay:
+def replay(
+    passes: Sequence[Pass], rules: RuleSet | None = None, *, network: Network | None = None
+) -> Replay:
     """Every alarm, from the boxes and from the centre.
 
     Args:
         passes: Passes from any sites, in any order.
         rules: The rule set. Without one, it is the North American set.
+        network: The links between sites. Without them, mileposts join those of each line.
     """
     rules = rules or shipped_rule_set()
-    trends = find_trends(passes, rules)
+    trends = find_trends(passes, rules, network=network)
     tracks: defaultdict[tuple[str, str], dict[str, Track]] = defaultdict(dict)
     alarms: list[Alarm] = []
     # Each box doubts a dimension by what it has itself read of that wheel before.

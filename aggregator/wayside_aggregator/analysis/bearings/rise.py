@@ -12,7 +12,7 @@ between the same two sites. One that a spike of these scanners could explain is 
 Without peers, it is the plain difference of the two readings, against a higher limit.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import isnan, sqrt
@@ -22,10 +22,11 @@ import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.bearings.evidence import Evidence
-from wayside_aggregator.analysis.bearings.history import MOST_NAMED
+from wayside_aggregator.analysis.bearings.history import MOST_NAMED, History, next_detectors
+from wayside_aggregator.analysis.bearings.network import ONE_PLACE_KM, NextSite
 from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, centre_and_spread
 from wayside_aggregator.analysis.bearings.standouts import Reading, Standout, bearing_reading
-from wayside_aggregator.analysis.bearings.trains import distance_km, find_bearing
+from wayside_aggregator.analysis.bearings.trains import find_bearing, run_km
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.rules import RuleSet
 from wayside_shared.rules.levels import Limit
@@ -51,9 +52,6 @@ _BEGUN = 2.0
 
 _USUAL_C = 20.0
 """Noise is taken to grow in step with a reading, from its side's median but no less than this."""
-
-_MIN_KM = 0.5
-"""Sites closer than this are one place, between which there is no rate."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +101,7 @@ def _changes_c(then: Sighting, now: Sighting) -> Floats:
 
 
 def fast_rise(
-    standout: Standout, scan: Scan, related: Sequence[Scan], rules: RuleSet
+    standout: Standout, scan: Scan, related: Sequence[Scan], history: History, rules: RuleSet
 ) -> Evidence | None:
     """The gravest and then the steepest rise since any of the last few detectors."""
     now = Sighting(scan, standout.wheel, standout.reading)
@@ -112,25 +110,26 @@ def fast_rise(
     if not rises:
         return None
     worst = max(rises, key=lambda r: (SEVERITIES.index(r.severity), r.rate_c_per_km or 0))
-    return replace(worst, readings=tuple(s.reading for s in (*earlier, now)))
+    passed = [sighting.scan for sighting in (*earlier, now)]
+    worst = replace(
+        worst,
+        readings=tuple(sighting.reading for sighting in (*earlier, now)),
+        km_back=tuple(run_km(passed[n:]) for n in range(len(passed))),
+    )
+    return _with_next_detectors(worst, next_detectors(passed, history), rules.trends)
 
 
-def with_next_detector(rise: Evidence, detectors: Mapping[str, float]) -> Evidence:
-    """Adds the nearest detector ahead, in the direction from which the train came."""
-    *earlier, now = (reading.km_post for reading in rise.readings)
-    if now is None:
-        return rise
-    steps_km = [now - km for km in earlier if km is not None and abs(now - km) >= _MIN_KM]
-    if not steps_km:
-        return rise
-    heading = 1 if steps_km[-1] > 0 else -1
-    ahead = [
-        (km, site) for site, at in detectors.items() if (km := heading * (at - now)) >= _MIN_KM
-    ]
+def _with_next_detectors(rise: Evidence, ahead: Sequence[NextSite], trends: TrendRules) -> Evidence:
+    """Nobody here knows which branch of a fork the train takes, so it must last to the farthest."""
     if not ahead:
         return rise
-    km, site = min(ahead)
-    return replace(rise, next_detector=site, km_to_next_detector=km)
+    farthest = ahead[0]
+    rise = replace(rise, next_detector=farthest.site, km_to_next_detector=farthest.distance_km)
+    if len(ahead) == 1:
+        return rise
+    too_far = rise.km_to_limit is not None and rise.km_to_limit < farthest.distance_km
+    urgent = too_far and rise.severity == "inspect" and trends.stop_within_km > 0
+    return replace(rise, next_detectors=tuple(ahead), severity="stop" if urgent else rise.severity)
 
 
 def rise_limit_c(rules: RuleSet, ambient_c: float | None) -> float | None:
@@ -163,8 +162,8 @@ def _rise(earlier: Sequence[Sighting], n: int, now: Sighting, rules: RuleSet) ->
     found = Evidence(
         pattern="rise", severity=limit.severity, value=rise_c, limit=limit, readings=()
     )
-    km = distance_km(earlier[n].scan, now.scan)
-    if km is None or km < _MIN_KM:
+    km = run_km([sighting.scan for sighting in (*earlier[n:], now)])
+    if km is None or km < ONE_PLACE_KM:
         return found
     found = replace(found, rate_c_per_km=rise_c / km)
     limit_c = rise_limit_c(rules, now.scan.passing.ambient_c)

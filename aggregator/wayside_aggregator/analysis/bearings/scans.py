@@ -17,6 +17,7 @@ from wayside_shared.units import DECIMALS
 
 _ONE_LINE = Network()
 
+_BLIND = frozenset({"sensor_dead", "sensor_fault"})
 _SD_PER_MAD = 1.4826
 _USUAL_AXLES = 4
 """Axles that are taken as one vehicle where neither tags nor spacing say otherwise."""
@@ -101,6 +102,11 @@ class Scan:
         ]
         changes = [a != b for a, b in zip(names, names[:1] + names, strict=False)]
         return np.cumsum(changes, dtype=np.int64)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the site could not have told a hot bearing in this train."""
+        return not (self.rise_c > 0).any() or not _BLIND.isdisjoint(self.passing.flags)
 
     @property
     def axle_count(self) -> int:

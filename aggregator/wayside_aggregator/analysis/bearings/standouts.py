@@ -29,6 +29,7 @@ class Reading:
     km_post: float | None
     value: float
     excess: float | None
+    line: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,4 +95,5 @@ def _impacts(scan: Scan, rules: RuleSet) -> list[Standout]:
 
 
 def _reading(scan: Scan, value: float, excess: float | None) -> Reading:
-    return Reading(scan.time_ms, scan.passing.site, scan.passing.km_post, value, excess)
+    passing = scan.passing
+    return Reading(scan.time_ms, passing.site, passing.km_post, value, excess, passing.line)

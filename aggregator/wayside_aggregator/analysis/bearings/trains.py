@@ -58,6 +58,14 @@ def distance_km(earlier: Scan, later: Scan) -> float | None:
     return km_by_speed(earlier, later) if km is None and not later.network.is_one_line else km
 
 
+def run_km(passed: Sequence[Scan]) -> float | None:
+    """From the first of a train's passes to the last. On a network, the others show its way."""
+    legs_km = [distance_km(earlier, later) for earlier, later in pairwise(passed)]
+    if passed[-1].network.is_one_line or None in legs_km:
+        return distance_km(passed[0], passed[-1])
+    return sum(filter(None, legs_km), 0.0)
+
+
 def track_km(earlier: Scan, later: Scan) -> float | None:
     """By the network's links, or else by the mileposts of one line."""
     start, end, network = earlier.passing, later.passing, later.network

@@ -15,7 +15,7 @@ from wayside_aggregator.analysis.bearings.across_trips import (
 )
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend, reason
 from wayside_aggregator.analysis.bearings.history import History
-from wayside_aggregator.analysis.bearings.rise import fast_rise, with_next_detector
+from wayside_aggregator.analysis.bearings.rise import fast_rise
 from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
 from wayside_shared.alarms import SEVERITIES, Finding, alarm_from
@@ -72,11 +72,11 @@ def _related(
 def _bearing(
     standout: Standout, scan: Scan, related: Sequence[Scan], history: History, rules: RuleSet
 ) -> Evidence | None:
-    rise = fast_rise(standout, scan, related, rules)
+    rise = fast_rise(standout, scan, related, history, rules)
     warm = stays_warm(_past(standout, history, rules.trends.warm_days), rules.trends)
     if rise is None or (warm and SEVERITIES.index(warm.severity) > SEVERITIES.index(rise.severity)):
         return warm
-    return with_next_detector(rise, history.detectors())
+    return rise
 
 
 def _past(standout: Standout, history: History, days: float) -> list[Reading]:

@@ -6,7 +6,7 @@ pattern decides.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -24,7 +24,7 @@ from wayside_aggregator.analysis.bearings.trains import (
     track_km,
     turns_back,
 )
-from wayside_shared.passes import Pass
+from wayside_shared.passes import DECREASING, INCREASING, Pass
 from wayside_shared.times import MS_PER_HOUR
 
 MIN_TRAINS = 2
@@ -75,6 +75,14 @@ class Trip:
         return [Leg(self.scans[0].passing), *map(self._leg, range(1, len(self.scans)))]
 
     @property
+    def direction(self) -> str | None:
+        """As the last site gave it, or else as the mileposts of the last two show it."""
+        if self.last.direction or len(self.scans) < 2:
+            return self.last.direction
+        km = self.scans[-2].passing.place.km_to(self.last.place) or 0.0
+        return None if abs(km) < ONE_PLACE_KM else INCREASING if km > 0 else DECREASING
+
+    @property
     def speed_kmh(self) -> float | None:
         """At the last site, or else the mean on the way there."""
         if self.last.speed_kmh is not None or len(self.scans) < 2:
@@ -83,10 +91,10 @@ class Trip:
         km, hours = track_km(before, last), (last.time_ms - before.time_ms) / MS_PER_HOUR
         return km / hours if km and hours else None
 
-    def ahead(self, among: Collection[str] | None = None) -> list[NextSite]:
-        """The first of the sites `among` on each way that the train may take, farthest first."""
+    def ahead(self, counts: Callable[[str], bool] = lambda _: True) -> list[NextSite]:
+        """The first site that `counts` on each way that the train may take, farthest first."""
         network = self.scans[-1].network
-        return network.ahead(self.last.site, came_from(self.scans), self.last.direction, among)
+        return network.ahead(self.last.site, came_from(self.scans), self.last.direction, counts)
 
     def due(self, ahead: NextSite) -> datetime | None:
         """When the train gets there, if it keeps its speed."""

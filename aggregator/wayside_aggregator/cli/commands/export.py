@@ -15,7 +15,9 @@ from wayside_aggregator.kit.cli.options import (
     us_units_option,
 )
 from wayside_aggregator.kit.feature import Selection
+from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
+from wayside_shared.messages import check_line
 from wayside_shared.wording import counted
 
 
@@ -24,6 +26,13 @@ from wayside_shared.wording import counted
 @click.argument("file", type=TABLE_FILE, default="-")
 @data_option()
 @click.option("--site", metavar="ID", help="Only this site's.")
+@click.option(
+    "--car", multiple=True, metavar="CAR", help="Only this car's readings. Repeat it for more."
+)
+@click.option("--train", metavar="NAME", help="Only this train's, over the whole of its trip.")
+@click.option(
+    "--owner", metavar="NAME", help="Put the railroad's name before those of its sites and lines."
+)
 @since_option
 @until_option
 @us_units_option
@@ -33,6 +42,9 @@ def command(
     file: Path,
     data: Path,
     site: str | None,
+    car: tuple[str, ...],
+    train: str | None,
+    owner: str | None,
     since: datetime | None,
     until: datetime | None,
     us_units: bool,
@@ -47,7 +59,15 @@ def command(
 
     if file.resolve().parent == data.resolve() and file.name.startswith(FILE_NAME):
         raise InputError(f"{file} is the store itself; write to another file")
-    selection = Selection(site=site, since=since, until=until, us_units=us_units)
+    selection = Selection(
+        site=site,
+        cars=tuple(map(car_name, car)),
+        train=train,
+        owner=owner and check_line(owner),
+        since=since,
+        until=until,
+        us_units=us_units,
+    )
     with Store(data) as store:
         rows = FILE_KINDS[kind].write(store, file, selection)
     if str(file) != "-":

@@ -1,12 +1,13 @@
-"""Bearings across the network: trending, scanner bias and the spacing of detectors."""
+"""The network, and bearings across it: trips, trending, scanner bias and detector spacing."""
 
 from wayside_aggregator.features.bearings.command import bias_command, replay_command
 from wayside_aggregator.features.bearings.spacing.command import spacing_command
-from wayside_aggregator.kit.feature import Feature, FileKind, Job
+from wayside_aggregator.kit.feature import Feature, FileKind, Job, Link
 from wayside_shared.quantities import BEARING_RISE, IMPACT
 
 FEATURE = Feature(
     commands=[replay_command, bias_command, spacing_command],
+    routes=[f"{__name__}.network.{name}" for name in ("api", "pages", "trip_pages")],
     file_kinds=[
         FileKind(
             name="sites",
@@ -30,7 +31,7 @@ FEATURE = Feature(
             title="Bearing and impact trends",
             run=f"{__name__}.job:run_trends",
             read_settings=f"{__name__}.job:read_trends_settings",
-            inputs=(BEARING_RISE.key, IMPACT.key),
+            inputs=(BEARING_RISE.key, IMPACT.key, "network"),
             every_min=60,
             needs="It needs bearing temperatures or impact loads of the same cars "
             "from several passes.",
@@ -41,7 +42,7 @@ FEATURE = Feature(
             title="Detector bias",
             run=f"{__name__}.job:run_bias",
             read_settings=f"{__name__}.job:read_bias_settings",
-            inputs=(BEARING_RISE.key,),
+            inputs=(BEARING_RISE.key, "network"),
             every_min=360,
             needs="It needs bearing temperatures of the same trains from three or more sites.",
             order=40,
@@ -51,7 +52,7 @@ FEATURE = Feature(
             title="Detector spacing",
             run=f"{__name__}.spacing.job:run",
             read_settings=f"{__name__}.spacing.job:read_settings",
-            inputs=(BEARING_RISE.key,),
+            inputs=(BEARING_RISE.key, "network"),
             every_min=1440,
             needs="It needs bearing temperatures of the same trains from several sites, a few hot.",
             order=50,

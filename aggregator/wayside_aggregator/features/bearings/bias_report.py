@@ -21,10 +21,12 @@ def bias_report(
     scanners: Sequence[ScannerBias], tolerance: float, distance: Unit, rise: Unit
 ) -> Report:
     post = post_key(distance)
-    rows = [_row(scanner, post, distance, rise) for scanner in scanners]
+    lines = any(scanner.line for scanner in scanners)
+    rows = [_row(s, post, distance, rise) | ({"line": s.line} if lines else {}) for s in scanners]
     flagged = sorted((s for s in scanners if s.flagged), key=lambda s: -abs(s.gain - 1))
     columns = (
         Column("site", "Site"),
+        *([Column("line", "Line")] if lines else []),
         Column(post, post.replace("_", " ").capitalize()),
         Column("rail", "Rail"),
         Column("verdict", "Reads"),

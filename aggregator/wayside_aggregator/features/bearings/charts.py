@@ -45,9 +45,10 @@ def rises(
         named, figure.layout.template.layout.colorway, strict=False
     ):
         last = evidence.readings[-1]
-        placed = [r for r in evidence.readings if r.km_post is not None]
+        back = zip(evidence.readings, evidence.km_back, strict=True)
+        placed = {reading: km for reading, km in back if km is not None}
         figure.add_scatter(
-            x=[-distance.from_metric(abs((r.km_post or 0) - (last.km_post or 0))) for r in placed],
+            x=[-distance.from_metric(km) for km in placed.values()],
             y=[rise.from_metric(r.value) for r in placed],
             text=[plain(r.site) for r in placed],
             name=plain(name),

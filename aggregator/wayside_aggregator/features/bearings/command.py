@@ -28,7 +28,15 @@ from wayside_shared.rules import RuleSet, shipped_rule_set
 from wayside_shared.units import DISTANCE, TEMPERATURE_RISE, Unit
 
 if TYPE_CHECKING:
+    from wayside_aggregator.analysis.bearings import Network
     from wayside_aggregator.files.passes import PassesFile
+    from wayside_aggregator.store.database import Store
+
+_network_option = click.option(
+    "--network",
+    type=TABLE_FILE,
+    help="Neighbouring detectors: from_site, to_site, distance_mi.",
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,7 @@ class BearingSource:
     data: Path | None
     since: datetime | None
     until: datetime | None
+    links: Path | None
     reading: ReadOptions
 
     @cached_property
@@ -54,6 +63,19 @@ class BearingSource:
         check_has_bearings(file)
         return file
 
+    @cached_property
+    def network(self) -> "Network":
+        """That of `--network`. The store knows where its sites stand, and has links of its own."""
+        from wayside_aggregator.features.bearings.network.inputs import read_network
+        from wayside_aggregator.features.bearings.network.queries import stored_network
+
+        if self.file is not None:
+            return read_network(self.links, self.reading, self.file.frame["site"].unique())
+        with self.store() as store:
+            stored = stored_network(store)
+        given = read_network(self.links, self.reading, stored.places)
+        return stored.with_links(given.links)
+
     def passes(self) -> Iterable[Pass]:
         return self._stored() if self.file is None else self.file
 
@@ -65,27 +87,34 @@ class BearingSource:
             given.get("bearing_rise", TEMPERATURE_RISE.unit(us=rules.us_units)),
         )
 
-    def _stored(self) -> Iterator[Pass]:
+    def store(self) -> "Store":
         from wayside_aggregator.store.database import Store
-        from wayside_aggregator.store.passes import each_pass
 
         if self.data is None:
             raise InputError("name a passes file, or the centre's folder with --data")
-        with Store(self.data) as store:
+        return Store(self.data)
+
+    def _stored(self) -> Iterator[Pass]:
+        from wayside_aggregator.store.passes import each_pass
+
+        with self.store() as store:
             yield from each_pass(store, since=self.since, until=self.until, keys=[BEARING_RISE.key])
 
 
 def bearing_source(action: Action) -> Action:
-    """Adds FILE, `--data`, `--since`, `--until` and the reader's flags, passed on as `source`."""
+    """Adds FILE, `--data`, `--network` and the flags of time and reading, as `source`."""
 
     @click.argument("file", type=TABLE_FILE, required=False)
     @data_option(optional=True)
     @since_option
     @until_option
+    @_network_option
     @reading_options
     @wraps(action)
     def with_source(*args: Any, file: Path | None, data: Path | None, **flags: Any) -> Any:
-        source = BearingSource(file, data, *map(flags.pop, ("since", "until", "reading")))
+        source = BearingSource(
+            file, data, *map(flags.pop, ("since", "until", "network", "reading"))
+        )
         return action(*args, source=source, **flags)
 
     return with_source
@@ -94,20 +123,25 @@ def bearing_source(action: Action) -> Action:
 @click.command()
 @click.argument("file", type=TABLE_FILE)
 @rules_option("The rule set to try, and to compare with the default")
+@_network_option
 @output_options
 @reading_options
-def replay_command(file: Path, rules: RuleSet | None, output: Output, reading: ReadOptions) -> None:
+def replay_command(
+    file: Path, rules: RuleSet | None, network: Path | None, output: Output, reading: ReadOptions
+) -> None:
     """Show every alarm, of box or centre, that passes would raise.
 
     Example: wayside replay passes.csv --rules stricter.toml
     """
     from wayside_aggregator.analysis.bearings import replay
+    from wayside_aggregator.features.bearings.network.inputs import read_network
     from wayside_aggregator.features.bearings.report import replay_report
     from wayside_aggregator.files.passes import read_passes
 
     history = read_passes(file, reading)
-    default = replay(history.passes) if rules else None
-    result = replay(history.passes, rules)
+    railway = read_network(network, reading, history.frame["site"].unique())
+    default = replay(history.passes, network=railway) if rules else None
+    result = replay(history.passes, rules, network=railway)
     output.present(replay_report(result, default, history.units, every_field=bool(output.csv)))
 
 
@@ -132,5 +166,7 @@ def bias_command(
     from wayside_aggregator.features.bearings.bias_report import bias_report
 
     rules = rules or shipped_rule_set()
-    scanners = detector_bias(source.passes(), tolerance=tolerance, rules=rules)
+    scanners = detector_bias(
+        source.passes(), tolerance=tolerance, rules=rules, network=source.network
+    )
     output.present(bias_report(scanners, tolerance, *source.units(rules)))

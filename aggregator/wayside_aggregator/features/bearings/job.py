@@ -12,6 +12,7 @@ from datetime import timedelta
 from wayside_aggregator.analysis.bearings import Replay, ScannerBias, detector_bias, find_trends
 from wayside_aggregator.cases.alarms import revise_alarm
 from wayside_aggregator.features.bearings.bias_report import bias_report, bias_sentence
+from wayside_aggregator.features.bearings.network.queries import stored_network
 from wayside_aggregator.features.bearings.report import replay_report
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_aggregator.kit.report import Report
@@ -63,7 +64,7 @@ def read_trends_settings(section: Section) -> Window:
 def run_trends(context: JobContext, window: Window) -> MakeReport:
     found, told = window.passes(context.store, (BEARING_RISE.key, IMPACT.key, STATIC_LOAD.key))
     passes = list(found)
-    trends = find_trends(passes, context.rules)[::-1]
+    trends = find_trends(passes, context.rules, network=stored_network(context.store))[::-1]
     result = Replay(
         rules=context.rules,
         passes=len(passes),
@@ -92,7 +93,10 @@ def read_bias_settings(section: Section) -> BiasSettings:
 
 def run_bias(context: JobContext, settings: BiasSettings) -> MakeReport:
     passes, told = settings.window.passes(context.store, [BEARING_RISE.key])
-    scanners = detector_bias(passes, tolerance=settings.tolerance, rules=context.rules)
+    network = stored_network(context.store)
+    scanners = detector_bias(
+        passes, tolerance=settings.tolerance, rules=context.rules, network=network
+    )
     _keep_cases(context, scanners)
 
     def report(us: bool) -> Report:

@@ -6,10 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+from wayside_aggregator.analysis.bearings.network import Network
 from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import Kind, Standout, standouts
 from wayside_aggregator.analysis.bearings.trending import judge, memory_ms, trip_ms
 from wayside_aggregator.features.bearings import queries
+from wayside_aggregator.features.bearings.network.queries import silent_sites, stored_network
 from wayside_aggregator.store.database import Store, StoreError, is_store_fault
 from wayside_aggregator.store.packing import shared_names
 from wayside_aggregator.store.passes import load_pass
@@ -65,7 +67,7 @@ class LiveTrending:
         return len(waiting) == limit
 
     def _round(self, waiting: list[queries.Waiting], fresh: dict[tuple[str, str], Pass]) -> None:
-        self._history.forget_detectors()
+        self._history.look_again()
         faults: list[int] = []
         found: dict[int, list[Standout]] = {}
         due: set[int] = set()
@@ -120,7 +122,9 @@ class _StoredHistory:
         self._store = store
         self._scans: OrderedDict[int, Scan] = OrderedDict()
         self._axles = 0
+        self._network = Network()
         self._detectors: dict[str, float] | None = None
+        self._silent: set[str] | None = None
 
     def scan(self, number: int, fresh: Pass | None = None) -> Scan | None:
         if number in self._scans:
@@ -131,7 +135,7 @@ class _StoredHistory:
             return None
         readings = {key: passing.readings[key] for key in _KEYS if key in passing.readings}
         passing = replace(passing, readings=readings, car=shared_names(passing.car))
-        scan = self._scans[number] = Scan(passing)
+        scan = self._scans[number] = Scan(passing, self._network)
         self._axles += len(passing.train_axle) + _AXLES_PER_PASS
         while self._axles > _AXLES_AT_HAND:
             _, oldest = self._scans.popitem(last=False)
@@ -150,5 +154,16 @@ class _StoredHistory:
             self._detectors = queries.bearing_detectors(self._store)
         return self._detectors
 
-    def forget_detectors(self) -> None:
-        self._detectors = None
+    def watches(self, site: str, time_ms: int) -> bool:
+        if self._silent is None:
+            self._silent = silent_sites(self._store)
+        number = queries.pass_at(self._store, site, time_ms)
+        last = None if number is None else self.scan(number)
+        return site not in self._silent and not (last and last.is_blind)
+
+    def look_again(self) -> None:
+        """Sites and links may have changed since the last round."""
+        self._detectors = self._silent = None
+        if (network := stored_network(self._store)) is not self._network:
+            self._network, self._axles = network, 0
+            self._scans.clear()

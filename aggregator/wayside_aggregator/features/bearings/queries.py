@@ -29,7 +29,12 @@ _NAMED = """
 _ALIKE = f"""
     SELECT pass FROM bearing_scans WHERE tagged IN (0, NOT :tagged) AND pattern_axles IN ({_COUNTS})
         AND time_ms BETWEEN :since AND :until
-        AND km_post != :km AND abs(km_post - :km) <= {PATTERN_REACH_KM}
+        AND iif(
+            :near IS NULL,
+            km_post != :km AND abs(km_post - :km) <= {PATTERN_REACH_KM},
+            (SELECT site FROM all_passes WHERE number = pass)
+                IN (SELECT value FROM json_each(:near))
+        )
 """
 _LATEST = """
     SELECT pass FROM ({})
@@ -95,6 +100,9 @@ def related_passes(store: Store, scan: Scan, cars: Collection[str], since_ms: in
 
 def overtaking_passes(store: Store, scan: Scan, until_ms: int) -> set[int]:
     """Passes with a warm bearing that ran after this one, and may be of the same train."""
+    any_later = "SELECT 1 FROM bearing_scans WHERE stands_out AND time_ms BETWEEN ? AND ?"
+    if not store.value(any_later, (scan.time_ms + 1, until_ms)):
+        return set()
     query = f"""
         SELECT pass FROM ({_NAMED} UNION {_ALIKE}) CROSS JOIN bearing_scans USING (pass)
         WHERE stands_out
@@ -119,7 +127,7 @@ def standouts_of(
 ) -> list[Standout]:
     """The latest, oldest first. Those of a wheel that has been changed since are left out."""
     query = f"""
-        SELECT side, place, rail, time_ms, site, km_post, value, excess FROM standouts
+        SELECT side, place, rail, time_ms, site, km_post, value, excess, line FROM standouts
         WHERE wheelset = ?1 AND kind = ?2 AND time_ms BETWEEN ?3 AND ?4 AND NOT EXISTS (
             SELECT 1 FROM repairs WHERE car = ?5 AND axle = ?6 AND repairs.side = standouts.side
                 AND repair = 'wheel_change' AND repairs.time_ms BETWEEN standouts.time_ms AND ?4
@@ -142,6 +150,18 @@ def bearing_detectors(store: Store) -> dict[str, float]:
         )
     """
     return {site: km_post for site, km_post in store.execute(query)}  # noqa: C416
+
+
+def pass_at(store: Store, site: str, time_ms: int) -> int | None:
+    """The number of a site's last pass up to a time, or else of its first."""
+    query = """
+        SELECT coalesce(
+            (SELECT number FROM passes WHERE site = ?1 AND time_ms <= ?2 ORDER BY time_ms DESC),
+            (SELECT number FROM passes WHERE site = ?1 ORDER BY time_ms)
+        )
+    """
+    number: int | None = store.value(query, (site, time_ms))
+    return number
 
 
 def sent_by_boxes(store: Store, numbers: Collection[int]) -> list[int]:
@@ -167,7 +187,11 @@ def set_trend_alarms(store: Store, passing: Pass, alarms: Sequence[Alarm], now: 
 def _parameters(
     scan: Scan, cars: Collection[str], since_ms: int, until_ms: int
 ) -> dict[str, object]:
+    network, near = scan.network, None
+    if not network.is_one_line:
+        near = json.dumps(network.within(scan.passing.site, PATTERN_REACH_KM))
     return {
+        "near": near,
         "cars": json.dumps(list(cars)),
         "since": since_ms,
         "until": until_ms,

@@ -150,6 +150,11 @@ def _evidence(evidence: Evidence, units: Mapping[str, Unit], *, impact: bool) ->
         f"to_limit_{distance.suffix}": _shown(evidence.km_to_limit, distance),
         "next_detector": evidence.next_detector,
         f"to_next_detector_{distance.suffix}": _shown(evidence.km_to_next_detector, distance),
+        "next_detectors": [
+            {"site": ahead.site, f"distance_{distance.suffix}": distance.shown(ahead.distance_km)}
+            for ahead in evidence.next_detectors
+        ]
+        or None,
         f"rate_{load.suffix}_per_day": _shown(evidence.rate_kn_per_day, load),
         "days_to_limit": evidence.days_to_limit and round(evidence.days_to_limit, 2),
         "corroboration": other and _reading(other, units, impact=not impact),
@@ -163,6 +168,7 @@ def _reading(reading: Reading, units: Mapping[str, Unit], *, impact: bool) -> di
     return {
         "time": iso(from_ms(reading.time_ms)),
         "site": reading.site,
+        **({"line": reading.line} if reading.line else {}),
         post_key(distance): _shown(reading.km_post, distance),
         f"{name}_{unit.suffix}": _shown(reading.value, unit),
         f"{excess}_{unit.suffix}": _shown(reading.excess, unit),

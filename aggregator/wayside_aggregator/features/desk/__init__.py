@@ -16,6 +16,7 @@ FEATURE = Feature(
             columns="time, site, train, car, axle, side, and such as bearing_rise_f",
             writer=f"{__name__}.trains.inputs:export_passes",
             has_site=True,
+            has_trains=True,
         ),
         FileKind(
             name="repairs",
@@ -41,7 +42,9 @@ FEATURE = Feature(
         Link("Alarms", "cases.cases"),
         Link("Work list", "work.work"),
         Link("Trains", "trains.trains"),
+        Link("On the move", "trips.trips"),
         Link("Cars", "cars.cars"),
         Link("Sites", "sites.sites"),
+        Link("Network", "network.network"),
     ],
 )

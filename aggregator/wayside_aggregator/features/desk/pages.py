@@ -32,7 +32,10 @@ def overview() -> str:
         open_cases=count_open_cases(store()),
         sites=shown,
         site_count=len(sites),
-        line=_along_the_line(shown),
+        lines={
+            line: _along_the_line([site for site in shown if (site.line or "") == line])
+            for line in sorted({site.line or "" for site in shown if site.km_post is not None})
+        },
         passes=recent_passes(store(), 10),
         totals=readable(lambda: totals(store()), None),
         set_aside=readable(lambda: count_set_aside(store()), 0),
@@ -45,9 +48,7 @@ def _most_in_need(sites: Sequence[Site], now: datetime) -> list[ListedSite]:
 
 
 def _along_the_line(sites: Sequence[ListedSite]) -> list[tuple[float, ListedSite]]:
-    """Each site, with how far along the drawing it stands, in percent."""
+    """Each site of one line, with how far along the drawing it stands, in percent."""
     placed = sorted(((s.km_post, s) for s in sites if s.km_post is not None), key=lambda p: p[0])
-    if not placed:
-        return []
     start_km, length_km = placed[0][0], placed[-1][0] - placed[0][0]
     return [(100 * (km - start_km) / length_km if length_km else 50, site) for km, site in placed]

@@ -87,11 +87,11 @@ class Display:
                 return f"That is {value}, against a limit of {limit}."
         return ""
 
-    def post(self, km_post: float | None) -> str:
+    def post(self, km_post: float | None, line: str | None = None) -> str:
         if km_post is None:
-            return ""
+            return line or ""
         number = round(DISTANCE.unit(us=self.us).from_metric(km_post), 2)
-        return f"{'MP' if self.us else 'km'} {number:g}"
+        return f"{line + ', ' if line else ''}{'MP' if self.us else 'km'} {number:g}"
 
     def time(self, time: datetime) -> str:
         return f"{time.astimezone(self.zone):%Y-%m-%d %H:%M:%S %Z}"

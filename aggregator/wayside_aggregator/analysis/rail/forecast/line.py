@@ -76,7 +76,11 @@ def rail_name(curve: str, rail: str) -> str:
         curve: The curve's label, such as "12".
         rail: The rail's label, such as "high".
     """
-    curve = curve if not curve or "curve" in curve.lower() else f"curve {curve}"
+    curve = (
+        curve
+        if not curve or "curve" in curve.lower() or curve.startswith("line ")
+        else f"curve {curve}"
+    )
     rail = rail if not rail or "rail" in rail.lower() else f"{rail} rail"
     return ", ".join(filter(None, (curve, rail))) or "the rail"
 

@@ -1,12 +1,12 @@
 """Sites and links, in and out. A later file corrects an earlier one, and removes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 
 import polars as pl
 
-from wayside_aggregator.analysis.bearings import Link
+from wayside_aggregator.analysis.bearings import Link, Network
 from wayside_aggregator.features.bearings.network import queries
 from wayside_aggregator.files.network import read_links, read_sites
 from wayside_aggregator.files.tables import ReadOptions, Source, Table, write_table
@@ -18,7 +18,16 @@ from wayside_shared.units import DISTANCE, Unit, post_key
 _DECIMALS = 6
 
 
-def links_in(table: Table) -> list[Link]:
+def read_network(source: Source | None, options: ReadOptions, sites: Iterable[str]) -> Network:
+    """That of `--network`, for a study of passes at these `sites`. Without a file it is empty."""
+    if source is None:
+        return Network()
+    table = read_links(source, options.for_another_file())
+    _warn_of_strangers(table, sites)
+    return Network(_links_in(table))
+
+
+def _links_in(table: Table) -> list[Link]:
     return [Link(*row) for row in table.frame["from_site", "to_site", "distance_km"].iter_rows()]
 
 
@@ -35,20 +44,21 @@ def read_sites_import(source: Source, options: ReadOptions) -> Checked:
 
 def read_network_import(source: Source, options: ReadOptions) -> Checked:
     table = read_links(source, options)
-    links = links_in(table)
+    links = _links_in(table)
 
     def add_to(store: Store) -> Added:
         known = [site.id for site in all_sites(store)]
         changed = queries.set_links(store, links)
-        warn_of_strangers(table, known)
+        _warn_of_strangers(table, known)
         return Added(changed, len(links) - changed)
 
     return Checked(table, len(links), add_to)
 
 
-def warn_of_strangers(table: Table, known: Sequence[str]) -> None:
+def _warn_of_strangers(table: Table, sites: Iterable[str]) -> None:
     """A misspelt site would leave the real one cut off, and nothing else would show it."""
-    strangers = sorted({*table.frame["from_site"], *table.frame["to_site"]} - set(known))
+    known = set(sites)
+    strangers = sorted({*table.frame["from_site"], *table.frame["to_site"]} - known)
     if known and strangers:
         more = f" and {len(strangers) - 5} more" * (len(strangers) > 5)
         named = ", ".join(strangers[:5])

@@ -1,7 +1,7 @@
 """The stored network, which of its detectors are watching, and where a train may go next."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
@@ -14,7 +14,7 @@ from wayside_aggregator.store.bulk import note_change
 from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.passes import load_pass
 from wayside_aggregator.store.sites import DESCRIPTION, all_sites
-from wayside_shared.passes import Place
+from wayside_shared.passes import Pass, Place
 from wayside_shared.rules import shipped_rule_set
 from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR, to_ms, utc_now
 
@@ -24,6 +24,7 @@ NETWORK = "network"
 MOST_PASSES = 5000
 """The most that are joined into trips for one answer."""
 
+_EVER_MS = 2**62
 _SAME_KM = 0.001
 """An export in miles comes back within this."""
 
@@ -103,11 +104,12 @@ def sites_ahead(store: Store, pass_number: int) -> list[str]:
     That is one on each branch of a fork, and on both sides if the train's heading is unknown. A
     silent site is named together with those beyond it.
     """
-    found = trip_of(store, pass_number, shipped_rule_set().trends.trip_hours, so_far=True)
+    found = trip_of(store, pass_number, _usual_trip_hours(), so_far=True)
     if found is None:
         return []
-    heard = stored_network(store).neighbours.keys() - silent_sites(store)
-    return list(dict.fromkeys(ahead.site for ahead in (*found.ahead(heard), *found.ahead())))
+    silent = silent_sites(store)
+    heard = found.ahead(lambda site: site not in silent)
+    return list(dict.fromkeys(ahead.site for ahead in (*heard, *found.ahead())))
 
 
 def trip_of(store: Store, number: int, trip_hours: float, *, so_far: bool = False) -> Trip | None:
@@ -147,8 +149,45 @@ def latest_trips(store: Store, trip_hours: float, since: datetime | None = None)
     query = (
         f"SELECT number FROM passes WHERE time_ms >= ? ORDER BY time_ms DESC LIMIT {MOST_PASSES}"
     )
-    rows = store.execute(query, (to_ms(since) if since else -(2**62),)).fetchall()
+    rows = store.execute(query, (to_ms(since) if since else -_EVER_MS,)).fetchall()
     return _trips(store, rows, trip_hours)
+
+
+def passes_with(
+    store: Store,
+    cars: Collection[str],
+    train: str | None,
+    since: datetime | None,
+    until: datetime | None,
+) -> list[int]:
+    """The passes that hold any of some cars, and are of a train, oldest first.
+
+    Each box makes up its own name for a train, so a train is all the trips that bore its name.
+    """
+    span = (to_ms(since) if since else -_EVER_MS, to_ms(until) if until else _EVER_MS)
+    chosen: list[set[int]] = []
+    if cars:
+        query = "SELECT pass FROM car_passes WHERE car = ? AND time_ms BETWEEN ? AND ?"
+        chosen.append({n for car in cars for (n,) in store.execute(query, (car, *span))})
+    if train:
+        chosen.append(set())
+        query = "SELECT number FROM passes WHERE train = ? AND time_ms BETWEEN ? AND ?"
+        for (number,) in store.execute(query, (train, *span)).fetchall():
+            if number not in chosen[-1] and (trip := trip_of(store, number, _usual_trip_hours())):
+                chosen[-1].update(number_of(store, scan.passing) for scan in trip.scans)
+    query = (
+        "SELECT number FROM json_each(?) CROSS JOIN passes ON number = value ORDER BY time_ms, 1"
+    )
+    return [n for (n,) in store.execute(query, (json.dumps(list(set.intersection(*chosen))),))]
+
+
+def _usual_trip_hours() -> float:
+    return shipped_rule_set().trends.trip_hours
+
+
+def number_of(store: Store, passing: Pass) -> int:
+    query = "SELECT number FROM all_passes WHERE site = ? AND id = ?"
+    return int(store.value(query, (passing.site, passing.id)))
 
 
 def _trips(store: Store, rows: Iterable[Row], trip_hours: float) -> list[Trip]:

@@ -6,6 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from wayside_aggregator.analysis.bearings import Placement, SpacingStudy
+from wayside_aggregator.analysis.bearings.coverage import Unwatched
 from wayside_aggregator.kit.charts import (
     BAND,
     BLUE,
@@ -114,6 +115,24 @@ def line_gaps(
     if knee_km is not None:
         add_limit(figure, distance.from_metric(knee_km), "knee")
     return figure
+
+
+def unwatched_stretches(stretches: Sequence[Unwatched], distance: Unit) -> go.Figure:
+    """Those at the top right need a detector most."""
+    figure = new_figure("Unwatched stretches", f"Length ({distance.symbol})", "Trains")
+    for name, colour, symbol, shown in (
+        ("between neighbours", BLUE, "circle", [s for s in stretches if not s.past]),
+        ("past an absent detector", RED, "diamond", [s for s in stretches if s.past]),
+    ):
+        figure.add_scatter(
+            x=[distance.from_metric(stretch.length_km) for stretch in shown],
+            y=[stretch.trains for stretch in shown],
+            text=[plain(f"{stretch.from_site} to {stretch.to_site}") for stretch in shown],
+            name=name,
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 9},
+        )
+    return figure.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
 
 
 def _post(distance: Unit) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -26,6 +26,9 @@ from wayside_aggregator.kit.report import Report
 from wayside_shared.errors import InputError
 from wayside_shared.rules import RuleSet, shipped_rule_set
 from wayside_shared.units import DISTANCE, Unit
+
+if TYPE_CHECKING:
+    from wayside_aggregator.features.bearings.spacing.layout import Layout
 
 _MOST = 3000
 _COUNT = Count(0, 10**12)
@@ -171,43 +174,49 @@ def spacing_command(
 
 def _study(source: BearingSource, asked: _Questions, rules: RuleSet) -> list[Report]:
     from wayside_aggregator.analysis import bearings
-    from wayside_aggregator.features.bearings.inputs import readings_in
     from wayside_aggregator.features.bearings.spacing import report as reports
-    from wayside_aggregator.features.bearings.spacing.report import placement_for, usual_spacings_km
+    from wayside_aggregator.features.bearings.spacing.report import usual_spacings_km
 
-    if source.file is None:
-        readings = bearings.bearing_readings(source.passes(), rules)
-    else:
-        readings = readings_in(source.file, rules)
+    layout = _layout(source, rules)
     distance, rise = source.units(rules)
     distance = asked.spacings.unit if asked.spacings else distance
     compared_km = asked.compare.km if asked.compare else ()
     study = bearings.spacing_study(
-        readings,
+        layout.readings,
         [*(asked.spacings.km if asked.spacings else usual_spacings_km(distance)), *compared_km],
         rules=rules,
         defective=asked.defective,
         extrapolate_km=asked.extrapolate.metric if asked.extrapolate else 0.0,
     )
     places = (given.km if given else None for given in (asked.existing, asked.allowed))
-    placement = placement_for(study, asked.add, distance, *places) if asked.add else None
-    parts = [
-        reports.study_report(
-            study, rules, distance, rise, names=readings.names, placement=placement
-        )
-    ]
+    first, *last = layout.reports(study, rules, (distance, rise), asked.add or 0, *places)
+    parts = [first]
     if compared := [point for point in study.curve if point.spacing_km in compared_km]:
         parts.append(reports.comparison_report(bearings.compare_spacings(*compared), distance))
     if study.curve and asked.detector_cost is not None and asked.miss_cost is not None:
         costs = bearings.spacing_costs(
             study.curve,
-            line_km=study.detectors_km[-1] - study.detectors_km[0],
+            line_km=layout.track_km(study),
             failures=asked.failures or study.base,
             detector_cost=asked.detector_cost,
             miss_cost=asked.miss_cost,
         )
         parts.append(reports.cost_report(costs, distance))
-    return parts + ([reports.placement_report(placement, distance)] if placement else [])
+    return parts + last
+
+
+def _layout(source: BearingSource, rules: RuleSet) -> "Layout":
+    from wayside_aggregator.features.bearings.inputs import readings_in
+    from wayside_aggregator.features.bearings.network.queries import silent_sites
+    from wayside_aggregator.features.bearings.spacing.layout import Layout, layout_of
+
+    if source.file is None:
+        with source.store() as store:
+            silent = silent_sites(store)
+        return layout_of(source.passes(), source.network, rules, silent)
+    if source.links or source.file.frame["line"].count():
+        return layout_of(source.file, source.network, rules)
+    return Layout(readings_in(source.file, rules))
 
 
 def _field(source: BearingSource, asked: _Questions) -> list[Report]:

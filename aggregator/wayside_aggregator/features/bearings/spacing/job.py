@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from wayside_aggregator.analysis.bearings import bearing_readings, spacing_study
+from wayside_aggregator.analysis.bearings import spacing_study
 from wayside_aggregator.features.bearings.job import Window, read_window
-from wayside_aggregator.features.bearings.spacing.report import (
-    joined,
-    placement_for,
-    placement_report,
-    study_report,
-    usual_spacings_km,
-)
+from wayside_aggregator.features.bearings.network.queries import silent_sites, stored_network
+from wayside_aggregator.features.bearings.spacing.layout import layout_of
+from wayside_aggregator.features.bearings.spacing.report import joined, usual_spacings_km
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_aggregator.kit.report import Report
 from wayside_shared.errors import InputError
@@ -32,12 +28,13 @@ def read_settings(section: Section) -> SpacingSettings:
 
 
 def run(context: JobContext, settings: SpacingSettings) -> MakeReport:
-    passes, told = settings.window.passes(context.store, [BEARING_RISE.key])
+    store = context.store
+    passes, told = settings.window.passes(store, [BEARING_RISE.key])
     try:
-        readings = bearing_readings(passes, context.rules)
+        layout = layout_of(passes, stored_network(store), context.rules, silent_sites(store))
         # Each system of units has its own round spacings, so each has its own study.
         studies = {
-            unit: spacing_study(readings, usual_spacings_km(unit), rules=context.rules)
+            unit: spacing_study(layout.readings, usual_spacings_km(unit), rules=context.rules)
             for unit in DISTANCE.units
         }
     except InputError as error:
@@ -46,15 +43,8 @@ def run(context: JobContext, settings: SpacingSettings) -> MakeReport:
     def report(us: bool) -> Report:
         distance, rise = DISTANCE.unit(us=us), TEMPERATURE_RISE.unit(us=us)
         study = studies[distance]
-        placed = (
-            placement_for(study, settings.add, distance) if settings.add and study.curve else None
-        )
-        parts = [
-            study_report(
-                study, context.rules, distance, rise, names=readings.names, placement=placed
-            )
-        ]
-        made = joined(parts + ([placement_report(placed, distance)] if placed else []))
+        add = settings.add if study.curve else 0
+        made = joined(layout.reports(study, context.rules, (distance, rise), add))
         return replace(made, summary=[*made.summary, told])
 
     return report

@@ -51,8 +51,12 @@ def study_report(
     *,
     names: Sequence[str] = (),
     placement: Placement | None = None,
+    on_network: bool = False,
 ) -> Report:
-    """`placement` is only drawn here; `placement_report` tells it."""
+    """`placement` is only drawn here; `placement_report` tells it.
+
+    The gaps of a network are left to `coverage_report`.
+    """
     d = distance.suffix
     curve = [_point(point, distance) for point in study.curve]
     by_rule = {rule: [_point(p, distance) for p in c] for rule, c in study.by_rule.items()}
@@ -74,7 +78,11 @@ def study_report(
         drawn = [spacing.detection_curve(study, distance)] if study.curve else []
         if study.alerting_trips:
             limit_c = rise_limit_c(rules, None)
-            drawn.append(spacing.hot_trajectories(study, names, limit_c, distance, rise))
+            trips = spacing.hot_trajectories(study, names, limit_c, distance, rise)
+            along = f"Along the train's run ({distance.symbol})"
+            drawn.append(trips.update_xaxes(title_text=along) if on_network else trips)
+        if on_network:
+            return drawn
         posts_km = placement.existing_km if placement else study.detectors_km
         return [*drawn, spacing.line_gaps(posts_km, placement, study.knee_km, distance)]
 

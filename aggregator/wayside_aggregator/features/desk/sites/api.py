@@ -24,7 +24,11 @@ class ListedSite:
     """
 
     site: str
+    name: str | None
+    line: str | None
     km_post: float | None
+    latitude: float | None
+    longitude: float | None
     simulated: bool
     heard: datetime | None
     health: Health
@@ -69,7 +73,7 @@ class QuarantinePage:
 
 @route("GET", "/sites")
 def sites(query: SiteQuery) -> SitePage:
-    """The sites, in order along the line."""
+    """The sites, line by line, and in order along each."""
     now = centre().now()
     found = [site for site in all_sites(store()) if query.health in (None, site.health(now))]
     page, following = slice_of(found, query)
@@ -92,7 +96,11 @@ def _listed(site: Site, push: Rollout | None, now: datetime) -> ListedSite:
     health, gaps = site.health(now), gaps_of(store(), site.id)
     return ListedSite(
         site.id,
+        site.name,
+        site.line,
         site.km_post,
+        site.latitude,
+        site.longitude,
         site.simulated,
         site.heard,
         health,

@@ -34,6 +34,7 @@ _LEAST_WEAR_MM = -5.0
 _MGT_ROUNDING = 0.5
 
 LABEL_COLUMNS = (
+    tables.Text("line", optional=True, max_length=100),
     tables.Text("curve", optional=True, max_length=100, synonyms=("curve id", "curve number")),
     tables.Text("rail", optional=True, max_length=100, synonyms=("side", "rail side")),
 )
@@ -117,7 +118,7 @@ def read_runs_table(source: Source, options: ReadOptions, reference: Path | None
 
 def with_labels_and_days(table: Table) -> Table:
     """The table with a curve and a rail for each row, empty if it has none, and days for dates."""
-    labels = [name for name in ("curve", "rail") if name in table]
+    labels = [name for name in ("line", "curve", "rail") if name in table]
     for name in labels:
         if table.frame[name].null_count() < table.frame.height:
             table = table.reject(pl.col(name).is_null(), name, "empty, where other rows have one")
@@ -131,6 +132,12 @@ def with_labels_and_days(table: Table) -> Table:
         name: pl.col(name).fill_null("") if name in labels else pl.lit("")
         for name in ("curve", "rail")
     }
+    if "line" in labels and table.frame["line"].count():
+        # Two lines share mileposts and the numbers of curves, so the line joins the curve's name.
+        curve = pl.when(texts["curve"] != "").then("curve " + texts["curve"])
+        texts["curve"] = pl.concat_str(
+            "line " + pl.col("line"), curve, separator=", ", ignore_nulls=True
+        )
     return replace(table, frame=table.frame.with_columns(**texts, date=day))
 
 

@@ -1,0 +1,79 @@
+"""What the spacing study is made on: one line, or a network."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+from wayside_aggregator.analysis.bearings import BearingReadings, Network, SpacingStudy
+from wayside_aggregator.analysis.bearings.coverage import Coverage, coverage, new_sites
+from wayside_aggregator.analysis.bearings.scans import scans_of
+from wayside_aggregator.analysis.bearings.trains import runs
+from wayside_aggregator.analysis.bearings.trajectories import readings_of_runs
+from wayside_aggregator.features.bearings.spacing import report as reports
+from wayside_aggregator.features.bearings.spacing.network_report import (
+    coverage_report,
+    new_sites_report,
+)
+from wayside_aggregator.kit.report import Report
+from wayside_shared.errors import InputError
+from wayside_shared.passes import Pass
+from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.rules import RuleSet
+from wayside_shared.units import Unit
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """Readings, and on a network the `coverage` of the detectors that took them."""
+
+    readings: BearingReadings
+    network: Network | None = None
+    coverage: Coverage | None = None
+
+    def track_km(self, study: SpacingStudy) -> float:
+        if self.coverage is None:
+            return study.detectors_km[-1] - study.detectors_km[0]
+        return sum(stretch.length_km for stretch in self.coverage.stretches)
+
+    def reports(
+        self,
+        study: SpacingStudy,
+        rules: RuleSet,
+        units: tuple[Unit, Unit],
+        add: int,
+        existing_km: Sequence[float] | None = None,
+        allowed_km: Sequence[float] | None = None,
+    ) -> list[Report]:
+        """The study, then its gaps and `add` new detectors. `units` are of distance and of rise."""
+        distance, names = units[0], self.readings.names
+        if self.network is None or self.coverage is None:
+            placed = None
+            if add:
+                placed = reports.placement_for(study, add, distance, existing_km, allowed_km)
+            first = reports.study_report(study, rules, *units, names=names, placement=placed)
+            return [first, *([reports.placement_report(placed, distance)] if placed else [])]
+        if existing_km or allowed_km:
+            raise InputError(
+                "--existing and --allowed take the mileposts of one line, and these sites stand "
+                "on a network; study one line's passes, without their line column"
+            )
+        parts = [
+            reports.study_report(study, rules, *units, names=names, on_network=True),
+            coverage_report(self.coverage, distance),
+        ]
+        if add:
+            share = study.alerting_bearings / max(study.base, 1)
+            added = new_sites(self.coverage.stretches, self.network, study.longest_km, add, share)
+            parts.append(new_sites_report(added, distance))
+        return parts
+
+
+def layout_of(
+    passes: Iterable[Pass], network: Network, rules: RuleSet, silent: Collection[str] = ()
+) -> Layout:
+    """`silent` are the sites whose boxes are off the air."""
+    scans = scans_of((p for p in passes if BEARING_RISE.key in p.readings), network)
+    found = runs(scans, rules.trends.trip_hours)
+    readings, whole = readings_of_runs(found), scans[0].network
+    return (
+        Layout(readings) if whole.is_one_line else Layout(readings, whole, coverage(found, silent))
+    )
