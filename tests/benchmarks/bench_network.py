@@ -28,7 +28,7 @@ from wayside_sim.datasets.passes import Plan
 
 PLAN = Plan(sites=60, trains=12, cars=40, days=3, runaways=3, impact_every=0)
 SEEDS = range(300, 312)
-_ROUNDS = 5
+_ROUNDS = 3
 
 
 def run():
@@ -45,12 +45,12 @@ def run():
         false, peer = found.false_alarms, line.false_alarms
         told = f"False inspect or stop in {found.healthy_readings:,} readings, the same"
         yield Figure(told, false, "alarms", peer, None, "one line", peer or None)
-    busy = sixty_sites(0, replace(PLAN, trains=60, cars=100, days=2, runaways=0.1, impact_every=5))
+    busy = sixty_sites(0, replace(PLAN, trains=30, cars=100, days=2, runaways=0.1, impact_every=5))
     yield from _ingest(busy)
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
         arrive(store, *busy.passes)
         joining = timed(latest_trips, store, 6, repeats=3)
-    assert len(joining.result) == 120
+    assert len(joining.result) == 60
     yield Figure("Joining stored passes into trips", len(busy.passes) / joining.cpu_seconds, "/s")
 
 

@@ -17,7 +17,7 @@ from wayside_aggregator.store.database import Store
 try:
     from wayside_aggregator.features.bearings.live import LiveTrending
 except ImportError:
-    from wayside_aggregator.ingest.trending import LiveTrending
+    from wayside_aggregator.ingest.trending import Trending as LiveTrending
 
 
 def main(path, batch):

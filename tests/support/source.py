@@ -1,8 +1,31 @@
 """A source tree of Wayside: this one, or a release's."""
 
+import io
 import re
+import subprocess
+import tarfile
 
-from tests.support.machine import REPOSITORY
+from tests.support.machine import REPOSITORY, program
+
+RELEASES = {"0.1.0": "e81eef3"}
+
+
+def unpack_release(commit, folder):
+    """Put a release's own source, from the repository's history, into a folder."""
+    command = [
+        program("git"),
+        "archive",
+        commit,
+        "shared",
+        "edge",
+        "aggregator",
+        "firmware_sim",
+        "docs",
+    ]
+    archive = subprocess.run(command, cwd=REPOSITORY, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def package_folders(root=REPOSITORY):

@@ -2,7 +2,7 @@
 
 from wayside_aggregator.features.bearings.command import bias_command, replay_command
 from wayside_aggregator.features.bearings.spacing.command import spacing_command
-from wayside_aggregator.kit.feature import Feature, FileKind, Job, Link
+from wayside_aggregator.kit.feature import Feature, FileKind, Job
 from wayside_shared.quantities import BEARING_RISE, IMPACT
 
 FEATURE = Feature(

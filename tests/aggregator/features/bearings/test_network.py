@@ -1,19 +1,33 @@
+import json
+import random
+import re
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from tests.support.junction import JUNCTION, PLACES, run_over
 from tests.support.passes import NOON, arrive
-from tests.support.trips import MILE_KM, trip
+from tests.support.trips import MILE_KM, trip, untagged
+from wayside_aggregator.analysis.bearings import Network, find_trends
+from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.features.bearings.network.queries import (
     set_links,
     sites_ahead,
     stored_links,
     stored_network,
 )
+from wayside_aggregator.features.rail.forecast.inputs import read_rail_runs
+from wayside_aggregator.files.tables import ReadOptions, Upload
+from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
+from wayside_aggregator.store.audit import Actor, audit_trail
+from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import each_pass, recent_passes
 from wayside_aggregator.store.sites import find_site, note_heard, note_status
+from wayside_aggregator.store.users import add_token, add_user
 from wayside_shared.messages import Status
+from wayside_sim.datasets import network
+from wayside_sim.datasets.passes import Plan
 
 
 @pytest.fixture
@@ -114,3 +128,149 @@ def test_a_bad_file_is_refused_with_its_cause(store, wayside, kind, text, cause)
 def test_a_link_to_an_unknown_site_is_warned_of(railway, wayside):
     result = imported(wayside, railway, "network", "from,to,distance_km\nA5,Bl,9\n")
     assert "check their spelling: Bl" in result.stderr
+
+
+def trend_alarms(store, passes):
+    """Of live trending, when the passes arrive in this order."""
+    centre = LiveTrending(store)
+    for passing in passes:
+        arrive(store, passing)
+        centre.catch_up([passing])
+        assert centre.problem is None
+    alarms = (stored.alarm for stored in find_alarms(store, AlarmFilter(), 10_000))
+    return [alarm for alarm in alarms if alarm.rule == "bearing_trend"]
+
+
+@pytest.mark.parametrize("tags", [lambda passing: passing, untagged])
+def test_the_centre_raises_what_replay_does_in_any_order_of_arrival(store, tags):
+    simulated = network.railway(Plan(sites=12, cars=8, days=3, runaways=2), lines=3, junctions=3)
+    passes = [replace(tags(passing), train=passing.id) for passing in simulated.passes]
+    for site, place in simulated.places.items():
+        note_status(store, site, Status(online=True, line=place.line, km_post=place.km_post))
+    set_links(store, simulated.junctions)
+    random.Random(1).shuffle(passes)
+    trends = find_trends(passes, network=Network(simulated.junctions, simulated.places))
+    replayed = {trend.alarm for trend in trends if trend.alarm.rule == "bearing_trend"}
+    assert len(replayed) > 10
+    assert set(trend_alarms(store, passes)) == replayed
+
+
+def test_a_silent_detector_is_not_the_next_one(railway):
+    note_heard(railway, "A2", NOON - timedelta(hours=1))
+    [alarm] = trend_alarms(railway, run_over("A4 A3", 0, 60))
+    assert "The next detector is A1, in 40.0 mi" in alarm.reason
+
+
+def test_a_list_of_sites_gives_lines_to_boxes_that_name_none(store, wayside):
+    imported(wayside, store, "sites", "site,line,milepost\nA3,main,50\nB1,branch,5\nB2,branch,25\n")
+    [alarm] = trend_alarms(store, run_over("A3 B1", 10, 85, line=None, speed_kmh=57 * MILE_KM))
+    assert alarm.severity == "stop"
+    assert alarm.reason.endswith("The next detector is B2, in 20.0 mi.")
+
+
+def test_the_api_and_the_pages_say_where_a_train_is_and_is_due(railway, client):
+    arrive(railway, *run_over("A5", minutes=-400, train="old"))
+    arrive(railway, *run_over("A2 A3", minutes=-30, speed_kmh=60 * MILE_KM))
+    [moving] = client.get("/api/v1/trips?car=iocc3").json["trips"]
+    assert (moving["site"], moving["line"], moving["direction"]) == ("A3", "main", "increasing")
+    assert [(n["site"], n["due"]) for n in moving["next_detectors"]] == [
+        ("B1", "2026-03-02T12:09:00Z"),
+        ("A4", "2026-03-02T12:02:00Z"),
+    ]
+    assert (len(moving["consist"]), [p["number"] for p in moving["passes"]]) == (10, [2, 3])
+    assert client.get("/api/v1/passes/2/trip").json == moving
+    assert client.get("/api/v1/passes/9/trip").status_code == 404
+    assert client.get("/api/v1/trips?train=other").json["trips"] == []
+    for page in ("/trips", "/trains/2/trip"):
+        assert "B1</a> in 19.0 mi, due" in client.get(page).text
+
+
+def test_a_learned_link_is_used_once_an_operator_accepts_it(store, client):
+    for day in (0, 1):
+        arrive(store, *run_over("A3 B1", minutes=1440 * day, speed_kmh=57 * MILE_KM))
+    learned = {"from_site": "A3", "to_site": "B1", "distance_km": 30.6}
+    assert client.get("/api/v1/network/learned").json["links"] == [learned | {"trains": 2}]
+    assert 'value="19.0"' in client.get("/network").text
+    assert stored_network(store).distance_km("A3", "B1") is None
+
+    admin = Actor("ann", NOON)
+    tokens = {}
+    for role in ("admin", "viewer", "operator"):
+        add_user(store, admin, role, role, "a long pass phrase")
+        tokens[role] = {"Authorization": f"Bearer {add_token(store, admin, role, role)}"}
+
+    def post(role, path="", **changes):
+        body = {k: v for k, v in (learned | changes).items() if v is not None}
+        return client.post(f"/api/v1/network/links{path}", json=body, headers=tokens[role])
+
+    assert post("viewer").status_code == 403
+    assert [post("operator", to_site=site).status_code for site in ("A3", "Z9")] == [400, 400]
+    assert post("operator").json["links"] == [learned | {"source": "given"}]
+    assert client.get("/api/v1/network/learned", headers=tokens["viewer"]).json["links"] == []
+    assert [post("operator", "/remove", distance_km=None).status_code for _ in "12"] == [200, 404]
+    trail = audit_trail(store, 9, subject="site A3")
+    assert [(e.user, e.action) for e in trail] == [("operator", "unlinked"), ("operator", "linked")]
+
+
+def test_the_page_accepts_a_link_in_the_unit_that_it_showed(store, client):
+    arrive(store, *run_over("A3 B1"))
+    token = re.search(r'name="csrf_token" value="(.*?)"', client.get("/preferences").text)[1]
+    form = {"from_site": "B1", "to_site": "A3", "distance": 19, "unit": "mi", "csrf_token": token}
+    assert client.post("/network/links", data=form).status_code == 302
+    assert stored_links(store) == [JUNCTION]
+
+
+@pytest.mark.parametrize("choice", [("--car", "iocc3"), ("--train", "A3-1220")])
+def test_a_neighbours_export_feeds_trending_past_the_border(store, wayside, tmp_path, choice):
+    """Both railroads have one unnamed line, and a site A3."""
+    *theirs, ours = run_over("A2 A3 A3", 0, 10, 85, line=None, speed_kmh=57 * MILE_KM)
+    with Store(tmp_path / "neighbour", create=True) as neighbour:
+        arrive(neighbour, *(replace(p, train=f"{p.site}-{p.time:%H%M}") for p in theirs))
+        arrive(neighbour, untagged(run_over("A1", train="other", axles=8)[0]))
+    file = tmp_path / "interchange.csv"
+    wayside("export", "passes", file, *choice, "--owner", "NS", "--data", neighbour.folder)
+    wayside("import", "passes", file, "--data", store.folder)
+    axles = 4 if "--car" in choice else 40
+    assert [(p.site, p.line, len(p.car)) for p in each_pass(store)] == [
+        ("NS/A2", "NS", axles),
+        ("NS/A3", "NS", axles),
+    ]
+    [alarm] = trend_alarms(store, [ours])
+    assert (alarm.severity, alarm.car) == ("stop", "IOCC 3")
+    assert " at NS/A3, " in alarm.reason
+
+
+def test_two_cars_of_one_pass_can_be_sent_one_after_the_other(store, wayside, tmp_path):
+    arrive(store, *run_over("A2"))
+    for car in ("IOCC 1", "IOCC 2"):
+        wayside("export", "passes", tmp_path / "car.csv", "--car", car, "--data", store.folder)
+        told = wayside("import", "passes", tmp_path / "car.csv", "--data", tmp_path / "other")
+        assert "Added: 1." in told.stdout
+    refused = wayside("export", "sites", "--car", "A 1", "--data", store.folder, exit_code=2)
+    assert "are for passes" in refused.stderr
+
+
+def test_the_studies_take_a_network_from_a_file_as_from_the_store(
+    store, wayside, wayside_sim, tmp_path
+):
+    passes, links = tmp_path / "passes.csv", tmp_path / "links.csv"
+    wayside_sim("data", "network-passes", passes)
+    wayside_sim("data", "network", links)
+    wayside("import", "passes", passes, "--data", store.folder)
+    wayside("import", "network", links, "--data", store.folder)
+    for study, key in ((["bias"], "scanners"), (["spacing", "--add", 2], "stretches")):
+        from_file = json.loads(wayside(*study, passes, "--network", links, "--json").stdout)
+        assert from_file[key]
+        assert json.loads(wayside(*study, "--data", store.folder, "--json").stdout) == from_file
+    refused = wayside("spacing", passes, "--add", 1, "--existing-mi", "1,9", exit_code=2)
+    assert "mileposts of one line" in refused.stderr
+
+
+def test_rail_runs_of_two_lines_are_two_rails():
+    rows = (f"{line},2025-01-0{day},5,0.{day}" for line in ("main", "branch") for day in (1, 2))
+    text = "\n".join(["line,date,milepost,head_wear_in", *rows])
+    rails = read_rail_runs(Upload("runs.csv", text.encode()), ReadOptions()).rails
+    assert [(rail.curve, len(rail.runs)) for rail in rails] == [
+        ("line main", 2),
+        ("line branch", 2),
+    ]

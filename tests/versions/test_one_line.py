@@ -1,0 +1,62 @@
+"""A file or store that names no line gives the release's own results."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+from tests.support.source import package_folders
+from tests.support.trips import untagged
+from wayside_aggregator.files.tables import write_table
+from wayside_sim.datasets.passes import Plan, corridor, table
+
+_STUDIES = """
+from click.testing import CliRunner
+from wayside_aggregator.cli.main import main
+
+for command in (
+    "replay ../passes.csv --json",
+    "bias ../passes.csv --json",
+    "spacing ../passes.csv --add 2 --json",
+    "import passes ../passes.csv --data centre",
+    "bias --data centre --json",
+    "spacing --data centre --add 2 --json",
+    "export passes --data centre",
+):
+    result = CliRunner().invoke(main, command.split(), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    print(result.stdout)
+"""
+
+
+def test_replay_bias_spacing_and_export_answer_as_they_did(released, tmp_path):
+    """With tags, mileposts and a whole site missing here and there."""
+    passes = corridor(Plan(sites=6, cars=8, runaways=1.5), seed=4).passes
+    passes = [untagged(p) if p.site == "S2" else p for p in passes]
+    passes = [replace(p, km_post=None) if n % 7 == 0 else p for n, p in enumerate(passes) if n % 11]
+    write_table(table(passes), tmp_path / "passes.csv")
+    answers = []
+    for name, folders in (("old", package_folders(released)), ("new", package_folders())):
+        (tmp_path / name).mkdir()
+        env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
+        command = [sys.executable, "-c", _STUDIES]
+        answers.append(subprocess.check_output(command, cwd=tmp_path / name, env=env, text=True))
+    assert answers[0].count('"next_detector"') > 10
+    for old, new in zip(*(answer.splitlines() for answer in answers), strict=True):
+        if old.startswith("{"):
+            assert_same(json.loads(old), json.loads(new))
+        else:
+            assert new == old
+
+
+def assert_same(old, new):
+    """Keys may have been added since, and the shipped rule set has another version."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"rule_set"}:
+            assert_same(old[key], new[key])
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_same(*pair)
+    else:
+        assert new == old
