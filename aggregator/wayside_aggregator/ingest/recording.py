@@ -15,7 +15,6 @@ from wayside_aggregator.store.deliveries import (
     note_delivery,
     note_progress,
     numbered_so_far,
-    was_delivered,
 )
 from wayside_aggregator.store.packing import PackedPass
 from wayside_aggregator.store.pass_writing import Outcome, add_pass
@@ -126,11 +125,10 @@ def _book(store: Store, decoded: Decoded, epoch: str, seq: int, unseen: bool) ->
     A box that names no sender takes its clone's receipts for its own. So where there are clones, a
     number is answered only when it comes a second time: by then the other box has had its turn.
     """
-    if was_delivered(store, decoded.site, epoch, seq):
+    if not note_delivery(store, decoded.site, epoch, seq, _time_of(decoded)):
         if unseen:
             note_fault(store, decoded.site, CLONED, _TWO_BOXES, decoded.message.time)
         return True
-    note_delivery(store, decoded.site, epoch, seq, _time_of(decoded))
     site = None if decoded.sender else find_site(store, decoded.site)
     return site is None or CLONED not in site.noticed
 

@@ -28,11 +28,14 @@ class Gap:
     before: datetime | None
 
 
-def note_delivery(store: Store, site: str, epoch: str, seq: int, time: datetime) -> None:
-    """Call it in the transaction that stores the record. It joins the runs on either side."""
+def note_delivery(store: Store, site: str, epoch: str, seq: int, time: datetime) -> bool:
+    """Call it in the transaction that stores the record. It joins the runs on either side.
+
+    Returns whether the number is new.
+    """
     earlier = store.execute(_RUN_UP_TO, (site, epoch, seq)).fetchone()
     if earlier and earlier["last_seq"] >= seq:
-        return
+        return False
     first = last = seq, to_ms(time)
     if earlier and earlier["last_seq"] == seq - 1:
         first = earlier["first_seq"], earlier["first_ms"]
@@ -44,6 +47,7 @@ def note_delivery(store: Store, site: str, epoch: str, seq: int, time: datetime)
         last = later["last_seq"], later["last_ms"]
     row = (site, epoch, first[0], last[0], first[1], last[1])
     store.execute("REPLACE INTO deliveries VALUES (?, ?, ?, ?, ?, ?)", row)
+    return True
 
 
 def note_progress(store: Store, site: str, progress: Progress) -> None:
@@ -58,12 +62,6 @@ def note_progress(store: Store, site: str, progress: Progress) -> None:
     with store.writing():
         store.execute(query, row[:2])
         store.execute("REPLACE INTO outboxes VALUES (?, ?, ?, ?)", row)
-
-
-def was_delivered(store: Store, site: str, epoch: str, seq: int) -> bool:
-    """Whether a record has come under this number before."""
-    run = store.execute(_RUN_UP_TO, (site, epoch, seq)).fetchone()
-    return bool(run and run["last_seq"] >= seq)
 
 
 def numbered_so_far(store: Store, site: str, epoch: str) -> int:

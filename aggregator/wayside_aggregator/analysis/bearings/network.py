@@ -265,7 +265,8 @@ class _Ways:
         if site not in self.numbers:
             return []
         km = self._from(site)[0]
-        return [self._sites[number] for number in np.flatnonzero((km > 0) & (km <= reach_km))]
+        near = np.flatnonzero((km > 0) & (km <= reach_km))
+        return [self._sites[number] for number in near.tolist()]
 
     def _from(self, site: str) -> tuple[Floats, Ints]:
         """The km to every site, and the number of the one before it on the way."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import isnan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,12 +120,12 @@ class Scan:
         a dragging brake or a patch of sun.
         """
         median_c, spread_c = self.usual_c[wheel.rail]
-        in_car = self.vehicle == self.vehicle[wheel.place]
-        in_car[wheel.place] = False
-        others_c = self.rise_c[in_car, wheel.rail]
-        others_c = others_c[~np.isnan(others_c)]
-        if len(others_c) >= MIN_PEERS - 1 and others_c.min() > median_c + spread_c:
-            return median(others_c)
+        number = self.vehicle.item(wheel.place)
+        first, end = self.vehicle.searchsorted((number, number + 1)).tolist()
+        in_car = enumerate(self.rise_c[first:end, wheel.rail].tolist(), first)
+        others_c = [c for place, c in in_car if place != wheel.place and not isnan(c)]
+        if len(others_c) >= MIN_PEERS - 1 and min(others_c) > median_c + spread_c:
+            return median(np.array(others_c))
         return median_c
 
     def axle(self, place: int) -> Axle:

@@ -10,8 +10,9 @@ pages = Blueprint("trips", __name__)
 
 @pages.get("/trips")
 def trips() -> str:
+    """It does not refresh itself: on a large network, joining the passes takes most of a second."""
     query = read_query(api.TripQuery)
-    return render_template("trips.html", page=api.trips(query), query=query)
+    return render_template("trips.html", page=api.trips(query), query=query, still=True)
 
 
 @pages.get("/trains/<id:number>/trip")
