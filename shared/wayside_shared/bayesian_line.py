@@ -14,11 +14,14 @@ class Prior(NamedTuple):
     """Noise of about `noise_sd`, worth `degrees` readings, and a rate within `rate_sd` of zero.
 
     It is conjugate: it adds (noise_sd / rate_sd)² to Sxx, and lets one reading judge the next.
+    Where wear may follow a curve, the rate since the line's centre can differ from the line's own
+    by about the share `bend`.
     """
 
     noise_sd: float
     degrees: float
     rate_sd: float
+    bend: float = 0.0
 
 
 class Prediction(NamedTuple):
@@ -74,4 +77,6 @@ class Line(NamedTuple):
         rate, run = self.sxy / sxx, at - self.mean_at
         variance = (squares + max(0.0, self.syy - rate * self.sxy)) / degrees
         scale = math.sqrt(variance * (1 + 1 / self.readings + run * run / sxx))
+        if prior:
+            scale = math.hypot(scale, prior.bend * rate * run)
         return Prediction(self.mean_value + rate * run, scale, degrees)

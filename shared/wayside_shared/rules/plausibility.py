@@ -16,8 +16,8 @@ from wayside_shared.rules.rule_set import RuleSet
 from wayside_shared.times import to_ms
 
 # Illustrative, in mm and mm a day. A part's own readings outweigh them after about ten passes.
-_WHEEL_PRIOR = Prior(noise_sd=0.3, degrees=10, rate_sd=0.05)
-_PAD_PRIOR = Prior(noise_sd=0.5, degrees=10, rate_sd=0.3)
+_WHEEL_PRIOR = Prior(noise_sd=0.3, degrees=10, rate_sd=0.05, bend=0.25)
+_PAD_PRIOR = Prior(noise_sd=0.5, degrees=10, rate_sd=0.3, bend=0.25)
 _PRIORS = {q.key: _PAD_PRIOR if q is PAD_THICKNESS else _WHEEL_PRIOR for q in DIMENSIONS}
 _RULES = {quantity.name for quantity in DIMENSIONS}
 
@@ -25,7 +25,12 @@ _IMPLAUSIBLE_TAIL = 1e-4
 _PLAINLY_PLAUSIBLE_SCALES = 3.5
 """No t distribution has that small a tail this near its centre, so it need not be worked out."""
 
+_GROSS_NOISE_SDS = 6
+"""A smaller error is not doubted, however steady a coarse gauge's readings have been."""
+
+_STRAIGHT_NOISE_SDS = 3
 _MEMORY_READINGS = 40
+_LEAST_MEMORY_READINGS = 4
 _ESTABLISHED_READINGS = 3
 """A line with fewer may itself be the junk, so it casts no doubt."""
 
@@ -126,21 +131,31 @@ def softened(alarms: Sequence[Alarm], doubts: Sequence[Doubt], rules: RuleSet) -
 def _follow(track: Track, day: float, size_mm: float, prior: Prior) -> tuple[Track, float | None]:
     """The track after a reading and, if the reading is implausible, the size that was expected."""
     expected = track.line.predict(day, prior)
-    if expected is None or _fits(expected, size_mm):
-        return Track(track.line.with_reading(day, size_mm, _MEMORY_READINGS)), None
+    if expected is None or _fits(expected, size_mm, prior):
+        memory = _memory(track.line, expected, prior)
+        return Track(track.line.with_reading(day, size_mm, memory)), None
     if track.doubted and track.doubted[0] != day:
         # Two passes in a row that agree are a new part, a reprofiled one, or real damage.
         fresh = Line().with_reading(*track.doubted)
         again = fresh.predict(day, prior)
-        if again and _fits(again, size_mm):
+        if again and _fits(again, size_mm, prior):
             return Track(fresh.with_reading(day, size_mm)), None
     established = track.line.readings >= _ESTABLISHED_READINGS
     return Track(track.line, (day, size_mm)), expected.centre if established else None
 
 
-def _fits(expected: Prediction, size_mm: float) -> bool:
-    near = abs(size_mm - expected.centre) < _PLAINLY_PLAUSIBLE_SCALES * expected.scale
-    return near or expected.tail(size_mm) >= _IMPLAUSIBLE_TAIL
+def _memory(line: Line, expected: Prediction | None, prior: Prior) -> float:
+    """A curve is straight only over a little wear, so readings from before that fade sooner."""
+    worn_mm = abs(expected.centre - line.mean_value) if expected else 0.0
+    straight_mm = _STRAIGHT_NOISE_SDS * prior.noise_sd
+    if worn_mm <= straight_mm:
+        return _MEMORY_READINGS
+    return max(_LEAST_MEMORY_READINGS, line.readings * straight_mm / worn_mm)
+
+
+def _fits(expected: Prediction, size_mm: float, prior: Prior) -> bool:
+    near_mm = max(_PLAINLY_PLAUSIBLE_SCALES * expected.scale, _GROSS_NOISE_SDS * prior.noise_sd)
+    return abs(size_mm - expected.centre) < near_mm or expected.tail(size_mm) >= _IMPLAUSIBLE_TAIL
 
 
 def _is_backed(before: Track, expected_mm: float, levels: Levels) -> bool:

@@ -67,7 +67,7 @@ def backtest(
     hidden = fleet.order[hides]
     hidden = hidden[earlier.has_line[histories.component[hidden]]]
     scored = hidden[fleet.kept[hidden]]
-    at, value, owner = histories.at[scored], histories.value[scored], histories.component[scored]
+    at, value, owner = histories.at[scored], fleet.values[scored], histories.component[scored]
     lines = earlier.lines.take(owner)
     error = lines.expected(at) - value
     # The published method's line already has a reading's noise in it.
@@ -101,7 +101,7 @@ def _crossings(fleet: FleetWear, hides: Mask) -> tuple[Ints, Floats]:
     places = places[places >= fleet.life_begins[histories.component[fleet.order[places]]]]
     rows = fleet.order[places]
     owner, at = histories.component[rows], histories.at[rows]
-    excess = fleet.lines.towards * (histories.value[rows] - fleet.settings.limit)
+    excess = fleet.lines.towards * (fleet.values[rows] - fleet.settings.limit)
     past = np.flatnonzero(excess >= 0)
     first = past[np.unique(owner[past], return_index=True)[1]]
     first = first[hides[places[first]] & (first > 0) & (owner[first - 1] == owner[first])]

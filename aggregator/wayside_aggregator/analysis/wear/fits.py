@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,6 +51,18 @@ def blocks(at: Floats, value: Floats, bounds: Ints, shortest: int = 1) -> Iterat
         yield Block(
             rows, cells, places < count[:, None], count, at[cells] - at[first], value[cells]
         )
+
+
+def cuts(bounds: Ints, readings: int) -> list[tuple[int, int]]:
+    """The first and end of runs of whole series, each with about so many readings."""
+    marks = np.searchsorted(bounds, np.arange(0, bounds[-1], readings))
+    return list(pairwise(np.unique([*marks, len(bounds) - 1]).tolist()))
+
+
+def ranges(first: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """The numbers from each `first` up to its `end`, in one array, and the bounds of each run."""
+    bounds = np.append(0, np.cumsum(end - first))
+    return np.arange(bounds[-1]) + np.repeat(first - bounds[:-1], end - first), bounds
 
 
 def pick(cells: Floats, places: Ints) -> Floats:
@@ -124,6 +137,22 @@ def fit_lines(block: Block, kept: Mask) -> tuple[Fits, Floats]:
     rate = ratio(row_dot(kept_offset, residual), sxx)
     residual -= rate[:, None] * offset
     return Fits(count, centre, level, rate, sxx, row_dot(weight * residual, residual)), residual
+
+
+def fit_series(at: Floats, value: Floats, bounds: Ints) -> Fits:
+    """The line through all the readings from each of `bounds` to the next. None is empty."""
+    first, counts = bounds[:-1], np.diff(bounds)
+
+    def total(numbers: Floats) -> Floats:
+        return np.add.reduceat(numbers, first) if len(first) else np.empty(0)
+
+    elapsed = at - np.repeat(at[first], counts)
+    centre, level = total(elapsed) / counts, total(value) / counts
+    offset, residual = elapsed - np.repeat(centre, counts), value - np.repeat(level, counts)
+    sxx = total(offset**2)
+    rate = ratio(total(offset * residual), sxx)
+    residual -= np.repeat(rate, counts) * offset
+    return Fits(counts.astype(float), centre + at[first], level, rate, sxx, total(residual**2))
 
 
 def bend_scores(block: Block, kept: Mask, fits: Fits, residual: Floats, floor: float) -> Floats:

@@ -7,12 +7,23 @@ import numpy as np
 from scipy.special import stdtr
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
-from wayside_aggregator.analysis.wear.fits import Fits
+from wayside_aggregator.analysis.calibration import check_risk
+from wayside_aggregator.analysis.wear.fits import Fits, ratio
+from wayside_aggregator.analysis.wear.following import (
+    Sifted,
+    follow_fleet,
+    learn,
+    line_scores,
+    review_fleet,
+)
+from wayside_aggregator.analysis.wear.idleness import time_unseen
 from wayside_aggregator.analysis.wear.inputs import Histories, WearSettings
+from wayside_aggregator.analysis.wear.instruments import Instrument, find_instruments
 from wayside_aggregator.analysis.wear.line import WearLine
+from wayside_aggregator.analysis.wear.noise import rounding_floor
 from wayside_aggregator.analysis.wear.rates import posterior
 from wayside_aggregator.analysis.wear.results import OUTCOMES, FleetWear, Outcome, Renewal
-from wayside_aggregator.analysis.wear.screening import Screened, Series, screen_fleet
+from wayside_aggregator.analysis.wear.screening import Screened, Series, fit_lives, screen_fleet
 
 _SURE = 1e-3
 """A rate runs the wrong way when the chance that it does not is under this."""
@@ -38,9 +49,24 @@ def forecast_wear(
             all.
     """
     order, bounds = histories.in_order()
-    series = Series(histories.at[order], histories.value[order], np.zeros(len(order), bool), bounds)
+    recorded, places = np.zeros(len(order), bool), np.arange(len(histories.names))
+    at = histories.at[order]
+    series = Series(at, histories.value[order], time_unseen(at, bounds), recorded, bounds, places)
     emptied = _mark_maintenance(histories, series)
-    screened, noise = screen_fleet(series, settings, executor)
+    floor = rounding_floor(series.value)
+    instruments, offsets = _correct_instruments(histories, series, order, floor, settings)
+    screened, noise = screen_fleet(series, settings, floor, executor)
+    if settings.direction is None:
+        rising = np.median(_first_kept(series, screened.kept)) < settings.limit
+        settings = replace(settings, direction="rising" if rising else "falling")
+    towards = settings.towards
+
+    labels, group = np.unique(list(histories.groups) or [""] * len(places), return_inverse=True)
+    sifted = Sifted(series, screened.kept, screened.begins, group, noise, settings)
+    learnt = learn(sifted, histories.in_days) if settings.learns else None
+    if learnt:
+        sifted = review_fleet(sifted, learnt[0], executor)
+        screened = fit_lives(series, sifted.kept, sifted.begins, floor)
 
     life_starts = np.flatnonzero(screened.begins)
     present = np.maximum(np.searchsorted(life_starts, bounds[1:]) - 1, 0)
@@ -48,12 +74,18 @@ def forecast_wear(
     life_begins = np.where(emptied, bounds[1:], life_starts[present])
     first_at, last_at = series.at[life_starts[present]], series.at[bounds[1:] - 1]
 
-    if settings.direction is None:
-        rising = np.median(_first_kept(series, screened.kept)) < settings.limit
-        settings = replace(settings, direction="rising" if rising else "falling")
-    towards = 1 if settings.direction == "rising" else -1
-    fleet = posterior(fits, histories.groups, noise, towards, settings)
-    lines = fleet.lines
+    fleet = posterior(fits, group, noise, settings)
+    lines, pace = fleet.lines, fleet.pace
+    if learnt:
+        lines, pace = follow_fleet(sifted, learnt[0])
+        lines, pace = lines.take(present), pace[present] * fits.usable
+    scores = learnt[1] if learnt else line_scores(sifted)
+    check = check_risk(scores.score, scores.component, settings.risk)
+    # Where the readings show nothing but a line, its intervals are exact until they clearly fail.
+    if not (learnt or (settings.learns and check.failed)):
+        check = replace(check, widening=1.0)
+    lines = lines.widened(check.widening)
+
     bend = towards * screened.bend_score[present]
     speeding_up = fits.usable & (stdtr(np.maximum(fits.count - 3, 1), -bend) < _BEND_TAIL)
     holds = _outcomes(fits, lines, settings.limit, first_at, last_at)
@@ -65,11 +97,14 @@ def forecast_wear(
     idle = np.isin(outcome, [OUTCOMES.index("wrong_way"), OUTCOMES.index("no_wear")])
     past = outcome == OUTCOMES.index("past_limit")
 
+    # A filter knows a part as it is now, and not as it was when it passed the limit.
+    crossed = _crossings(sifted)[present] if learnt else np.full(len(past), np.nan)
+
     def date_at(chance: float | None) -> Floats:
         if chance is None:
             return np.full(len(outcome), np.inf)
         at = np.maximum(lines.reaches(settings.limit, chance), first_at)
-        at = np.where(past, np.minimum(at, last_at), at)
+        at = np.where(past, np.minimum(np.where(np.isnan(crossed), at, crossed), last_at), at)
         never = idle & ((chance >= 0.5) | _exact(fits))
         return np.where(fits.usable & ~never, at, np.inf)
 
@@ -78,7 +113,7 @@ def forecast_wear(
     return FleetWear(
         histories=histories,
         settings=settings,
-        rates=fleet.rates,
+        rates={str(labels[group]): rate for group, rate in fleet.rates.items()},
         kept=kept,
         order=order,
         bounds=bounds,
@@ -90,11 +125,42 @@ def forecast_wear(
         borrowed_rate=fleet.borrowed,
         speeding_up=speeding_up,
         chance_wrong_way=np.where(_flat(fits, lines), 0.5, lines.chance_wrong_way()),
-        pace=fleet.pace,
+        pace=pace,
         due=date_at(0.5),
         due_at_risk=date_at(settings.risk),
         cheapest=date_at(settings.cheapest_risk),
+        instruments=instruments,
+        offsets=offsets,
+        check=check,
+        lives_at_limit=len(np.unique(scores.component[scores.finished])),
     )
+
+
+def _correct_instruments(
+    histories: Histories, series: Series, order: Ints, floor: float, settings: WearSettings
+) -> tuple[tuple[Instrument, ...], Floats | None]:
+    """Takes their offsets off the series. Returns those too, in the input's order, if any."""
+    if histories.site is None or not settings.learns:
+        return (), None
+    instruments, in_order = find_instruments(histories, series, histories.site[order], floor)
+    if not instruments:
+        return (), None
+    series.value[:] -= in_order
+    offsets = np.empty(len(order))
+    offsets[order] = in_order
+    return instruments, offsets
+
+
+def _crossings(fleet: Sifted) -> Floats:
+    """When each life's readings passed the limit, or NaN if they are all on one side of it."""
+    at, value = fleet.series.at[fleet.kept], fleet.series.value[fleet.kept]
+    excess, bounds = fleet.settings.towards * (value - fleet.settings.limit), fleet.kept_bounds
+    # Counting those short of it lets noise err as much one way as the other.
+    after = bounds[:-1] + np.add.reduceat(excess < 0, bounds[:-1], dtype=np.intp)
+    inside = (after > bounds[:-1]) & (after < bounds[1:])
+    after = np.where(inside, after, 0)
+    share = ratio(excess[after], excess[after] - excess[after - 1]).clip(0, 1)
+    return np.where(inside, at[after] - share * (at[after] - at[after - 1]), np.nan)
 
 
 def _first_kept(series: Series, kept: Mask) -> Floats:

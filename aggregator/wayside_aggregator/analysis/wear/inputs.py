@@ -17,6 +17,7 @@ _LARGEST = 1e30
 """Beyond this, the fourth powers in a fit come near to overflow."""
 Direction = Literal["rising", "falling"]
 Method = Literal["robust", "paper"]
+ModelChoice = Literal["auto", "line"]
 
 _JUNK_TAIL = {"robust": 1e-5, "paper": 1e-6}
 _ABNORMAL_TAIL = {"robust": 2e-4, "paper": 1e-6}
@@ -116,7 +117,8 @@ class WearSettings:
     each method has its own defaults. `early_cost` is the cost of each day (or unit of distance) of
     life thrown away, and `late_cost` that of each one run past the limit.
 
-    The method "paper" is Holst's as published: it finds no renewals and borrows nothing.
+    The method "paper" is Holst's as published: it finds no renewals and borrows nothing. It
+    forecasts along a straight line whatever the fleet shows, and so does the `model` "line".
     """
 
     limit: float
@@ -129,12 +131,15 @@ class WearSettings:
     borrow: bool = True
     early_cost: float | None = None
     late_cost: float | None = None
+    model: ModelChoice = "auto"
 
     def __post_init__(self) -> None:
         if not abs(self.limit) < 1e30:
             raise InputError(f"the limit must be a finite number, not {self.limit}")
         if self.method not in _JUNK_TAIL:
             raise InputError(f"the method must be robust or paper, not {self.method!r}")
+        if self.model not in ("auto", "line"):
+            raise InputError(f"the model must be auto or line, not {self.model!r}")
         if self.direction not in (None, "rising", "falling"):
             raise InputError(f"the direction must be rising or falling, not {self.direction!r}")
         for name in ("risk", "junk_tail", "abnormal_tail"):
@@ -149,6 +154,16 @@ class WearSettings:
         for cost in (self.early_cost, self.late_cost):
             if cost is not None and not 0 < cost < math.inf:
                 raise InputError(f"a cost must be above 0, not {cost:g}")
+
+    @property
+    def towards(self) -> int:
+        """1 if wear rises, and otherwise -1."""
+        return 1 if self.direction == "rising" else -1
+
+    @property
+    def learns(self) -> bool:
+        """Whether the fleet may bend a forecast, correct its readings and widen its intervals."""
+        return self.model == "auto" and self.method == "robust" and self.borrow
 
     @property
     def junk_under(self) -> float:

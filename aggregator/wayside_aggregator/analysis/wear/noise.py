@@ -14,6 +14,7 @@ MIN_FLEET = 4
 _MAX_DEGREES = 20.0
 """However alike the fleet, one component may be noisier, and its own readings must show it."""
 
+_FLOOR_STEPS = 0.4
 _SAMPLE = 200_000
 _SELF_CLEANING_DEGREES = 8
 
@@ -28,6 +29,11 @@ class Noise:
     floor: float
     variance: float = 0.0
     degrees: float = 0.0
+
+    @property
+    def gauge_step(self) -> float:
+        """The least difference that the gauge can show."""
+        return self.floor / _FLOOR_STEPS
 
     def pooled(self, ssr: Floats, degrees: Floats) -> Floats:
         """The posterior variance, (ν₀ s₀² + SSR) / (ν₀ + ν)."""
@@ -49,7 +55,7 @@ def rounding_floor(value: Floats) -> float:
     gaps = gaps[gaps > 1e-9 * size]
     # A steady value and one wild reading are two distinct values too, but no gauge is that coarse.
     step = min(gaps.min(), size / 10) if len(gaps) else 0.0
-    return float(max(0.4 * step, 1e-9 * size))
+    return float(max(_FLOOR_STEPS * step, 1e-9 * size))
 
 
 def fleet_noise(fits: Fits, floor: float) -> Noise:

@@ -5,7 +5,6 @@ adds its own error e, so among n others it is Student-t about their centre with 
 τ² + e² + (the centre's own variance). With equal errors that is Holst's s² (1 + 1/n).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,19 +137,22 @@ def _log_likelihood(fleet: FleetRate, rate: Floats, rate_sd: Floats) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Posterior:
-    """`pace` is 1 for abnormally fast wear, -1 for slow and otherwise 0. `rates` is by group."""
+    """`pace` is 1 for abnormally fast wear, -1 for slow and otherwise 0. `rates` is by group.
+
+    `usual` is the rate of each component's group, or 0 if it has none. It may be `unlike` that.
+    """
 
     lines: WearLine[Floats]
     borrowed: Mask
     pace: Ints
-    rates: dict[str, FleetRate]
+    rates: dict[int, FleetRate]
+    usual: Floats
+    unlike: Mask
 
 
-def posterior(
-    fits: Fits, groups: Sequence[str], noise: Noise, towards: int, settings: WearSettings
-) -> Posterior:
+def posterior(fits: Fits, groups: Ints, noise: Noise, settings: WearSettings) -> Posterior:
     """Rows of `fits` that are not usable get a line of no meaning, but with no NaN in it."""
-    own_degrees = np.maximum(fits.degrees, 1)
+    towards, own_degrees = settings.towards, np.maximum(fits.degrees, 1)
     pooled, pooled_degrees = _pooled_noise(fits, noise)
     sxx = np.where(fits.usable, fits.sxx, 1.0)
     error = pooled / sxx
@@ -195,7 +197,9 @@ def posterior(
         towards=towards,
     )
     pace = np.sign(towards * (fits.rate - prior_mean)) * (tails < settings.abnormal_under)
-    return Posterior(lines, borrowed, pace.astype(np.intp), rates)
+    return Posterior(
+        lines, borrowed, pace.astype(np.intp), rates, prior_mean, tails < _UNLIKE_FLEET
+    )
 
 
 def _pooled_noise(fits: Fits, noise: Noise) -> tuple[Floats, Floats]:
@@ -211,8 +215,8 @@ def _pooled_noise(fits: Fits, noise: Noise) -> tuple[Floats, Floats]:
     )
 
 
-def _members(groups: Sequence[str], usable: Mask) -> list[tuple[str, Ints]]:
-    members: dict[str, list[int]] = {}
-    for place in np.flatnonzero(usable).tolist():
-        members.setdefault(groups[place] if len(groups) else "", []).append(place)
+def _members(groups: Ints, usable: Mask) -> list[tuple[int, Ints]]:
+    members: dict[int, list[int]] = {}
+    for place, group in zip(np.flatnonzero(usable).tolist(), groups[usable].tolist(), strict=True):
+        members.setdefault(group, []).append(place)
     return [(group, np.array(some)) for group, some in members.items() if len(some) >= MIN_FLEET]

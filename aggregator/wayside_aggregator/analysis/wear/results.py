@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
+from wayside_aggregator.analysis.calibration import RiskCheck
 from wayside_aggregator.analysis.wear.inputs import Histories, WearSettings
+from wayside_aggregator.analysis.wear.instruments import Instrument
 from wayside_aggregator.analysis.wear.line import WearLine
 from wayside_aggregator.analysis.wear.rates import FleetRate
 
@@ -39,6 +41,7 @@ class ComponentWear:
     and `cheapest` the service of least expected cost. Each is None if it never comes.
     `rejected` has the places of its junk readings in the input, and `rejected_last` counts those
     with which the series ends. `readings` counts the kept readings of the present life.
+    `check` says how such forecasts have fared.
     """
 
     name: str
@@ -56,6 +59,7 @@ class ComponentWear:
     due: float | None
     due_at_risk: float | None
     cheapest: float | None
+    check: RiskCheck = field(default_factory=RiskCheck)
 
     @property
     def level(self) -> float | None:
@@ -74,6 +78,10 @@ class FleetWear:
     `pace` is 1 for fast and -1 for slow. `kept` has one entry for each reading, in the input's
     order. `order[bounds[i]:bounds[i + 1]]` are component i's readings in order of time, and its
     present life begins at `order[life_begins[i]]`. `rates` is by group.
+
+    `instruments` are those that are off or have stepped, and `offsets` has what was taken off each
+    reading for them. `check` says how such forecasts fared in the fleet's own past, where
+    `lives_at_limit` of the tried components reached the limit.
     """
 
     histories: Histories
@@ -94,6 +102,10 @@ class FleetWear:
     due: Floats
     due_at_risk: Floats
     cheapest: Floats
+    instruments: tuple[Instrument, ...] = ()
+    offsets: Floats | None = None
+    check: RiskCheck = field(default_factory=RiskCheck)
+    lives_at_limit: int = 0
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -103,6 +115,15 @@ class FleetWear:
 
     def __getitem__(self, name: str) -> ComponentWear:
         return self._component(self._places[name])
+
+    @property
+    def model(self) -> Literal["line", "filter"]:
+        return "filter" if self.lines.course else "line"
+
+    @property
+    def values(self) -> Floats:
+        """The readings, in the input's order, less their instruments' offsets."""
+        return self.histories.value if self.offsets is None else self.histories.value - self.offsets
 
     @property
     def has_line(self) -> Mask:
@@ -145,6 +166,7 @@ class FleetWear:
             due=if_ever(self.due[place]),
             due_at_risk=if_ever(self.due_at_risk[place]),
             cheapest=if_ever(self.cheapest[place]),
+            check=self.check,
         )
 
 

@@ -1,17 +1,25 @@
 """The work on each component's own readings: split them into lives, drop the junk, fit a line."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
-from wayside_aggregator.analysis.wear.fits import Fits, bend_scores, blocks, fit_lines
+from wayside_aggregator.analysis.wear.fits import (
+    Block,
+    Fits,
+    bend_scores,
+    blocks,
+    cuts,
+    fit_lines,
+    ranges,
+)
 from wayside_aggregator.analysis.wear.inputs import WearSettings
 from wayside_aggregator.analysis.wear.junk import keep_as_published, keep_robustly
-from wayside_aggregator.analysis.wear.noise import Noise, fleet_noise, rounding_floor
+from wayside_aggregator.analysis.wear.noise import Noise, fleet_noise
 from wayside_aggregator.analysis.wear.steps import CONFIRMING, find_rejected_lives, find_steps
 
 _CHUNK_READINGS = 60_000
@@ -24,26 +32,54 @@ _PILOT_COMPONENTS = 500
 class Series:
     """Readings in order of component and time. Component i has those from `bounds[i]` to the next.
 
-    `recorded` marks each reading that is the first after recorded maintenance.
+    `recorded` marks each reading that is the first after recorded maintenance. `unseen` is as
+    `time_unseen` gives it, and `name` has each component's place in the whole fleet.
     """
 
     at: Floats
     value: Floats
+    unseen: Floats
     recorded: Mask
     bounds: Ints
+    name: Ints
+
+    @property
+    def component(self) -> Ints:
+        """That of each reading."""
+        return np.repeat(np.arange(len(self.name)), np.diff(self.bounds))
+
+    @property
+    def starts(self) -> Mask:
+        """The readings that begin a life, whatever they show."""
+        starts = self.recorded.copy()
+        starts[self.bounds[self.bounds < len(starts)]] = True
+        return starts
 
     def between(self, first: int, end: int) -> "Series":
         part = slice(self.bounds[first], self.bounds[end])
         bounds = self.bounds[first : end + 1] - self.bounds[first]
-        return Series(self.at[part], self.value[part], self.recorded[part], bounds)
+        return Series(
+            self.at[part],
+            self.value[part],
+            self.unseen[part],
+            self.recorded[part],
+            bounds,
+            self.name[first:end],
+        )
 
-    def sample(self, components: int) -> "Series":
-        """About so many components, evenly spread."""
-        counts = np.diff(self.bounds)
-        chosen = np.arange(len(counts)) % -(-len(counts) // components) == 0
-        part = np.repeat(chosen, counts)
-        bounds = np.concatenate([[0], np.cumsum(counts[chosen])])
-        return Series(self.at[part], self.value[part], self.recorded[part], bounds)
+    def sample_rows(self, components: int) -> Ints:
+        """The readings of about so many components, evenly spread."""
+        stride = -(-len(self.name) // components)
+        return ranges(self.bounds[:-1:stride], self.bounds[1::stride])[0]
+
+    def take(self, rows: Ints) -> "Series":
+        """Some readings, in order, of the components that then have any."""
+        component = np.searchsorted(self.bounds, rows, side="right") - 1
+        first = np.flatnonzero(np.diff(component, prepend=-1))
+        bounds, name = np.append(first, len(rows)), self.name[component[first]]
+        return Series(
+            self.at[rows], self.value[rows], self.unseen[rows], self.recorded[rows], bounds, name
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,59 +93,79 @@ class Screened:
 
 
 def screen_fleet(
-    series: Series, settings: WearSettings, executor: Executor | None
+    series: Series, settings: WearSettings, floor: float, executor: Executor | None
 ) -> tuple[Screened, Noise]:
     """Screens a sample to learn the gauge's noise, then every component in the light of that."""
-    noise = Noise(rounding_floor(series.value))
+    noise = Noise(floor)
     if settings.method == "robust" and settings.borrow:
-        pilot = _screen(series.sample(_PILOT_COMPONENTS), settings, noise)
+        pilot = _screen(series.take(series.sample_rows(_PILOT_COMPONENTS)), settings, noise)
         noise = fleet_noise(pilot.fits, noise.floor)
-    marks = np.arange(0, len(series.at), _CHUNK_READINGS)
-    cuts = np.unique([*np.searchsorted(series.bounds, marks), len(series.bounds) - 1])
-    chunks = [series.between(first, end) for first, end in pairwise(cuts)]
+    chunks = [series.between(first, end) for first, end in cuts(series.bounds, _CHUNK_READINGS)]
     work = partial(_screen, settings=settings, noise=noise)
     parts = list(executor.map(work, chunks) if executor and len(chunks) > 1 else map(work, chunks))
+    return _joined(parts), noise
+
+
+def fit_lives(series: Series, kept: Mask, begins: Mask, floor: float) -> Screened:
+    """The lines of lives whose junk is already known."""
+    parts = []
+    for first, end in cuts(series.bounds, _CHUNK_READINGS):
+        rows = slice(series.bounds[first], series.bounds[end])
+        keep = partial(_as_marked, kept[rows])
+        parts.append(_fit_lives(series.between(first, end), begins[rows], keep, Noise(floor))[0])
+    return _joined(parts)
+
+
+def _as_marked(kept: Mask, block: Block) -> Mask:
+    return kept[block.cells] & block.present
+
+
+def _joined(parts: list[Screened]) -> Screened:
     columns = (np.concatenate([getattr(p.fits, f.name) for p in parts]) for f in fields(Fits))
-    screened = Screened(
+    return Screened(
         kept=np.concatenate([part.kept for part in parts]),
         begins=np.concatenate([part.begins for part in parts]),
         fits=Fits(*columns),
         bend_score=np.concatenate([part.bend_score for part in parts]),
     )
-    return screened, noise
 
 
 def _screen(series: Series, settings: WearSettings, noise: Noise) -> Screened:
-    begins = series.recorded.copy()
-    begins[series.bounds[series.bounds < len(begins)]] = True
+    begins = series.starts
     detecting = settings.method == "robust" and settings.detect_renewals
     if detecting:
         for block in blocks(series.at, series.value, _bounds(begins), shortest=2 * CONFIRMING):
             begins[find_steps(block, noise)] = True
-    screened, strays = _screen_lives(series, begins, settings, noise)
-    if detecting and strays:
+    keep = partial(keep_robustly, tail=settings.junk_under, noise=noise)
+    if settings.method == "paper":
+        keep = partial(keep_as_published, tail=settings.junk_under, floor=noise.floor)
+    screened, strays = _fit_lives(series, begins, keep, noise, find_strays=detecting)
+    if strays:
         begins[strays] = True
-        screened, _ = _screen_lives(series, begins, settings, noise)
+        screened, _ = _fit_lives(series, begins, keep, noise)
     return screened
 
 
-def _screen_lives(
-    series: Series, begins: Mask, settings: WearSettings, noise: Noise
+def _fit_lives(
+    series: Series,
+    begins: Mask,
+    keep: Callable[[Block], Mask],
+    noise: Noise,
+    *,
+    find_strays: bool = False,
 ) -> tuple[Screened, list[int]]:
-    """Filters and fits each life. Also gives where the rejected readings show a further one."""
+    """Filters and fits each life. It can also find where rejected readings show another."""
     lives = _bounds(begins)
     strays: list[int] = []
     kept = np.zeros(len(begins), dtype=bool)
     columns = np.zeros((len(fields(Fits)), len(lives) - 1))
     bend_score = np.zeros(len(lives) - 1)
     for block in blocks(series.at, series.value, lives):
-        if settings.method == "paper":
-            good = keep_as_published(block, settings.junk_under, noise.floor)
-        else:
-            good = keep_robustly(block, settings.junk_under, noise)
+        good = keep(block)
         kept[block.cells[good]] = True
         fits, residual = fit_lines(block, good)
-        strays += find_rejected_lives(block, good, fits, noise).tolist()
+        if find_strays:
+            strays += find_rejected_lives(block, good, fits, noise).tolist()
         bend_score[block.rows] = bend_scores(block, good, fits, residual, noise.floor)
         columns[:, block.rows] = [getattr(fits, field.name) for field in fields(Fits)]
     all_fits = Fits(*columns)

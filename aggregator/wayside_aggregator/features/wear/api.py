@@ -36,7 +36,10 @@ class MeasurementPage:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ListedForecast:
-    """`due` is the median crossing of the limit, and `due_at_risk` the latest date for service."""
+    """`due` is the median crossing of the limit, and `due_at_risk` the latest date for service.
+
+    `risk_held` is the share of such dates that have held, or null if the risk is unchecked.
+    """
 
     car: str
     axle: int | None
@@ -50,6 +53,7 @@ class ListedForecast:
     abnormal_rate: str | None
     due: date | None
     due_at_risk: date | None
+    risk_held: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +90,7 @@ def _listed(part: PartForecast) -> ListedForecast:
         abnormal_rate=wear.abnormal_rate,
         due=date.fromisoformat(str(median)) if median else None,
         due_at_risk=part.due.date() if part.due else None,
+        risk_held=wear.check.held if wear.check.checked else None,
     )
 
 

@@ -1,5 +1,6 @@
 """Figures of wear: one component with its forecast, and a fleet's rates and due dates."""
 
+from calendar import month_abbr
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
@@ -12,6 +13,7 @@ from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.wear import (
     MS_PER_DAY,
     ComponentWear,
+    Course,
     FleetWear,
     WearAxes,
     WearLine,
@@ -98,6 +100,21 @@ def workload_figure(fleet: FleetWear, axes: WearAxes) -> go.Figure:
     return figure
 
 
+def course_figures(course: Course, axes: WearAxes) -> list[go.Figure]:
+    """How the pace of wear depends on the level and on the month, where it does."""
+    figures = []
+    if course.levels:
+        x_title = f"{axes.quantity}, {axes.unit}".rstrip(", ")
+        figure = new_figure("The pace of wear, by level", x_title, "Relative rate", 300)
+        figures.append(figure.add_scatter(x=course.levels, y=course.paces, line_color=BLUE))
+    if course.months:
+        figure = new_figure("The pace of wear, by month", "", "Relative rate", 300)
+        figures.append(figure.add_bar(x=month_abbr[1:], y=course.months, marker_color=BLUE))
+    return [
+        each.update_yaxes(rangemode="tozero").update_layout(showlegend=False) for each in figures
+    ]
+
+
 def months_figure(due: Mapping[str, Mapping[str, int]]) -> go.Figure:
     """How many parts fall due in each month, given as YYYY-MM, by dimension."""
     figure = new_figure("Parts falling due, by month", y_title="Parts", height=340)
@@ -174,7 +191,8 @@ def _add_forecast(
     if wear.due is not None and in_sight:
         late = min(float(line.reaches(limit, 0.999)), wear.due + (wear.due - began))
         end = max(last, late + (late - began) / 20)
-    grid = np.linspace(began, end, _CURVE_POINTS)
+    began = began if line.since is None else line.since
+    grid = np.linspace(began, max(end, began), _CURVE_POINTS)
     x, (low, high) = _x(grid, axes), line.band(grid)
     figure.add_scatter(
         x=x + x[::-1],
@@ -188,7 +206,11 @@ def _add_forecast(
     figure.add_scatter(x=x, y=line.expected(grid).tolist(), name="Forecast", line_color=BLUE)
     if wear.due_at_risk is not None and wear.due_at_risk <= end:
         _add_upright(figure, _x([wear.due_at_risk], axes)[0], "Service by", GREEN)
-    if in_sight and wear.outcome != "no_noise":
+    if (
+        in_sight
+        and wear.outcome != "no_noise"
+        and not (line.course and wear.outcome == "past_limit")
+    ):
         early = float(np.clip(line.reaches(limit, 0.0005), began, end))
         _add_due_distribution(figure, line, np.linspace(early, end, _CURVE_POINTS), limit, axes)
 

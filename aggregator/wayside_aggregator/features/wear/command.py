@@ -58,6 +58,12 @@ from wayside_shared.quantities import DIMENSIONS
     help="paper is Holst's procedure as published.",
 )
 @click.option(
+    "--model",
+    type=click.Choice(["auto", "line"]),
+    default="auto",
+    help="auto learns bends, seasons and offsets from the fleet; line is always straight.",
+)
+@click.option(
     "--junk-tail",
     type=OPEN_SHARE,
     help="Reject a reading less likely than this.  [default: 1e-5; paper: 1e-6]",
@@ -94,7 +100,8 @@ def wear_command(
 
     Drops junk readings, finds renewals and flags abnormal wear. FILE has `component` (or `car`,
     `axle` and `side`); `time` or `distance_km`; and `value` or a quantity such as
-    `pad_thickness_mm`.
+    `pad_thickness_mm`. A `site` column names each reading's instrument. The stated risk is
+    checked on the file's own history.
 
     \b
     Example:

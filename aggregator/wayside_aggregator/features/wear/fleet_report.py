@@ -6,8 +6,9 @@ from typing import Any
 
 import msgspec
 
-from wayside_aggregator.analysis.wear import ComponentWear
+from wayside_aggregator.analysis.wear import ComponentWear, RiskCheck
 from wayside_aggregator.features.wear.charts import months_figure
+from wayside_aggregator.features.wear.findings import held_sentence
 from wayside_aggregator.features.wear.queries import PartForecast, WearCount
 from wayside_aggregator.kit.report import Column, Report, Table
 from wayside_shared.quantities import WHEEL_QUANTITIES
@@ -21,8 +22,12 @@ _TOTALS = ("parts", "overdue", "fast")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FleetSummary:
+    """By quantity, `checks` are what its dates rest on, and `kept` those of kept forecasts."""
+
     risk: float
     counts: Sequence[WearCount]
+    checks: Mapping[str, RiskCheck]
+    kept: Mapping[str, RiskCheck]
     soonest: Sequence[PartForecast]
     abnormal: Sequence[PartForecast]
     by_month: Mapping[str, Mapping[str, int]]
@@ -46,14 +51,20 @@ def why_due(part: PartForecast, wear: ComponentWear, unit: Unit) -> str:
     pace = f", abnormally {wear.abnormal_rate}" if wear.abnormal_rate else ""
     return (
         f"{label} is {level:.3g} {unit.symbol} and wears {rate:.2g} {unit.symbol}/year{pace}. "
-        f"The limit is {limit}."
+        f"The limit is {limit}. {held_sentence(wear.check)}"
     )
 
 
 def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
     unit = SIZE.unit(us=us)
     counts = [
-        asdict(count) | {"label": WHEEL_QUANTITIES[count.quantity].label} for count in fleet.counts
+        asdict(count)
+        | {
+            "label": WHEEL_QUANTITIES[count.quantity].label,
+            "risk_check": asdict(fleet.checks[count.quantity]),
+            "kept_forecasts": asdict(fleet.kept[count.quantity]),
+        }
+        for count in fleet.counts
     ]
     parts, overdue, fast = (sum(getattr(c, key) for c in fleet.counts) for key in _TOTALS)
     soonest, abnormal = (
@@ -87,7 +98,8 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
         summary=[
             first,
             f"Parts followed: {parts:,}. Overdue: {overdue:,}. Wearing abnormally fast: {fast:,}.",
-            f"Each date keeps the chance of passing the limit under {percent(fleet.risk)}.",
+            f"The stated chance of passing the limit before a date is {percent(fleet.risk)}.",
+            *(_checked(fleet, count.quantity) for count in fleet.counts),
         ],
         document={
             "risk": fleet.risk,
@@ -101,6 +113,17 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
             Table("Soonest due", columns, soonest),
         ],
         figures=lambda: [months_figure(months)] if months else [],
+    )
+
+
+def _checked(fleet: FleetSummary, quantity: str) -> str:
+    kept = fleet.kept[quantity]
+    sentence = f"{WHEEL_QUANTITIES[quantity].label}: {held_sentence(fleet.checks[quantity])}"
+    if kept.held is None:
+        return sentence
+    return (
+        f"{sentence} Of {kept.forecasts:,} earlier forecasts that later readings have tested, "
+        f"{percent(round(kept.held, 2))} held."
     )
 
 

@@ -14,11 +14,15 @@ import numpy as np
 from wayside_aggregator.analysis.wear import (
     MS_PER_DAY,
     ComponentWear,
+    FleetWear,
     Histories,
+    WearAxes,
     WearSettings,
     forecast_wear,
 )
+from wayside_aggregator.cases.alarms import revise_alarm
 from wayside_aggregator.features.wear import queries as forecasts
+from wayside_aggregator.features.wear.findings import instrument_sentence
 from wayside_aggregator.features.wear.fleet_report import (
     FleetSummary,
     fleet_wear_report,
@@ -26,14 +30,20 @@ from wayside_aggregator.features.wear.fleet_report import (
     why_due,
 )
 from wayside_aggregator.features.wear.queries import PartForecast
+from wayside_aggregator.features.wear.scoring import keep_and_score, kept_check
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
+from wayside_aggregator.store.audit import Actor
+from wayside_aggregator.store.case_changes import site_subject
+from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import each_pass
 from wayside_aggregator.store.repairs import each_repair
+from wayside_aggregator.store.sites import all_sites
 from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import DueWork, replace_work
+from wayside_shared.alarms import Alarm
 from wayside_shared.cars import car_name
-from wayside_shared.passes import SIDES, Side
+from wayside_shared.passes import SIDES, Side, stable_id
 from wayside_shared.quantities import (
     DIMENSIONS,
     PAD_THICKNESS,
@@ -48,6 +58,8 @@ from wayside_shared.units import SIZE
 _TASKS = {PAD_THICKNESS.key: "Change the pad", RIM_THICKNESS.key: "Change the wheel"}
 _FARTHEST = timedelta(days=36_500)
 _LISTED = 200
+_LEAST_OFFSET_MM = 0.1
+_IN_USE_DAYS = 90
 
 
 class Part(NamedTuple):
@@ -73,10 +85,11 @@ class StoredHistories:
 def stored_histories(store: Store, key: str, since: datetime) -> StoredHistories | None:
     """None where nothing was read."""
     places: defaultdict[Part, int] = defaultdict(lambda: len(places))
-    pieces = [*_from_passes(store, key, since, places), _by_hand(store, key, since, places)]
+    sites: defaultdict[str, int] = defaultdict(lambda: len(sites))
+    pieces = [source(store, key, since, places, sites) for source in (_from_passes, _by_hand)]
     if not places:
         return None
-    component, at, value = np.concatenate(pieces).T
+    component, at, value, site = np.concatenate(pieces).T
     maintenance = defaultdict(list)
     for repair in each_repair(store):
         if repair.renews(key):
@@ -85,7 +98,8 @@ def stored_histories(store: Store, key: str, since: datetime) -> StoredHistories
     parts = sorted(places, key=attrgetter("car"))
     new_places = np.argsort([places[part] for part in parts])
     names = [_name(part) for part in parts]
-    histories = Histories(names, new_places[component.astype(np.int64)], at, value, maintenance)
+    component, site = new_places[component.astype(np.int64)], site.astype(np.int64)
+    histories = Histories(names, component, at, value, maintenance, sites=list(sites), site=site)
     return StoredHistories(histories, parts)
 
 
@@ -94,33 +108,37 @@ def _name(part: Part) -> str:
 
 
 def _from_passes(
-    store: Store, key: str, since: datetime, places: dict[Part, int]
-) -> list[np.ndarray]:
-    """For each pass, a row of part, day and value for each reading."""
-    pieces = []
+    store: Store, key: str, since: datetime, places: dict[Part, int], sites: dict[str, int]
+) -> np.ndarray:
+    """A row of part, day, value and site for each reading."""
+    pieces = [np.empty((0, 4))]
     for passing in each_pass(store, since=since, keys=[key]):
         day, column = to_ms(passing.time) / MS_PER_DAY, passing.readings[key]
         axles = zip(passing.car, passing.axle, passing.turned, strict=True)
         rows = [
-            (places[Part(car, axle, SIDES[rail ^ turned])], day, value)
+            (places[Part(car, axle, SIDES[rail ^ turned])], day, value, sites[passing.site])
             for place, (car, axle, turned) in enumerate(axles)
             if car and axle
             for rail in (0, 1)
             if (value := column[2 * place + rail]) is not None
         ]
-        pieces.append(np.array(rows, dtype=float).reshape(-1, 3))
-    return pieces
+        pieces.append(np.array(rows, dtype=float).reshape(-1, 4))
+    return np.concatenate(pieces)
 
 
-def _by_hand(store: Store, key: str, since: datetime, places: dict[Part, int]) -> np.ndarray:
+def _by_hand(
+    store: Store, key: str, since: datetime, places: dict[Part, int], sites: dict[str, int]
+) -> np.ndarray:
     rows = []
     for each in each_wear_measurement(store, quantity=key):
         if each.time_ms is not None and each.time_ms >= to_ms(since):
             part = Part(car_name(each.component), None, None, each.component)
             if each.car and each.axle and each.side:
                 part = Part(each.car, each.axle, "L" if each.side == "L" else "R")
-            rows.append((places[part], each.time_ms / MS_PER_DAY, each.value))
-    return np.array(rows, dtype=float).reshape(-1, 3)
+            rows.append(
+                (places[part], each.time_ms / MS_PER_DAY, each.value, sites[each.site or ""])
+            )
+    return np.array(rows, dtype=float).reshape(-1, 4)
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,9 +164,13 @@ def run(context: JobContext, settings: WearJobSettings) -> MakeReport:
             dated = forecasts.dated_forecasts(store, quantity.key)
             work = ((car, list(map(_work, parts))) for car, parts in dated)
             replace_work(store, "wear", quantity.key, work)
+    counts = forecasts.wear_counts(store, now)
+    keys = [count.quantity for count in counts]
     summary = FleetSummary(
         risk=settings.risk,
-        counts=forecasts.wear_counts(store, now),
+        counts=counts,
+        checks={key: wear_of(forecasts.any_forecast(store, key)).check for key in keys},
+        kept={key: kept_check(store, key, settings.risk) for key in keys},
         soonest=forecasts.soonest_forecasts(store, _LISTED),
         abnormal=forecasts.abnormal_forecasts(store, _LISTED),
         by_month=forecasts.due_by_month(store, now, now + timedelta(days=730)),
@@ -174,8 +196,39 @@ def _forecast(
             limit=limit_mm, risk=settings.risk, direction="rising" if rising else "falling"
         )
         fleet = forecast_wear(stored.histories, wanted, context.executor)
+        fleet = keep_and_score(context.store, quantity.key, fleet, context.now)
+        _keep_cases(context, quantity, fleet)
         for part, wear in zip(stored.parts, fleet, strict=True):
             yield _stored(part, quantity, limit_mm, wear, context.now)
+
+
+def _keep_cases(context: JobContext, quantity: Quantity, fleet: FleetWear) -> None:
+    """An instrument in use that is off gets a case, and at most one new alarm a month."""
+    store, now, histories = context.store, context.now, fleet.histories
+    assert histories.site is not None
+    rule, axes = f"{quantity.name}_offset", WearAxes(quantity=quantity.label, unit="mm")
+    off = {each.site: each for each in fleet.instruments if abs(each.offset) >= _LEAST_OFFSET_MM}
+    simulated = {site.id for site in all_sites(store) if site.simulated}
+    lately = histories.site[histories.at > histories.at.max() - _IN_USE_DAYS]
+    for site in (histories.sites[place] for place in np.unique(lately)):
+        if instrument := off.get(site):
+            alarm = Alarm(
+                id=stable_id(site, rule, now.year, now.month),
+                site=site,
+                time=now,
+                rule=rule,
+                rule_set="centre",
+                severity="watch",
+                reason=f"{instrument_sentence(instrument, axes)} Wear forecasts allow for it, "
+                "but alarms do not. Calibrate the instrument.",
+                value=round(instrument.offset, 2),
+                unit="mm",
+                simulated=site in simulated,
+            )
+            revise_alarm(store, alarm, now)
+        elif case := open_case_about(store, site_subject(site, rule)):
+            note = "It agrees with the other instruments again."
+            close_case(store, Actor("Wayside", now), case.number, "recovered", note)
 
 
 def _stored(

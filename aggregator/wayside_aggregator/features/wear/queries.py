@@ -64,6 +64,11 @@ def car_forecasts(store: Store, car: str) -> list[PartForecast]:
     return _parts(store.execute(f"{_SELECT} WHERE car = ? ORDER BY quantity, axle, side", (car,)))
 
 
+def any_forecast(store: Store, quantity: str) -> PartForecast:
+    """Of a quantity that has one."""
+    return _parts(store.execute(f"{_SELECT} WHERE quantity = ? LIMIT 1", (quantity,)))[0]
+
+
 def soonest_forecasts(store: Store, limit: int) -> list[PartForecast]:
     query = f"{_SELECT} WHERE due_ms IS NOT NULL ORDER BY due_ms LIMIT ?"
     return _parts(store.execute(query, (limit,)))

@@ -17,6 +17,12 @@ from wayside_aggregator.analysis.wear import (
     WearAxes,
     assemblies_due,
 )
+from wayside_aggregator.features.wear.findings import (
+    check_sentences,
+    findings_document,
+    instrument_sentence,
+    model_sentence,
+)
 from wayside_aggregator.kit.report import Column, Report, Table
 from wayside_shared.wording import percent
 
@@ -63,6 +69,7 @@ def wear_report(
     settings = fleet.settings
     document = {
         "method": settings.method,
+        **findings_document(fleet, axes),
         "limit": settings.limit,
         "risk": settings.risk,
         "direction": settings.direction,
@@ -111,6 +118,7 @@ def _entry(
         "due": axes.shown(wear.due),
         "due_at_risk": axes.shown(wear.due_at_risk),
         "cheapest": axes.shown(wear.cheapest),
+        "risk_held": wear.check.held if wear.check.checked else None,
     }
 
 
@@ -178,6 +186,10 @@ def _summary(fleet: FleetWear, soonest: list[ComponentWear], axes: WearAxes) -> 
         )
     else:
         sentences.append(f"No component is forecast to reach {limit}.")
+    sentences += [*check_sentences(fleet), model_sentence(fleet, axes)]
+    if fleet.instruments:
+        sentences += [instrument_sentence(each, axes) for each in fleet.instruments[:_NAMED]]
+        sentences.append("The forecasts allow for that.")
     for pace in ("fast", "slow"):
         if odd := [wear for wear in soonest if wear.abnormal_rate == pace]:
             sentences.append(f"Abnormally {pace} wear: {_named(odd)}.")
@@ -226,7 +238,7 @@ def _backtest_summary(test: Backtest | None, axes: WearAxes) -> list[str]:
 
 def _warnings(fleet: FleetWear, soonest: list[ComponentWear]) -> list[str]:
     warnings = []
-    if bent := [wear for wear in soonest if wear.speeding_up]:
+    if fleet.model == "line" and (bent := [wear for wear in soonest if wear.speeding_up]):
         warnings.append(f"wear is speeding up, so a straight line's date is late: {_named(bent)}")
     if doubted := [wear for wear in soonest if wear.rejected_last >= 2]:
         warnings.append(
@@ -256,7 +268,7 @@ def _stepped_towards_limit(fleet: FleetWear, wear: ComponentWear) -> bool:
     began = wear.renewals[-1].at
     before = value[kept & (at < began)]
     return len(before) > 0 and bool(
-        wear.line.towards * (wear.line.expected(began) - before[-1]) > 0
+        wear.line.towards * (value[kept & (at >= began)][0] - before[-1]) > 0
     )
 
 
@@ -269,6 +281,7 @@ def _worth_drawing(soonest: list[ComponentWear]) -> list[str]:
 def _figures(fleet: FleetWear, axes: WearAxes, names: Sequence[str]) -> list["Figure"]:
     from wayside_aggregator.features.wear.charts import (
         component_figure,
+        course_figures,
         rates_figure,
         workload_figure,
     )
@@ -277,4 +290,5 @@ def _figures(fleet: FleetWear, axes: WearAxes, names: Sequence[str]) -> list["Fi
     figures = [component_figure(fleet[name], *fleet.history(name), limit, axes) for name in names]
     if np.count_nonzero(fleet.has_line) < 2:
         return figures
-    return [rates_figure(fleet, axes), workload_figure(fleet, axes), *figures]
+    learnt = course_figures(fleet.lines.course, axes) if fleet.lines.course else []
+    return [rates_figure(fleet, axes), *learnt, workload_figure(fleet, axes), *figures]

@@ -136,7 +136,8 @@ def test_real_lasers_are_forecast_fairly_and_real_cracks_are_shown_to_bend(waysi
     cracks = run("alloya.csv", 1.6, "component=specimen", "value=inches", "usage=megacycles")
     assert sum(laser["outcome"] == "past_limit" for laser in lasers["components"]) == 3
     assert lasers["backtest"]["mean_absolute_error"] < 0.5
-    assert cracks["backtest"]["coverage"] < 0.5
+    assert cracks["backtest"]["coverage"] > 0.8
+    assert "shape" in cracks["effects"]
     assert sum(crack["outcome"] == "past_limit" for crack in cracks["components"]) == 12
     assert sum(crack["speeding_up"] for crack in cracks["components"]) > 10
     assert not any(part["renewals"] for part in lasers["components"] + cracks["components"])

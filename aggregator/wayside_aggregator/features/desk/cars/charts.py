@@ -17,7 +17,7 @@ from wayside_shared.times import from_ms, to_ms
 from wayside_shared.units import Unit
 
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "triangle-down", "star", "x")
-_BAND_POINTS = 12
+_BAND_POINTS = 24
 _MOST_DAYS_AHEAD = 730
 
 
@@ -67,7 +67,8 @@ def _band(wheel: WheelSeries, soonest: float | None, unit: Unit, zone: tzinfo) -
     if first > wear.last_at:
         return {}  # The forecast is of the part that has just been changed.
     ahead = min(1.1 * ((soonest or np.inf) - wear.last_at), _MOST_DAYS_AHEAD)
-    days = np.linspace(first, wear.last_at + max(ahead, 14), _BAND_POINTS)
+    # A filter knows the part from its last reading on, and a line knows its whole life.
+    days = np.linspace(wear.line.since or first, wear.last_at + max(ahead, 14), _BAND_POINTS)
     low, high = wear.line.band(days)
     x = [_local(from_ms(round(day * MS_PER_DAY)), zone) for day in days]
     return {
