@@ -27,7 +27,7 @@ def palese():
     """Two constants are calibrated: the scale of all wear, and the gauge face's share of it."""
     *curve, measured = CALIBRATED_ON
     low, high = np.log([0.001, 1])
-    for _ in range(6):
+    for _ in range(8):
         share = np.exp((low + high) / 2)
         head, gauge, low_head = rates = modelled(*curve, share)
         too_much = gauge / np.sqrt(head * low_head) > measured[1] / np.sqrt(measured[::2].prod())

@@ -13,15 +13,13 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from wayside_aggregator.analysis.arrays import Floats, Mask
-from wayside_aggregator.analysis.contact.shapes import RailShape, Tread, WheelShape
+from wayside_aggregator.analysis.contact.shapes import RailShape, Tread, WheelShape, off_track
 from wayside_shared.errors import InputError
 
 _AMPLITUDES_MM = np.arange(10, 81) / 10
 _USUAL_AMPLITUDE_MM = 3.0
 _REACH_MM = 45.0
 _FINE_STEP_MM = 0.04
-_FLANGE_TIP_MM = 0.5
-"""A wheel that is touched so near its greatest radius runs on the tip of its flange."""
 
 Side = tuple[WheelShape, RailShape]
 
@@ -99,8 +97,10 @@ def rolling_across(right: Side, left: Side) -> Rolling:
     """The wheelset of the `right` and `left` side, every half millimetre from flange to flange."""
     shifts = np.arange(-_REACH_MM, _REACH_MM + 0.1, 0.5)
     rolling, whole = _rolling((right, left), shifts, stride=8)
-    under_tip = [wheel.tread.z_mm.max() for wheel, _ in (right, left)] - rolling.radius_mm
-    running = whole & (under_tip.min(axis=1) > _FLANGE_TIP_MM)
+    running = whole.copy()
+    for side, (wheel, rail) in enumerate((right, left)):
+        on_axle_mm = rolling.on_wheel_mm[:, side] + wheel.back_to_back_mm / 2
+        running &= ~off_track(wheel, rail, on_axle_mm, rolling.on_rail_mm[:, side])
     middle = len(shifts) // 2
     if not running[middle - 1 : middle + 2].all():
         cause = "its flanges ride on the rails" if whole[middle] else "its treads miss the rails"

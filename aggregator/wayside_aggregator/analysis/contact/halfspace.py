@@ -62,20 +62,19 @@ def solve_pressure(
     direction, last_norm = np.zeros_like(force), np.inf
     pressed = bodies.pressed_mm(force)
     for _ in range(_MOST_STEPS):
-        touching = force > 0
-        count = np.count_nonzero(touching)
+        touching = (force > 0) * bodies.stiffness
         distance = pressed + height
-        sinking = distance @ touching / count
+        sinking = distance @ touching / touching.sum()
         distance -= sinking
         # Cells that overlap join the contact at once, and not only after a step without them.
-        free = touching | (distance < 0)
-        residual = distance * free
-        norm = residual @ residual
-        direction = (residual + norm / last_norm * direction) * free
-        direction -= direction.sum() / np.count_nonzero(free) * free
+        free = (force > 0) | (distance < 0)
+        residual, stiff = distance * free, bodies.stiffness * free
+        norm = residual**2 @ stiff
+        direction = residual * stiff + norm / last_norm * direction * free
+        direction -= direction.sum() / stiff.sum() * stiff
         response = bodies.pressed_mm(direction)
-        stiffness = response @ direction
-        step = residual @ direction / stiffness if stiffness > 0 else 0.0
+        bend = response @ direction
+        step = residual @ direction / bend if bend > 0 else 0.0
         moved = force - step * direction
         if moved.min() < 0:
             moved = np.maximum(moved, 0)
@@ -111,6 +110,8 @@ class _Compliance:
         self._ends = np.cumsum([0, *sizes]).tolist()
         factors = [gap.cell_mm[0] * gap.cell_mm[1] * gap.cosine for gap in gaps]
         self.newtons_per_mpa = np.repeat(factors, sizes)
+        # A steep plane is far softer, vertically, than a level one. Steps are weighted to match.
+        self.stiffness = np.repeat(np.multiply(factors, [x.cosine for x in gaps]), sizes)
         self._spectra = [
             (fft.rfft2(_love(padded, gap.cell_mm)).real / (factor * gap.cosine)).astype(np.float32)
             for gap, padded, factor in zip(gaps, self._padded, factors, strict=True)

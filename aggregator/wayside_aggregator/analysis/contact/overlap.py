@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, floats
 from wayside_aggregator.analysis.contact.halfspace import CONTACT_MODULUS_MPA, Gap, bed_sinking_mm
-from wayside_aggregator.analysis.contact.shapes import STEP_MM, RailShape, WheelShape
+from wayside_aggregator.analysis.contact.shapes import STEP_MM, RailShape, WheelShape, off_track
 from wayside_shared.errors import InputError
 
 _ONE_PATCH_MM = 8.0
@@ -65,6 +65,12 @@ class Overlap:
                 f"{self._rail.y_mm[-1]:.0f} mm; check the gauge, the back-to-back and the shift"
             )
         self._clearance = clearance - self._centre_z_mm
+        touched = self._rail.y_mm[clearance.argmin()]
+        if off_track(wheel, rail, np.interp(touched, self._y, tread.y_mm[seen]), touched):
+            raise InputError(
+                "the wheel is off the track: the rail meets only the tip or the back of its "
+                "flange; check the gauge, the back-to-back and the shift"
+            )
 
     def rough_sinking_mm(self, load_n: float) -> float:
         """Under `load_n`, by springs as stiff as a round patch, which sinks twice its overlap."""
@@ -117,8 +123,8 @@ class Overlap:
         near = slice(max(first - 25, 0), last + 26)
         lowered = self._z[near] + self._centre_z_mm + sinking_mm
         s_wheel, n_wheel = in_plane(self._y[near], lowered)
-        n_rail = _across(*in_plane(rail.y_mm[near_rail], rail.z_mm[near_rail]), s_mm)
-        least = np.nan_to_num(n_rail - _across(s_wheel, n_wheel, s_mm), nan=_FAR_MM)
+        n_rail = _across(*in_plane(rail.y_mm[near_rail], rail.z_mm[near_rail]), s_mm, grid_mm)
+        least = np.nan_to_num(n_rail - _across(s_wheel, n_wheel, s_mm, grid_mm), nan=_FAR_MM)
         # A wheel's rim curves away vertically, so on a slope it leaves the plane more slowly.
         slope = np.arctan2(np.gradient(self._z[near]), np.gradient(self._y[near]))
         bends = self._bend[near] * np.cos(slope) / np.maximum(np.cos(slope - angle), 0.2)
@@ -135,9 +141,11 @@ def _rising(values: Floats) -> Ints:
     return np.flatnonzero(np.diff(np.maximum.accumulate(values), prepend=-np.inf) > 1e-6)
 
 
-def _across(s: Floats, n: Floats, at: Floats) -> Floats:
-    """A contour's distance from the plane; NaN beyond its ends."""
+def _across(s: Floats, n: Floats, at: Floats, grid_mm: float | None) -> Floats:
+    """A contour's distance from the plane; NaN beyond its ends. A coarse grid needs no spline."""
     kept = _rising(s)
+    if grid_mm is None:
+        return np.interp(at, s[kept], n[kept], np.nan, np.nan)
     return np.asarray(CubicSpline(s[kept], n[kept], extrapolate=False)(at))
 
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, make_smoothing_spline
 from scipy.ndimage import gaussian_filter1d
 
-from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats, Mask, floats
 from wayside_aggregator.analysis.outline import (
     arc_mm,
     crown_up,
@@ -35,6 +35,8 @@ SMOOTHING_MM = 6.0
 _STEEPEST_RAD = math.radians(87)
 _BEND_SMOOTHING_MM = 1.5
 _MOST_EXTENDED_MM = 1.0
+_LOWEST_FLANGE_MM = 15.0
+_FLANGE_TIP_MM = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,10 @@ class Tread:
 
 @dataclass(frozen=True, eq=False)
 class WheelShape:
-    """A wheel on its axle. `points_mm` are rows of y and z, from the flange to the field side."""
+    """A wheel on its axle. `points_mm` are rows of y and z, from the flange to the field side.
+
+    `tread` is for the solvers alone, and may change.
+    """
 
     points_mm: Floats
     diameter_mm: float
@@ -92,7 +97,10 @@ class WheelShape:
 
 @dataclass(frozen=True, eq=False)
 class RailShape:
-    """A rail in its track. `points_mm` are rows of y and z, from the gauge to the field side."""
+    """A rail in its track. `points_mm` are rows of y and z, from the gauge to the field side.
+
+    `tread` is for the solvers alone, and may change.
+    """
 
     points_mm: Floats
     gauge_mm: float
@@ -102,6 +110,23 @@ class RailShape:
         """From mid-track."""
         points = self.points_mm + np.array([self.gauge_mm / 2, 0])
         return Tread.of(points, int(np.argmin(points[:, 1])))
+
+
+def off_track(
+    wheel: WheelShape, rail: RailShape, on_wheel_mm: ArrayLike, on_rail_mm: ArrayLike
+) -> Mask:
+    """Whether `wheel` stands on top of `rail` with the tip or the back of its flange.
+
+    They touch `on_wheel_mm` from the wheelset's centre, and `on_rail_mm` from mid-track. A tip
+    that runs on the ledge under a worn gauge face is still in the track.
+    """
+    y, z = wheel.tread.y_mm, wheel.tread.z_mm
+    flanged = z.max() > wheel.radius_mm + _LOWEST_FLANGE_MM
+    tip_mm = y[z > z.max() - _FLANGE_TIP_MM][-1] if flanged else -math.inf
+    depth_mm = (
+        np.interp(floats(on_rail_mm), rail.tread.y_mm, rail.tread.z_mm) - rail.tread.z_mm.min()
+    )
+    return np.asarray((floats(on_wheel_mm) < tip_mm) & (depth_mm < _LOWEST_FLANGE_MM))
 
 
 def reshaped(rail: RailShape, points_mm: Floats) -> RailShape:

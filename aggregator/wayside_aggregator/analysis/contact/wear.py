@@ -30,15 +30,14 @@ from wayside_shared.errors import InputError
 KN_PER_MGT = 8.896e6
 """A million gross tons, of 2,000 lb."""
 
-_MILD, _SEVERE, _SEIZURE = 5e-4, 35e-4, 350e-4
+_MILD, _SEVERE = 5e-4, 35e-4
 _SEVERE_SLIP_M_S = (0.2, 0.7)
-_SEIZURE_SHARE_OF_HARDNESS = 0.8
-_SLIP_LOG_SD, _PRESSURE_LOG_SD = 1.0, 0.1
+_SLIP_LOG_SD = 1.0
 _LABORATORY_FRICTION = 0.6
 _FIELD_SHARE = 0.2
 """Rain and dirt keep track from wearing as fast as the dry, clean steel of a laboratory."""
 
-_STEP_DEPTH_MM = 0.1
+_STEP_DEPTH_MM = 0.15
 """About as deep as a wheel sinks in. Deeper steps dig grooves that the next must avoid."""
 
 _SPREAD_MM = 1.5
@@ -160,8 +159,12 @@ def wear_steps(
     while mgt < last_mgt:
         depth, fatigue, index = np.zeros((2, STRIPS)), np.zeros((2, STRIPS)), np.zeros(2)
         for turn in islice(turns, at_once):
-            truck, balance = fleet[turn], TruckBalance(track, fleet[turn])
-            poses[turn] = balance.poses(poses.get(turn), _BALANCED)
+            truck = fleet[turn]
+            try:
+                balance = TruckBalance(track, truck)
+                poses[turn] = balance.poses(poses.get(turn), _BALANCED)
+            except InputError as error:
+                raise InputError(f"after {mgt:,.0f} MGT, {error}") from None
             strips = balance.wheelset.loaded(poses[turn])
             share = truck.share / mean_share / at_once
             depth += share * _per_axle(strips, wear_depth_mm(strips, track, truck))
@@ -184,33 +187,23 @@ def wear_steps(
         yield WearStep(mgt, track, lost, wheelset.y_mm, fatigue, index)
 
 
-def wear_depth_mm(
-    strips: LoadedStrips, track: CurvedTrack, truck: Truck, *, seizing: bool = True
-) -> Floats:
-    """What one pass of `truck` wears off each of its `strips` on `track`.
-
-    Without `seizing`, no pressure makes the steel seize.
-    """
-    share_of_hardness = strips.pressure_mpa / track.hardness_mpa if seizing else None
-    k = wear_coefficient(strips.slip * truck.speed_kmh / 3.6, strips.friction, share_of_hardness)
+def wear_depth_mm(strips: LoadedStrips, track: CurvedTrack, truck: Truck) -> Floats:
+    """What one pass of `truck` wears off each of its `strips` on `track`."""
+    k = wear_coefficient(strips.slip * truck.speed_kmh / 3.6, strips.friction)
     k *= track.gauge_face_wear**strips.gauge_face
     return np.asarray(k * strips.work_n_mm / strips.friction / track.hardness_mpa)
 
 
-def wear_coefficient(
-    slip_m_s: Floats, friction: Floats, share_of_hardness: Floats | None = None
-) -> Floats:
+def wear_coefficient(slip_m_s: Floats, friction: Floats) -> Floats:
     """Archard's k, from Jendel's chart, at a speed of `slip_m_s`, in proportion to `friction`.
 
-    The chart's steps are rounded off, as slip and pressure vary within any contact. The steel
-    seizes where the pressure, as a `share_of_hardness`, is high; without that it never does.
+    The chart's steps are rounded off, as slip varies within any contact. Its seizure, at pressures
+    over 0.8 H, is left out. Real steel yields before that, while here each step's own roughness
+    would set it off, so that the wear would depend on the size of the steps.
     """
     slip_m_s = np.maximum(slip_m_s, 1e-12)
     over_low, over_high = (ndtr(np.log(slip_m_s / end) / _SLIP_LOG_SD) for end in _SEVERE_SLIP_M_S)
     laboratory = _MILD + (_SEVERE - _MILD) * (over_low - over_high)
-    if share_of_hardness is not None:
-        seized = ndtr(np.log(share_of_hardness / _SEIZURE_SHARE_OF_HARDNESS) / _PRESSURE_LOG_SD)
-        laboratory = laboratory + seized * (_SEIZURE - laboratory)
     return np.asarray(laboratory * _FIELD_SHARE * friction / _LABORATORY_FRICTION)
 
 

@@ -114,7 +114,7 @@ class Wheelset:
         return float(rolling.shifts_mm[np.argmax(reached & (rolling.shifts_mm >= 0))]) - 0.25
 
     def roll_rad(self, poses: Floats) -> Floats:
-        """For each row of `poses`. It is that of rigid wheels, which is true to 0.1 mrad."""
+        """For each row of `poses`. It is that of rigid wheels, as both sink nearly alike."""
         return np.asarray(np.interp(poses[:, SHIFT], self.rolling.shifts_mm, self.rolling.roll_rad))
 
     def loaded(self, poses: Floats) -> LoadedStrips:

@@ -9,6 +9,7 @@ from wayside_aggregator.analysis.contact import (
     CurvedTrack,
     Stance,
     Truck,
+    place_rail,
     solve_contact,
     steady_curving,
     wear,
@@ -155,3 +156,12 @@ def test_trucks_that_take_turns_wear_as_much_as_all_at_once(monkeypatch):
     together = wear_curve(TRACK, trucks, 4).high.area_lost_mm2[-1]
     monkeypatch.setattr(wear, "_TRUCKS_PER_STEP", 1)
     assert wear_curve(TRACK, trucks, 4).high.area_lost_mm2[-1] == pytest.approx(together, rel=0.15)
+
+
+def test_a_flange_may_run_on_the_ledge_under_a_worn_gauge_face():
+    y, z = RAIL.points_mm[::5].T
+    cut_back = y + 12 * np.interp(z, (24, 28), (1, 0)) * np.interp(y, (5, 40), (1, 0))
+    worn = place_rail(np.column_stack([cut_back, z]), as_placed=True)
+    leading = steady_curving(replace(TRACK, high_rail=worn), TRUCK).leading
+    assert leading.shift_mm > 15
+    assert leading.high.load_n_mm[leading.high.y_mm < 717.5 + 11].any()

@@ -123,6 +123,8 @@ def test_smoothing_takes_an_instruments_noise_out_of_the_pressure():
     ("stance", "grid_mm", "cause"),
     [
         (Stance(shift_mm=300), 0.5, "cannot touch"),
+        (Stance(shift_mm=50), 0.5, "off the track"),
+        (Stance(shift_mm=10, yaw_rad=-0.02, friction=0.7), 0.5, "did not converge"),
         (Stance(load_kn=0.1), 2, "too small for a grid"),
     ],
 )

@@ -78,7 +78,7 @@ def test_with_two_contours_the_physics_is_scaled_to_them():
 
 
 def test_a_new_rail_is_forecast_by_the_physics_alone():
-    found = forecast({0: NEW}, at_mgt=20, radius_m=350, gauge_face="left")
+    found = forecast({0: NEW}, at_mgt=5, radius_m=350, gauge_face="left")
     assert found.method == "physics"
     assert found.gauge_wear_mm > 2 * found.head_wear_mm > 0
     assert found.rate_mm_mgt[found.contour_mm[:, 0] > 25].max() < 1e-4
@@ -128,3 +128,10 @@ def test_an_intervals_life_and_cost_are_those_worked_by_hand():
 def test_a_tonnage_that_cannot_be_forecast_is_refused(at_mgt, cause):
     with pytest.raises(InputError, match=cause):
         forecast({mgt: STEADY.true_mm(mgt) for mgt in (10, 30, 50)}, at_mgt=at_mgt)
+
+
+def test_half_a_head_that_has_not_worn_needs_no_cut():
+    half = NEW[NEW[:, 0] > -12]
+    found = forecast_contour([MeasuredContour(mgt, half) for mgt in (10, 20, 30)], aligned=True)
+    assert found.gauge_face == "right"
+    assert plan_grinding(found).cut.deepest_mm < 0.06

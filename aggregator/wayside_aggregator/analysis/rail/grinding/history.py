@@ -19,6 +19,7 @@ from wayside_aggregator.analysis.outline import (
     GAUGE_DEPTH_MM,
     arc_mm,
     crown_up,
+    gauge_on_left,
     left_normals,
     mirrored,
 )
@@ -97,7 +98,7 @@ def contour_history(
 ) -> ContourHistory:
     """Lays `contours` on `reference_mm`, or on the first of them, unless they are `aligned`.
 
-    Without a `gauge_face`, it is the side that has worn more.
+    Without a `gauge_face`, it is the side that has worn more, or else that to which the top falls.
     """
     if not contours or not all(0 <= each.mgt < math.inf for each in contours):
         raise InputError("a forecast needs at least one contour, and each contour its tonnage")
@@ -126,7 +127,8 @@ def contour_history(
     if (top[covered]).sum() * STATION_MM < 20:
         raise InputError("the contours have under 20 mm of the rail's top in common")
     stations, depths, of_reference = stations[covered], depths[:, covered], of_reference[covered]
-    sideways = left_normals(stations)[:, 0] * (depths[-1] - of_reference)
+    sideways_mm2 = STATION_MM * left_normals(stations)[:, 0] @ (depths[-1] - of_reference)
+    on_left = sideways_mm2 < 0 if abs(sideways_mm2) > 1 else gauge_on_left(stations)
     return ContourHistory(
         contours=tuple(contours),
         stations_mm=stations,
@@ -135,7 +137,7 @@ def contour_history(
         reference_depth_mm=of_reference,
         has_reference=reference_mm is not None,
         upright=symmetric,
-        gauge_face=gauge_face or ("right" if sideways.sum() > 0 else "left"),
+        gauge_face=gauge_face or ("left" if on_left else "right"),
         height_is_firm=firm,
         earlier=first,
     )

@@ -53,7 +53,8 @@ _INDEPENDENT_STATIONS = 4
 """A contour's errors, and a change of traffic, reach right across it."""
 
 _SCALED_RATE_SD, _UNSCALED_RATE_SD = 0.3, 0.8
-_PATTERN_STEPS = 20
+_PATTERN_STEPS, _MOST_STEPS = 20, 300
+"""Measurements that scale the model need only its pattern. Without them it must run its course."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -125,8 +126,8 @@ def forecast_contour(
     """
     history = contour_history(contours, reference_mm, gauge_face, aligned=aligned)
     last_mgt = history.contours[-1].mgt
-    at_mgt = last_mgt + _USUAL_AHEAD_MGT if at_mgt is None else at_mgt
-    if not at_mgt >= last_mgt:
+    ahead_mgt = _USUAL_AHEAD_MGT if at_mgt is None else at_mgt - last_mgt
+    if not ahead_mgt >= 0:
         raise InputError(
             f"{at_mgt:g} MGT is before the last contour, at {last_mgt:g} MGT; give the cumulative "
             "tonnage to forecast for"
@@ -138,10 +139,13 @@ def forecast_contour(
         method, rail, ahead = "measurements", None, _local_trend(history, basis)
     else:
         measured = _measured_rate(history, basis if has_rate else None)
-        patterns = _modelled_rates(history, radius_m, cant_mm, trucks)
+        steps = _MOST_STEPS if measured is None else _PATTERN_STEPS
+        patterns = _modelled_rates(history, radius_m, cant_mm, trucks, max(ahead_mgt, 5), steps)
         method = "physics" if measured is None else "scaled physics"
         rail, ahead = _from_physics(history, patterns, rail, measured)
-    if at_mgt - last_mgt > ahead.reach_mgt:
+    if at_mgt is None:
+        at_mgt = last_mgt + min(ahead_mgt, int(ahead.reach_mgt))
+    elif ahead_mgt > ahead.reach_mgt:
         raise InputError(
             f"{at_mgt:,g} MGT is too far ahead: a contour can be forecast only as far as "
             f"{last_mgt + ahead.reach_mgt:,.0f} MGT"
@@ -232,7 +236,12 @@ def _measured_rate(history: ContourHistory, basis: Floats | None) -> tuple[Float
 
 
 def _modelled_rates(
-    history: ContourHistory, radius_m: float, cant_mm: float, trucks: Sequence[Truck]
+    history: ContourHistory,
+    radius_m: float,
+    cant_mm: float,
+    trucks: Sequence[Truck],
+    mgt: float,
+    steps: int,
 ) -> Floats:
     """Each station's rate, were the latest contour a curve's high rail, and were it the low."""
     shape = place_rail(
@@ -242,7 +251,7 @@ def _modelled_rates(
     )
     track = CurvedTrack(high_rail=shape, low_rail=shape, radius_m=radius_m, cant_mm=cant_mm)
     trucks = trucks or [Truck(wheel=each) for each in typical_wheels().values()]
-    *_, last = islice(wear_steps(track, trucks), _PATTERN_STEPS)
+    *_, last = islice(wear_steps(track, trucks, last_mgt=mgt), steps)
     before = shape.points_mm[::5] * [1, -1]
     places = np.linspace(0, arc_mm(before)[-1], len(history.stations_mm))
     rates = [

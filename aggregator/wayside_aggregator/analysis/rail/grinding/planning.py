@@ -180,8 +180,10 @@ class _Target:
         y = gaussian_filter1d(np.interp(x, *points.T), 2, mode="nearest")
         slope = np.arctan(gaussian_filter1d(np.gradient(y, x), 4, mode="nearest"))
         kept = (slope < _GAUGE_SIDE_RAD) & (slope > -_FIELD_SIDE_RAD)
+        measured = self.gauge_left(history.stations_mm)[:, 0]
+        kept &= (x > measured.min()) & (x < measured.max())
         if kept.sum() * _STEP_MM < 20:
-            raise InputError("the target covers under 20 mm of the rail's top")
+            raise InputError("the target and the contours share under 20 mm of the rail's top")
         self.x, self.y, self.slope = x[kept], y[kept], slope[kept]
 
     def gauge_left(self, points: Floats) -> Floats:

@@ -2,8 +2,6 @@
 
 A run's result is the area that its wheels wear off the high rail. Its head wear picks the rails'
 shapes from those that the same model wears into the new rail, in a typical lubricated curve.
-
-Seizure is left out. It wears a contour in within a few MGT, so it is no part of a lasting rate.
 """
 
 from __future__ import annotations
@@ -116,6 +114,6 @@ def _wear_mm2(points: Floats, worn: CurvedTrack, wheels: list[WheelShape]) -> Fl
             strips = balance.wheelset.loaded(balance.poses())
         except UnbalancedError:
             continue
-        depth_mm = wear_depth_mm(strips, track, truck, seizing=False)[strips.wheel % 2 == 0]
+        depth_mm = wear_depth_mm(strips, track, truck)[strips.wheel % 2 == 0]
         found[kind, run] = depth_mm.sum() * balance.wheelset.width_mm[0] / 2
     return found
