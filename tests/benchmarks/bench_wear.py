@@ -1,22 +1,60 @@
 """Fleet wear: speed beside statsmodels' robust regression, and accuracy on simulated fleets."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
+from tests.support.machine import REPOSITORY
+from tests.support.untidy_wear import KINDS, REAL_SETS, real_outcomes, summed_up, untidy_fleet
 from wayside_aggregator.analysis.wear import WearSettings, forecast_wear
 from wayside_sim.datasets.wear import Design, simulate
 
 _LONG = Design(readings=100, days_apart=2, junk_share=0.1, abnormal_share=0.02, renewed_share=0.05)
 _SHORT = Design(components=20_000)
+_SEEDS = range(101, 106)
+"""The model was not developed on these."""
+
+_MOST_GIVEN_UP = dict(zip(KINDS, (15, 25, 20, 42, 15, 15, 25, 20, 42, 60), strict=True))
 
 
 def run():
+    yield from _real()
+    yield from _untidy()
     yield from _speed()
     for method in ("robust", "paper"):
         yield from _accuracy(method)
     yield from _beyond_the_paper()
+
+
+def _real():
+    folder = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", REPOSITORY.parent / "shared" / "data"))
+    for model in ("auto", "line") if folder.is_dir() else ():
+        sets = {name: real_outcomes(folder, name, model=model) for name in REAL_SETS}
+        for name, outcomes in sets.items():
+            yield from _scores(f"{name}, {model}", outcomes)
+        targets = ({"at_most": 7.8}, {"at_most": 15}, {"at_most": 40}) * (model == "auto")
+        yield from _scores(f"Real sets, {model}", np.concatenate(list(sets.values())), *targets)
+
+
+def _untidy():
+    for kind in KINDS:
+        fleets = [untidy_fleet(kind, seed) for seed in _SEEDS]
+        late = {"at_most": 12} if kind == "all" else {"at_least": 2, "at_most": 9}
+        for model in ("auto", "line"):
+            outcomes = np.concatenate(
+                [each.outcomes(each.forecast(model=model)) for each in fleets]
+            )
+            targets = (late, {}, {"at_most": _MOST_GIVEN_UP[kind]}) * (model == "auto")
+            yield from _scores(f"{kind}, {model}", outcomes, *targets)
+
+
+def _scores(label, outcomes, *targets):
+    names = ("late at 5 % risk", "median error", "life given up")
+    for name, share, target in zip(names, summed_up(outcomes), targets or [{}] * 3, strict=True):
+        yield Figure(f"{label}: {name}", 100 * float(share), "%", **target)
 
 
 def _speed():
@@ -28,10 +66,18 @@ def _speed():
     yield Figure("Speed against statsmodels RLM", peer_us / ours_us, "×", at_least=20)
     yield Figure("Peak memory, with the simulator's", peak_mb, "MB", at_most=2000)
     yield growth("Fleet wear", small_s, large_s)
+    yield Figure("The same, in CPU time", large_s, "s", at_most=15)
+    bent_s, peak_mb = in_fresh_process(_cpu_seconds, 100_000, True)
+    yield Figure("The same with wear that speeds up, in CPU time", bent_s, "s")
+    yield Figure("The same with wear that speeds up, peak memory", peak_mb, "MB", at_most=2000)
 
 
-def _cpu_seconds(components):
-    histories = simulate(replace(_LONG, components=components)).histories()
+def _cpu_seconds(components, bent=False):
+    fleet = simulate(replace(_LONG, components=components))
+    if bent:
+        worn = fleet.design.new - fleet.truth
+        fleet.value[:] += ~fleet.junk * (worn - 12 * np.expm1(worn / 18))
+    histories, fleet = fleet.histories(), None
     return timed(forecast_wear, histories, WearSettings(limit=10)).cpu_seconds
 
 

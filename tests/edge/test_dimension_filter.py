@@ -1,3 +1,4 @@
+from collections import defaultdict
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support.edge import Site
+from tests.support.untidy_wear import untidy_fleet
 from wayside_edge.box import Box
 from wayside_edge.delivery.outbox import Changes, Outbox
 from wayside_edge.events import AxleRead, Batch, TrainBegan, TrainEnded
@@ -15,6 +17,7 @@ from wayside_shared.alarms import Alarm
 from wayside_shared.passes import Axle, Pass
 from wayside_shared.quantities import DIMENSIONS
 from wayside_shared.rules import alarms_for, shipped_rule_set
+from wayside_shared.rules.plausibility import Wheel, follow_wheel
 
 RULES = shipped_rule_set()
 FLANGE = "flange_thickness_mm"
@@ -198,3 +201,21 @@ def test_on_simulated_flanges_junk_is_marked_and_good_readings_are_not():
 
 def test_a_doubted_reading_is_softened_on_the_right_rail_too():
     assert severities(known_wheel().reads(WORN_MM, turned=True)) == ["watch"]
+
+
+@pytest.mark.parametrize("kind", ["run_in", "accelerating", "seasonal", "quantised", "idle"])
+def test_a_wheel_is_not_doubted_for_wearing_along_a_curve(kind):
+    fleet = untidy_fleet(kind, 1, live=0, retired=40)
+    readings, tracks, doubted = fleet.histories, defaultdict(dict), []
+    for name, day, size_mm in zip(readings.component, readings.at, readings.value, strict=True):
+        sizes_mm = tuple(float(size_mm) if q.key == FLANGE else None for q in DIMENSIONS)
+        wheel = Wheel(str(name), float(day), 0, 1, "L", sizes_mm)
+        doubted.append(bool(follow_wheel(wheel, tracks[name])))
+    assert np.mean(doubted, where=~fleet.junk) < 0.001
+    assert np.mean(doubted, where=fleet.junk) > 0.65
+
+
+def test_wear_that_turns_steep_is_followed_without_a_doubt():
+    gauge, used = Gauge(), np.linspace(0, 1, 40)
+    sizes_mm = 40 - 15 * np.expm1(3 * used) / np.expm1(3)
+    assert not any(gauge.reads(size_mm).passing.suspect for size_mm in sizes_mm)

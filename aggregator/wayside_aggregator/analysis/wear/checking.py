@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
+from wayside_aggregator.analysis.wear.fits import ratio
 from wayside_aggregator.analysis.wear.line import WearLine, t_quantile
 
 _SHARES_SEEN = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
@@ -37,12 +38,16 @@ def targets(value: Floats, bounds: Ints, limit: float, towards: int) -> tuple[In
     return np.minimum(crossing + 1, bounds[1:] - 1), crossing
 
 
-def plan_trials(value: Floats, bounds: Ints, limit: float, towards: int) -> Trials:
+def plan_trials(at: Floats, value: Floats, bounds: Ints, limit: float, towards: int) -> Trials:
     """For lives without junk, of which life i has the readings from `bounds[i]` to the next."""
     first, last = bounds[:-1], bounds[1:] - 1
     target, crossing = targets(value, bounds, limit, towards)
-    seen = np.rint((target - first + 1)[:, None] * _SHARES_SEEN).astype(np.intp)
-    origin = first[:, None] + np.maximum(seen, _FEWEST_SEEN) - 1
+    # By the calendar, as real forecasts are made: they fall in long gaps more often than in short.
+    owner = np.repeat(np.arange(len(first)), np.diff(bounds))
+    share = ratio(at - at[first][owner], (at[target] - at[first])[owner]).clip(0, 1)
+    wanted = 2 * np.arange(len(first))[:, None] + _SHARES_SEEN
+    seen = np.searchsorted(2 * owner + share, wanted, side="right")
+    origin = np.maximum(seen, first[:, None] + _FEWEST_SEEN) - 1
     new = np.diff(origin, prepend=-1, axis=1) > 0
     life, which = np.nonzero(new & (origin < np.minimum(target, crossing)[:, None]))
     return Trials(life, origin[life, which], target[life], (crossing <= last)[life])

@@ -10,11 +10,7 @@ from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.wear.checking import Trials, normal_scores, plan_trials
 from wayside_aggregator.analysis.wear.fits import Fits, cuts, fit_series, ranges
 from wayside_aggregator.analysis.wear.inputs import WearSettings
-from wayside_aggregator.analysis.wear.kalman import (
-    Lives,
-    Model,
-    forecasts,
-)
+from wayside_aggregator.analysis.wear.kalman import Lives, Model, forecasts
 from wayside_aggregator.analysis.wear.learning import Learnt, first_fit, refit, supported
 from wayside_aggregator.analysis.wear.line import WearLine, joined
 from wayside_aggregator.analysis.wear.noise import Noise
@@ -29,7 +25,9 @@ _LONGEST_FOLLOWED = 1000
 """A life with more readings is thinned evenly, because the filter takes them one by one."""
 
 _FEWEST_READINGS = 10
-_CHUNK_READINGS = 200_000
+_SELF_CLEANING_READINGS = 7
+_WILD_SDS = 5.0
+_CHUNK_READINGS = 150_000
 _APART_STEPS = 1.5
 _FOLDS = 5
 _REVIEWS = 2
@@ -51,7 +49,7 @@ class Sifted:
 
     def take(self, rows: Ints) -> "Sifted":
         """Some readings, in order, of the components that then have any."""
-        life = np.cumsum(self.begins)[rows]
+        life = np.searchsorted(self.life_bounds, rows, side="right")
         series = self.series.take(rows)
         first = rows[series.bounds[:-1]]
         group = self.group[np.searchsorted(self.series.bounds, first, side="right") - 1]
@@ -81,9 +79,8 @@ class Sifted:
     @property
     def kept_bounds(self) -> Ints:
         """Those of the lives, among the kept readings alone."""
-        return np.append(
-            0, np.cumsum(np.add.reduceat(self.kept, np.flatnonzero(self.begins), dtype=np.intp))
-        )
+        counts = np.add.reduceat(self.kept, np.flatnonzero(self.begins), dtype=np.intp)
+        return np.append(0, np.cumsum(counts))
 
     @property
     def owner(self) -> Ints:
@@ -155,11 +152,13 @@ def _learn(fleet: Sifted, in_days: bool) -> tuple[Model, Scores] | None:
     if noise_sd <= fleet.noise.floor / 100 or np.median(settings.towards * lives.usual) <= 0:
         return None
     step = fleet.noise.gauge_step
-    if step < noise_sd:
-        # Readings that lie exactly on a line are not this gauge's.
-        exact = fits.usable & (fits.variance <= (fleet.noise.floor / 100) ** 2)
-        sample = sample.take(np.flatnonzero(~exact[np.cumsum(sample.begins) - 1]))
-        lives, _ = sample.lives(None)
+    # A short life cannot shed its junk, and readings exactly on a line are not a fine gauge's.
+    wild = (fits.count < _SELF_CLEANING_READINGS) & (fits.variance > (_WILD_SDS * noise_sd) ** 2)
+    exact = (step < noise_sd) & (fits.variance <= (fleet.noise.floor / 100) ** 2)
+    sample = sample.take(
+        np.flatnonzero((fits.usable & ~wild & ~exact)[np.cumsum(sample.begins) - 1])
+    )
+    lives, _ = sample.lives(None)
     learnt = first_fit(lives, settings.limit, settings.towards, noise_sd, step, in_days)
     if learnt is None:
         return None
@@ -169,9 +168,8 @@ def _learn(fleet: Sifted, in_days: bool) -> tuple[Model, Scores] | None:
         learnt = refit(lives, learnt)
     if (learnt := supported(lives, learnt)) is None:
         return None
-    return learnt.model(), _filter_scores(
-        fleet, learnt, sample.series.name[sample.owner][lives.life]
-    )
+    taught_by = sample.series.name[sample.owner][lives.life]
+    return learnt.model(), _filter_scores(fleet, learnt, taught_by)
 
 
 def line_scores(fleet: Sifted) -> Scores:
@@ -192,7 +190,7 @@ def line_scores(fleet: Sifted) -> Scores:
 
 
 def _trials(lives: Lives, settings: WearSettings) -> Trials:
-    return plan_trials(lives.value, lives.bounds, settings.limit, settings.towards)
+    return plan_trials(lives.at, lives.value, lives.bounds, settings.limit, settings.towards)
 
 
 def _filter_scores(fleet: Sifted, learnt: Learnt, taught_by: Ints) -> Scores:
@@ -224,8 +222,11 @@ def review_fleet(fleet: Sifted, model: Model, executor: Executor | None) -> Sift
     parts = list(executor.map(work, chunks) if executor and len(chunks) > 1 else map(work, chunks))
     kept, begins = fleet.kept.copy(), fleet.begins.copy()
     kept[rows] = np.concatenate([each for each, _ in parts])
-    if used.all():
-        begins = np.concatenate([each for _, each in parts])
+    # The thinned copy of a long life may not begin where the life does, so its renewals stand.
+    whole = np.repeat(
+        np.logical_and.reduceat(used, fleet.life_bounds[:-1]), np.diff(fleet.life_bounds)
+    )
+    begins[whole] = np.concatenate([each for _, each in parts])[whole[rows]]
     return replace(fleet, kept=kept, begins=begins)
 
 

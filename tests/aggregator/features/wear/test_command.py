@@ -1,7 +1,11 @@
 import csv
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
+
+from tests.support.untidy_wear import untidy_fleet
+from wayside_aggregator.analysis.wear import WearAxes
 
 WOBBLE = (0.02, -0.03, 0.01, 0.03, -0.02, -0.01)
 
@@ -204,3 +208,16 @@ def test_a_time_column_of_day_counts_is_told_the_flag_that_reads_it(wayside, wri
 @pytest.mark.parametrize(("typed", "limit"), [("15/16", 0.9375), ("1 1/2", 1.5), ("1-1/2", 1.5)])
 def test_a_limit_may_be_a_fraction(wayside, wheels, typed, limit):
     assert wayside.json("wear", wheels, "--limit", typed)["limit"] == limit
+
+
+def test_an_untidy_file_is_told_what_was_learnt_and_how_the_dates_held(wayside, write):
+    fleet = untidy_fleet("all", 1, live=60, retired=40).histories
+    times = map(WearAxes().shown, fleet.at)
+    rows = zip(fleet.component, times, np.array(fleet.sites)[fleet.site], fleet.value, strict=True)
+    file = write("component,time,site,flange_thickness_mm", rows)
+    result = wayside.json("wear", file, "--limit", 24)
+    assert (result["model"], result["risk_check"]["checked"]) == ("filter", True)
+    assert {"shape", "season"} <= set(result["effects"])
+    assert [each["site"] for each in result["instruments"] if each["stepped_at"]] == ["A"]
+    said = wayside("wear", file, "--limit", 24, "--model", "line").stdout
+    assert "do not rely on the stated risk" in " ".join(said.split())

@@ -8,11 +8,17 @@ import numpy as np
 import pytest
 
 from tests.support.passes import NOON, arrive, make_pass
+from wayside_aggregator.analysis.wear import WearSettings, forecast_wear
 from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.features.wear import job as wear
+from wayside_aggregator.features.wear.scoring import keep_and_score, kept_check
 from wayside_aggregator.jobs.running import JobSetup, run_job
 from wayside_aggregator.store.jobs import job_state
 from wayside_aggregator.store.pass_writing import import_passes
+from wayside_aggregator.store.past_forecasts import PastForecast, save_past_forecasts
+from wayside_aggregator.store.wear import WearMeasurement, import_wear
+from wayside_shared.times import to_ms
+from wayside_sim.datasets.wear import Design, simulate
 
 LIMIT_MM = 0.375 * 25.4
 DAY_MIN = 24 * 60
@@ -118,3 +124,72 @@ def test_imported_repairs_and_measurements_count_too(store, client, wayside, tmp
     assert [job["name"] for job in listed if job["last_result"]] == ["wear"]
     assert [item["car"] for item in client.get("/api/v1/work").json["items"]] == ["North pad"]
     assert client.get("/cars/North pad").status_code == 200
+
+
+def measure(store, days, thickness_mm):
+    """Thirty pads, each read on those days before NOON by three sites in turn."""
+    noise = np.random.default_rng(days.start % 1000)
+    import_wear(
+        store,
+        [
+            WearMeasurement(
+                f"pad {pad}",
+                "pad_thickness_mm",
+                thickness_mm(day, site := "ABC"[(pad + day) % 3]) + noise.normal(0, 0.1),
+                to_ms(NOON + timedelta(days=day)),
+                site=site,
+            )
+            for pad in range(30)
+            for day in days
+        ],
+    )
+    run(store)
+
+
+def test_an_instrument_that_steps_gets_a_case_until_it_is_calibrated(store, client):
+    def thickness_mm(day, site):
+        return 25 - 0.05 * day + 0.7 * (site == "B" and -130 < day < -90)
+
+    measure(store, range(-200, -90, 5), thickness_mm)
+    [case] = client.get("/api/v1/cases").json["cases"]
+    assert (case["lead"]["site"], case["lead"]["rule"]) == ("B", "pad_thickness_offset")
+    assert case["lead"]["value"] == pytest.approx(0.7, abs=0.05)
+    assert "after a step up" in client.get(f"/cases/{case['number']}").text
+    measure(store, range(-90, 0, 5), thickness_mm)
+    assert client.get("/api/v1/cases").json["cases"] == []
+
+
+@pytest.mark.parametrize(("speeding", "held"), [(0, True), (0.1, False)])
+def test_kept_forecasts_are_scored_as_the_truth_comes_in(store, client, speeding, held):
+    def thickness_mm(day, _):
+        return 10 - 0.05 * day - speeding * max(day + 150, 0)
+
+    measure(store, range(-300, -150, 5), thickness_mm)
+    assert kept_check(store, "pad_thickness_mm", 0.05).held is None
+    measure(store, range(-150, -60, 5), thickness_mm)
+    check = kept_check(store, "pad_thickness_mm", 0.05)
+    assert (check.subjects, check.failed) == (30, not held)
+    assert "Of 30 earlier forecasts" in client.get("/analyses/wear").text
+    [part] = client.get("/api/v1/cars/pad 0/forecasts").json["forecasts"]
+    assert (part["risk_held"] > 0.8) == held
+    why = client.get("/api/v1/work").json["items"][0]["why"]
+    assert ("Such dates have held" if held else "past the limit") in why
+
+
+def test_dates_come_sooner_once_the_kept_forecasts_have_failed(store):
+    fleet = forecast_wear(simulate(Design(components=30)).histories(), WearSettings(limit=10))
+    failed = [PastForecast(f"gone {n}", to_ms(NOON), "", 5.0, settled=True) for n in range(30)]
+    save_past_forecasts(store, "wear", "pad_thickness_mm", failed)
+    widened = keep_and_score(store, "pad_thickness_mm", fleet, NOON)
+    assert widened.check.widening == pytest.approx(5 / 1.645, rel=1e-3)
+    margins = [each.due - each.due_at_risk for each in (widened, fleet)]
+    assert np.all(margins[0] > 2.5 * margins[1])
+
+
+def test_a_forecast_that_the_release_stored_is_read_and_is_unchecked(worn, store, client):
+    newer = "'$.check', '$.line.since', '$.line.course', '$.line.widening'"
+    with store.writing():
+        store.execute(f"UPDATE wear_forecasts SET forecast = json_remove(forecast, {newer})")
+    parts = client.get("/api/v1/cars/IOCC 1/forecasts").json["forecasts"]
+    assert [part["risk_held"] for part in parts] == [None, None]
+    assert "forecast bands" in client.get("/cars/IOCC 1").text
