@@ -13,7 +13,7 @@ SITE = 'Zürich "Nord"'
 def bundle(wayside, tmp_path):
     data, path = ("--data", tmp_path / "centre"), tmp_path / "site.bundle"
     wayside("site", "broker", "centre.example.com", *data)
-    wayside("site", "add", SITE, "--km-post", 12.5, "--out", path, *data)
+    wayside("site", "add", SITE, "--line", "Süd", "--km-post", 12.5, "--out", path, *data)
     return path
 
 
@@ -29,7 +29,7 @@ def test_a_bundle_becomes_settings_that_only_their_owner_reads(bundle, tmp_path)
     hut = tmp_path / "hut"
     assert install(bundle, hut) == 0
     settings = load_settings({}, hut / "site.toml")
-    assert (settings.site, settings.km_post) == (SITE, 12.5)
+    assert (settings.site, settings.line, settings.km_post) == (SITE, "Süd", 12.5)
     assert str(settings.broker) == "mqtts://centre.example.com:8883"
     assert [sensor.line.device for sensor in settings.sensors] == ["/dev/ttyUSB0"]  # An adapter.
     assert settings.credentials.identity == hut / "identity.pem"

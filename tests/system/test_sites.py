@@ -12,6 +12,7 @@ import pytest
 
 from tests.support.edge import Terminal
 from tests.support.instrument import modbus_instrument
+from tests.support.railway import Railway
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import awaits_earlier_records
@@ -199,3 +200,12 @@ timeout_s = 0.1
     hung = wait_for(hanging, "the radio")
     agent.stop()
     assert (agent.wait(), Path("/proc", hung).exists()) == (0, False)
+
+
+def test_a_box_sends_its_line_in_passes_and_heartbeats(start, tmp_path):
+    railway = Railway(tmp_path, start)
+    railway.box.command += ["--line", " Fort Wayne"]
+    railway.run().play()
+    railway.drain()
+    assert [each["line"] for each in railway.server.api("passes")["passes"]] == ["Fort Wayne"]
+    assert railway.site()["heartbeat"]["line"] == "Fort Wayne"

@@ -45,6 +45,5 @@ FEATURE = Feature(
         Link("On the move", "trips.trips"),
         Link("Cars", "cars.cars"),
         Link("Sites", "sites.sites"),
-        Link("Network", "network.network"),
     ],
 )

@@ -18,6 +18,7 @@ from wayside_aggregator.features.bearings.network.queries import (
     stored_network,
 )
 from wayside_aggregator.features.rail.forecast.inputs import read_rail_runs
+from wayside_aggregator.files.passes import write_passes
 from wayside_aggregator.files.tables import ReadOptions, Upload
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.audit import Actor, audit_trail
@@ -27,7 +28,7 @@ from wayside_aggregator.store.sites import find_site, note_heard, note_status
 from wayside_aggregator.store.users import add_token, add_user
 from wayside_shared.messages import Status
 from wayside_sim.datasets import network
-from wayside_sim.datasets.passes import Plan
+from wayside_sim.datasets.passes import Plan, corridor
 
 
 @pytest.fixture
@@ -274,3 +275,15 @@ def test_rail_runs_of_two_lines_are_two_rails():
         ("line main", 2),
         ("line branch", 2),
     ]
+
+
+def test_one_named_line_takes_allowed_mileposts_as_an_unnamed_one_does(wayside, tmp_path):
+    passes, placements = corridor(Plan(sites=6, cars=8, runaways=1.5)).passes, []
+    for line in (None, "main"):
+        write_passes([replace(p, line=line) for p in passes], tmp_path / "passes.csv")
+        flags = "--add", 1, "--allowed-km", "30..120", "--json"
+        [added] = json.loads(wayside("spacing", tmp_path / "passes.csv", *flags).stdout)[
+            "placement"
+        ]["added"]
+        placements.append(added)
+    assert placements[1] == pytest.approx(placements[0])

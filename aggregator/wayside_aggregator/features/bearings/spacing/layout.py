@@ -51,20 +51,30 @@ class Layout:
                 placed = reports.placement_for(study, add, distance, existing_km, allowed_km)
             first = reports.study_report(study, rules, *units, names=names, placement=placed)
             return [first, *([reports.placement_report(placed, distance)] if placed else [])]
-        if existing_km or allowed_km:
-            raise InputError(
-                "--existing and --allowed take the mileposts of one line, and these sites stand "
-                "on a network; study one line's passes, without their line column"
-            )
         parts = [
             reports.study_report(study, rules, *units, names=names, on_network=True),
             coverage_report(self.coverage, distance),
         ]
-        if add:
+        if existing_km or allowed_km:
+            posts_km = _posts_of_one_line(self.network, self.coverage)
+            placed = reports.placement_for(
+                study, add, distance, existing_km or posts_km, allowed_km
+            )
+            parts.append(reports.placement_report(placed, distance))
+        elif add:
             share = study.alerting_bearings / max(study.base, 1)
             added = new_sites(self.coverage.stretches, self.network, study.longest_km, add, share)
             parts.append(new_sites_report(added, distance))
         return parts
+
+
+def _posts_of_one_line(network: Network, found: Coverage) -> list[float]:
+    places = [place for site, place in network.places.items() if site not in found.absent]
+    if network.links or len({place.line for place in places}) != 1:
+        raise InputError(
+            "--existing and --allowed take the mileposts of one line; study its passes alone"
+        )
+    return [place.km_post for place in places if place.km_post is not None]
 
 
 def layout_of(
