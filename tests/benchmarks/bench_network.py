@@ -16,19 +16,20 @@ from pathlib import Path
 from tests.benchmarks.harness import Figure, timed
 from tests.benchmarks.trend_scores import score, score_trends
 from tests.support.machine import REPOSITORY
-from tests.support.passes import arrive, message_of
+from tests.support.passes import NOON, arrive, message_of
 from tests.support.source import RELEASES, package_folders, unpack_release
 from tests.support.trips import untagged
 from wayside_aggregator.analysis.bearings import Network, find_trends
 from wayside_aggregator.features.bearings.network.queries import latest_trips
 from wayside_aggregator.store.database import Store
+from wayside_shared.messages import Status, to_json, topic
 from wayside_shared.passes import DECREASING, other_side
 from wayside_sim.datasets.network import railway
 from wayside_sim.datasets.passes import Plan
 
 PLAN = Plan(sites=60, trains=12, cars=40, days=3, runaways=3, impact_every=0)
 SEEDS = range(300, 312)
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 def run():
@@ -91,8 +92,10 @@ def _ingest(busy):
 
 
 def _messages(passes, path):
+    """Each box's first heartbeat, and then the passes."""
     sent = Counter()
-    messages = []
+    beats = {p.site: Status(online=True, line=p.line, km_post=p.km_post) for p in passes}
+    messages = [(topic(site, "status"), to_json(beat), NOON) for site, beat in beats.items()]
     for passing in passes:
         sent[passing.site] += 1
         message = message_of(passing, sent[passing.site], at=passing.time, sender="simulated")

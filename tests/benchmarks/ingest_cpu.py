@@ -10,6 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import scipy.sparse.csgraph  # noqa: F401  A server loads it once, so it is not timed.
+
 from wayside_aggregator.ingest.decoding import Message, decode
 from wayside_aggregator.ingest.recording import record
 from wayside_aggregator.store.database import Store

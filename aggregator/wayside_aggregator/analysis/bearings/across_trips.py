@@ -28,6 +28,12 @@ _CHANCE = 0.02
 """The slope is real if scatter alone would give it less often than this."""
 
 
+def runs_warm(reading: Reading, trends: TrendRules) -> bool:
+    """Whether one reading is warm enough for its bearing's earlier trips to matter."""
+    excess = reading.excess
+    return excess is not None and any(excess >= n.value - TOLERANCE for n in trends.warm.limits)
+
+
 def stays_warm(readings: Sequence[Reading], trends: TrendRules) -> Evidence | None:
     """Judges the last of a bearing's standout readings. It speaks once a trip, not at each site."""
     found = _standing(readings, trends)

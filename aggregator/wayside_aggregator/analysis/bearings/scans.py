@@ -59,6 +59,7 @@ class Scan:
     def __init__(self, passing: Pass, network: Network = _ONE_LINE) -> None:
         self.passing = network.placed(passing)
         self.network = network
+        self._peers_c: dict[Wheel, float] = {}
         self.time_ms = to_ms(passing.time)
 
     @cached_property
@@ -119,6 +120,11 @@ class Scan:
         That is its side's median, unless its own car is warm all along that side, as it is under
         a dragging brake or a patch of sun.
         """
+        if wheel not in self._peers_c:  # Each of the next few sites asks again.
+            self._peers_c[wheel] = self._find_peers_c(wheel)
+        return self._peers_c[wheel]
+
+    def _find_peers_c(self, wheel: Wheel) -> float:
         median_c, spread_c = self.usual_c[wheel.rail]
         number = self.vehicle.item(wheel.place)
         first, end = self.vehicle.searchsorted((number, number + 1)).tolist()

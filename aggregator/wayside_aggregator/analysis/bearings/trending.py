@@ -11,6 +11,7 @@ from wayside_aggregator.analysis.bearings.across_trips import (
     impact_growth,
     latest_pointer,
     points_at_wheelset,
+    runs_warm,
     stays_warm,
 )
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend, reason
@@ -73,7 +74,9 @@ def _bearing(
     standout: Standout, scan: Scan, related: Sequence[Scan], history: History, rules: RuleSet
 ) -> Evidence | None:
     rise = fast_rise(standout, scan, related, history, rules)
-    warm = stays_warm(_past(standout, history, rules.trends.warm_days), rules.trends)
+    warm = None
+    if runs_warm(standout.reading, rules.trends):  # Most need no look at the past.
+        warm = stays_warm(_past(standout, history, rules.trends.warm_days), rules.trends)
     if rise is None or (warm and SEVERITIES.index(warm.severity) > SEVERITIES.index(rise.severity)):
         return warm
     return rise

@@ -3,9 +3,11 @@
 import json
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 from wayside_aggregator.analysis.bearings.history import MOST_ALIKE, MOST_NAMED, MOST_STANDOUTS
+from wayside_aggregator.analysis.bearings.network import Network
 from wayside_aggregator.analysis.bearings.scans import Scan, Wheel
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
 from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT, PATTERN_REACH_KM, has_pattern
@@ -184,14 +186,16 @@ def set_trend_alarms(store: Store, passing: Pass, alarms: Sequence[Alarm], now: 
             withdraw_alarm(store, passing.site, alarm_id, now)
 
 
+@lru_cache(maxsize=2000)
+def _near(network: Network, site: str) -> str:
+    return json.dumps(network.within(site, PATTERN_REACH_KM))
+
+
 def _parameters(
     scan: Scan, cars: Collection[str], since_ms: int, until_ms: int
 ) -> dict[str, object]:
-    network, near = scan.network, None
-    if not network.is_one_line:
-        near = json.dumps(network.within(scan.passing.site, PATTERN_REACH_KM))
     return {
-        "near": near,
+        "near": None if scan.network.is_one_line else _near(scan.network, scan.passing.site),
         "cars": json.dumps(list(cars)),
         "since": since_ms,
         "until": until_ms,
