@@ -25,6 +25,8 @@ import numpy as np
 from tests.benchmarks import network
 from tests.benchmarks.big_store import big_store
 from tests.benchmarks.harness import Figure
+from wayside_aggregator.analysis.bearings import Link
+from wayside_aggregator.features.bearings.network.queries import set_links
 from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.kit.web.routing import PREFIX, ROUTES
@@ -187,9 +189,20 @@ class Visitor:
         if path.endswith(("/imports", "/imports/<kind>")):
             return {"data": {"kind": "repairs", "file": (io.BytesIO(_UPLOAD), "repairs.csv")}}
         body = _BODIES.get(path.rpartition("/")[2], {})
+        if "/network/links" in path:
+            body = self._link(path)
         if path.endswith("/users"):
             body = body | {"name": f"user{next(self._serial)}"}
         return {"json" if path.startswith(PREFIX) else "data": body}
+
+    def _link(self, path):
+        """What adds a link, or removes one that has just been given."""
+        one, other = _column(self.store, "SELECT site FROM sites LIMIT 2")
+        pair = {"from_site": one, "to_site": other}
+        if path.endswith("remove"):
+            set_links(self.store, [Link(one, other, 9)])
+            return pair
+        return pair | ({"distance_km": 20} if PREFIX in path else {"distance": 20, "unit": "km"})
 
     def _log_in(self):
         def token_on(path):
@@ -223,6 +236,7 @@ def _values(store):
     return {
         "car": some("car", "car_passes", "count(*)"),
         "site": some("site", "alarms", "count(*)"),
+        "train": some("train", "passes", "count(*)"),
         "case": cases,
         "cases/number": cases,
         "passes/number": passes,
