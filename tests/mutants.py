@@ -39,7 +39,7 @@ AREAS = {
         ],
     ),
     "delivery": (["wayside_edge/delivery/*"], ["edge/delivery"]),
-    "ingest": (["wayside_aggregator/ingest/*"], ["aggregator/ingest"]),
+    "ingest": (["wayside_aggregator/ingest/*"], ["aggregator/ingest", "aggregator/cases"]),
     "alarms": (
         [
             "wayside_aggregator/cases/*",
@@ -80,7 +80,7 @@ def stage(area):
         "also_copy": ["examples"],
         "pytest_add_cli_args_test_selection": [f"tests/{test}" for test in tests],
         "disable_mutation_types": ["string", "argument"],  # Wording, and what mypy refuses.
-        "timeout_multiplier": 5,
+        "timeout_multiplier": 15,
     }
     table = "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
     project = (ROOT / "pyproject.toml").read_text()

@@ -1,10 +1,11 @@
+import io
 import re
 
 import pytest
 from limits import RateLimitItemPerMinute
 
 from tests.support.passes import NOON
-from wayside_aggregator.kit.web import access as limits
+from wayside_aggregator.kit.web import access
 from wayside_aggregator.store import users
 from wayside_aggregator.store.audit import Actor
 
@@ -103,6 +104,12 @@ def test_a_log_in_leads_only_to_our_own_pages(store, client, wanted, reached):
     assert log_in(client, "viewer", query_string={"next": wanted}).location == reached
 
 
+def test_a_log_in_leads_back_to_the_page_that_was_asked_for(store, client):
+    add(store, "viewer")
+    asked = client.get("/trains?site=S1").location
+    assert log_in(client, "viewer", path=asked).location == "/trains?site=S1"
+
+
 def test_logging_out_ends_the_session_even_if_its_cookie_was_copied(store, client):
     add(store, "viewer")
     log_in(client, "viewer")
@@ -150,13 +157,23 @@ def test_a_removed_users_tokens_and_log_ins_do_not_return_with_the_name(store, c
     assert browser.get("/api/v1/summary").status_code == 401
 
 
+def test_an_upload_has_a_limit_of_its_own(client, monkeypatch):
+    def upload():
+        sent = {"file": (io.BytesIO(b"\n" * 2_000_000), "empty.csv")}
+        return client.post("/api/v1/imports/passes", data=sent).status_code
+
+    assert upload() == 400
+    monkeypatch.setattr(access, "MAX_UPLOAD_BYTES", 1_500_000)
+    assert upload() == 413
+
+
 def test_requests_past_the_limits_are_refused(client, monkeypatch):
     assert client.post("/api/v1/users", json={"name": "x" * 2_000_000}).status_code == 413
     deep = client.post(
         "/api/v1/users", data='{"name":' + "[" * 100_000, mimetype="application/json"
     )
     assert deep.status_code == 400
-    monkeypatch.setattr(limits, "REQUESTS", RateLimitItemPerMinute(3))
+    monkeypatch.setattr(access, "REQUESTS", RateLimitItemPerMinute(3))
     assert [client.get("/healthz").status_code for _ in range(4)] == [200, 200, 200, 429]
 
 
