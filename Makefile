@@ -16,7 +16,7 @@ test: .venv/installed-dev $(EMULATOR)
 	$(BIN)/pytest -n 4 --dist worksteal --cov
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow' $(QUICK)
+	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -40,10 +40,10 @@ def bias_report(
     )
 
     def figures() -> list["Figure"]:
-        from wayside_aggregator.features.bearings import charts as trending
+        from wayside_aggregator.features.bearings import charts
 
-        drawn = [trending.scanner_gains(scanners, tolerance)] if scanners else []
-        return drawn + ([trending.gain_histories(flagged[:_MOST_TOLD])] if flagged else [])
+        drawn = [charts.scanner_gains(scanners, tolerance)] if scanners else []
+        return drawn + ([charts.gain_histories(flagged[:_MOST_TOLD])] if flagged else [])
 
     return Report(
         title="Scanner bias",

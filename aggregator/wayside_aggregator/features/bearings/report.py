@@ -180,7 +180,7 @@ def _shown(metric: float | None, unit: Unit) -> float | None:
 
 
 def _figures(result: Replay, units: Mapping[str, Unit]) -> list["Figure"]:
-    from wayside_aggregator.features.bearings import charts as trending
+    from wayside_aggregator.features.bearings import charts
 
     first: dict[str, Evidence] = {}
     for alarm in result.alarms:
@@ -188,8 +188,8 @@ def _figures(result: Replay, units: Mapping[str, Unit]) -> list["Figure"]:
         if evidence and evidence.rate_c_per_km:
             first.setdefault(_wheel(_fields(alarm)), evidence)
     steepest = sorted(first.items(), key=lambda item: -(item[1].rate_c_per_km or 0))[:_MOST_DRAWN]
-    figures = [trending.alarm_counts(result.alarms)] if result.alarms else []
+    figures = [charts.alarm_counts(result.alarms)] if result.alarms else []
     if steepest:
         limit_c = rise_limit_c(result.rules, None)
-        figures.append(trending.rises(steepest, limit_c, units["milepost"], units["bearing_rise"]))
+        figures.append(charts.rises(steepest, limit_c, units["milepost"], units["bearing_rise"]))
     return figures

@@ -111,8 +111,13 @@ def predict_command(
       wayside rail predict traffic.csv --radius-m 500 --report wear.html
     """
     from wayside_aggregator.analysis.rail import prediction as rail
-    from wayside_aggregator.features.rail.prediction import inputs as rail_conditions
-    from wayside_aggregator.features.rail.prediction import inputs as rail_traffic
+    from wayside_aggregator.features.rail.prediction.inputs import (
+        read_conditions,
+        read_measured,
+        read_meta_model,
+        read_samples,
+        write_meta_model,
+    )
     from wayside_aggregator.features.rail.prediction.report import prediction_report
 
     if (calibrate and not measured) or (save and not calibrate):
@@ -121,9 +126,9 @@ def predict_command(
     curves, us = _traffic(file, passes, data, site, recorded_days, reading)
     curves = _chosen(curves, curve, one=bool(measured))
 
-    conditions = rail_conditions.read_conditions(inputs)
+    conditions = read_conditions(inputs)
     flags = {key: each for key, each in (("radius_m", radius), ("cant_mm", cant)) if each}
-    shared = rail_traffic.read_samples(samples, reading) if samples else {}
+    shared = read_samples(samples, reading) if samples else {}
     shared |= {key: rail.Mixture.normal(each.metric) for key, each in flags.items()}
     conditions = replace(
         conditions,
@@ -136,10 +141,10 @@ def predict_command(
     )
     _warn_of_unused(curves, conditions)
 
-    meta_model = rail_conditions.read_meta_model(model)
+    meta_model = read_meta_model(model)
     if measured:
         ((name, bins),) = curves.items()
-        areas_mm2 = rail_traffic.read_measured(measured, conditions.days, reading)
+        areas_mm2 = read_measured(measured, conditions.days, reading)
         one = rail.predict(
             meta_model,
             rail.Traffic.of(bins),
@@ -149,7 +154,7 @@ def predict_command(
         )
         found = rail.Curves({name: one})
         if save:
-            rail_conditions.write_meta_model(one.model, save)
+            write_meta_model(one.model, save)
     else:
         found = rail.predict_curves(meta_model, curves, conditions, executor)
     output.present(prediction_report(found, us=us or bool(radius and radius.unit == LENGTH.us)))

@@ -27,8 +27,7 @@ from wayside_aggregator.features.wheels.critical.queries import (
     load_combinations,
 )
 from wayside_aggregator.features.wheels.life.inputs import read_model
-from wayside_aggregator.features.wheels.plan import job as dates
-from wayside_aggregator.features.wheels.plan import queries as stored
+from wayside_aggregator.features.wheels.plan import queries
 from wayside_aggregator.features.wheels.plan.matching import (
     Matched,
     Rims,
@@ -75,7 +74,7 @@ def _plan_report(context: JobContext, settings: PlanSettings) -> Report:
     planner = _planner(context, settings, model, kinds, matched, listings)
     plan = planner.plan(Limits(budget=settings.budget, wheels_per_day=settings.wheels_per_day))
     schedules = planner.intervals(plan, kinds, context.executor)
-    discarded = {(w.car, w.axle, w.side): w for w in stored.planned_wheels(store) if not w.days}
+    discarded = {(w.car, w.axle, w.side): w for w in queries.planned_wheels(store) if not w.days}
     planned = {}
     for each, wheel, schedule in zip(present, wheels, schedules, strict=True):
         place, row = each.life.place, _planned(each, wheel, schedule, listings)
@@ -109,10 +108,10 @@ def _critical(context: JobContext, saved: bytes) -> list[Matched]:
 
 def _listings(context: JobContext, present: Sequence[Matched]) -> dict[Place, list[int]]:
     """With the wheels that are critical for the first time."""
-    known, now_ms = stored.first_listings(context.store), to_ms(context.now)
-    new = [each.life for each in present if dates.first_listed_ms(each.life, known) is None]
-    stored.add_listings(context.store, [(n.place, max(now_ms, n.fitted_ms + 1)) for n in new])
-    return stored.first_listings(context.store)
+    known, now_ms = queries.first_listings(context.store), to_ms(context.now)
+    new = [each.life for each in present if first_listed_ms(each.life, known) is None]
+    queries.add_listings(context.store, [(n.place, max(now_ms, n.fitted_ms + 1)) for n in new])
+    return queries.first_listings(context.store)
 
 
 def _planner(
@@ -129,9 +128,7 @@ def _planner(
         outcome
         for each in matched
         if each.combination in ranks
-        for outcome in dates.outcomes(
-            each.life, each.combination, dates.first_listed_ms(each.life, listings)
-        )
+        for outcome in outcomes(each.life, each.combination, first_listed_ms(each.life, listings))
     ]
     return Planner(
         sorted(groups, key=lambda group: (ranks[group.combination], group.life)),
@@ -162,11 +159,11 @@ def _planned(
 ) -> PlannedWheel:
     """A wheel to discard has no date yet."""
     life, days, due = matched.life, schedule.days if schedule else None, None
-    last, listed_ms = stored.last_inspected(life), dates.first_listed_ms(life, listings)
+    last, listed_ms = queries.last_inspected(life), first_listed_ms(life, listings)
     if days and last:
         due = last.date() + timedelta(days)
     elif days and listed_ms is not None:
-        due = dates.first_date(life.place.car, listed_ms, days)
+        due = first_date(life.place.car, listed_ms, days)
     return PlannedWheel(
         **life.place._asdict(),
         combination=matched.combination,
@@ -184,14 +181,14 @@ def _publish(store: Store, planned: Mapping[Place, PlannedWheel]) -> None:
     for *_, life in each_place(store):
         place = life.place
         wheel = planned.get(place)
-        if (failed_ms := dates.found_failed_ms(life)) is not None:
+        if (failed_ms := found_failed_ms(life)) is not None:
             found = from_ms(failed_ms)
             wheel = wheel or PlannedWheel(**place._asdict(), last_inspected=found)
             wheel = replace(wheel, action="change", days=None, due=found.date())
         if wheel:
             rows.append((life, wheel))
-            work[place.car].append(dates.work_for(wheel))
-    stored.replace_planned(store, rows)
+            work[place.car].append(work_for(wheel))
+    queries.replace_planned(store, rows)
     replace_work(store, "plan", INSPECTION, work.items())
 
 
