@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from wayside_aggregator.analysis.bearings.network import LONGEST_LINK_KM
 from wayside_aggregator.files.tables import (
     LINE,
     MILEPOST,
@@ -17,8 +18,6 @@ from wayside_aggregator.files.tables import (
 )
 from wayside_shared.passes import MAX_LABEL
 from wayside_shared.units import DISTANCE
-
-LONGEST_LINK_KM = 5000.0
 
 _SITES = (
     Text("site", max_length=MAX_LABEL, synonyms=("id",)),

@@ -21,6 +21,7 @@ from wayside_shared.passes import DECREASING, INCREASING, Pass, Place
 ONE_PLACE_KM = 0.5
 """Sites closer than this are one place, between which there is no rate."""
 
+LONGEST_LINK_KM = 5000.0
 HEADINGS = {INCREASING: 1, DECREASING: -1}
 
 _NOWHERE = Place()

@@ -9,9 +9,9 @@ import msgspec
 from flask import abort
 
 from wayside_aggregator.analysis.bearings import Link
+from wayside_aggregator.analysis.bearings.network import LONGEST_LINK_KM
 from wayside_aggregator.analysis.bearings.trips import LearnedLink, Trip, learned_links
 from wayside_aggregator.features.bearings.network import queries
-from wayside_aggregator.files.network import LONGEST_LINK_KM
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, route, slice_of
