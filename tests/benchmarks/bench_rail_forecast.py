@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
+from tests.support.untidy_rails import KINDS, UntidyRail
 from wayside_aggregator.analysis.rail.forecast import (
     Measure,
     Settings,
@@ -111,6 +112,38 @@ def accuracy_figures():
         )
 
 
+def untidy_accuracy(kinds, seeds):
+    """The RMS errors of the default and of least squares, a year ahead, and the share covered."""
+    found = []
+    for seed in seeds:
+        truth = UntidyRail(kinds, seed)
+        rail = forecast_rail(truth.rail, SETTINGS)
+        head = rail.measures[HEAD]
+        # The forecast is on the mileposts of the first run that could be aligned.
+        first = next(i for i, each in enumerate(rail.runs) if not each.alignment.left_out)
+        position_m = head.position_m + truth.shifts_m[first]
+        true_mm = truth.wear_mm(position_m, rail.at_mgt)
+        judged = truth.clear_of_joints(position_m) & (np.isnan(head.history.wear).sum(axis=0) <= 1)
+        squares = [np.mean((w - true_mm)[judged] ** 2) for w in (head.wear, head.least_squares)]
+        found.append([*squares, np.mean((head.low <= true_mm) & (true_mm <= head.high))])
+    ours, theirs, covered = np.mean(found, axis=0)
+    return ours**0.5, theirs**0.5, covered
+
+
+def untidy_figures():
+    for name, kinds in {**{kind: [kind] for kind in KINDS}, "all of these": KINDS}.items():
+        ours, theirs, covered = untidy_accuracy(kinds, range(5000, 5100))
+        yield Figure(
+            f"Rail wear a year ahead, {name}: RMS error",
+            ours,
+            "mm",
+            at_most=theirs,
+            peer="least squares",
+            peer_value=theirs,
+        )
+        yield Figure(f"Rail wear, {name}: 90 % intervals cover", 100 * covered, "%", at_least=70)
+
+
 def rms(errors):
     return np.sqrt(np.mean(np.square(errors)))
 
@@ -122,7 +155,7 @@ def arima_figures(curves=40, steps=6):
     series, wanted = [], []
     for seed in range(curves):
         truth = SimulatedRail((DRIFTING, STEADY, CHANGED)[seed % 3], seed)
-        found = survey(truth.rail.runs, SETTINGS)
+        found = survey(truth.rail, SETTINGS)
         history = found.histories[HEAD]
         points = np.flatnonzero(np.isfinite(history.wear).all(axis=0))[:200:40]
         ahead_mgt, wear = history.mgt - history.mgt[-1], history.wear[:, points]
@@ -172,6 +205,7 @@ def speed_figures():
 
 
 def run():
+    yield from untidy_figures()
     yield from accuracy_figures()
     yield from arima_figures()
     yield from speed_figures()

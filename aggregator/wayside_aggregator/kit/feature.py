@@ -7,7 +7,7 @@ server's own process hold none of the libraries that the analyses need.
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -108,6 +108,9 @@ class Selection:
 
     def covers(self, time: datetime) -> bool:
         return not (self.since and time < self.since) and not (self.until and time >= self.until)
+
+    def covers_day(self, day: date) -> bool:
+        return self.covers(datetime(day.year, day.month, day.day, tzinfo=UTC))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -12,7 +12,7 @@ FEATURE = Feature(
             title="Rail curves and renewal dates",
             run=f"{__name__}.forecast.job:run",
             read_settings=f"{__name__}.forecast.job:read_settings",
-            inputs=("rail_runs",),
+            inputs=("rail_runs", "rail_grinds"),
             every_min=5,
             needs="It needs two or more inspection runs of a rail, imported as rail runs.",
             order=20,
@@ -48,6 +48,13 @@ FEATURE = Feature(
             reader=f"{__name__}.forecast.inputs:read_runs_import",
             columns="date, mgt, curve, rail, milepost, head_wear_in",
             writer=f"{__name__}.forecast.inputs:export_runs",
+        ),
+        FileKind(
+            name="rail-grinds",
+            records="grinding records",
+            reader=f"{__name__}.forecast.grinds:read_grinds_import",
+            columns="date, curve, rail",
+            writer=f"{__name__}.forecast.grinds:export_grinds",
         ),
         FileKind(
             name="rail-contours",

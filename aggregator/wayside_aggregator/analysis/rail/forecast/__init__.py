@@ -2,8 +2,14 @@
 
 from wayside_aggregator.analysis.rail.forecast.alignment import Alignment
 from wayside_aggregator.analysis.rail.forecast.arima import Arima, fit_arima
-from wayside_aggregator.analysis.rail.forecast.findings import FastStretch, RateChange
-from wayside_aggregator.analysis.rail.forecast.history import Backtest, Method
+from wayside_aggregator.analysis.rail.forecast.backtesting import Backtest
+from wayside_aggregator.analysis.rail.forecast.findings import (
+    FastStretch,
+    FaultyRun,
+    Grind,
+    RateChange,
+)
+from wayside_aggregator.analysis.rail.forecast.history import Method
 from wayside_aggregator.analysis.rail.forecast.limits import Due, Life, Traffic
 from wayside_aggregator.analysis.rail.forecast.line import (
     CurvePlan,
@@ -24,6 +30,8 @@ __all__ = [
     "CurvePlan",
     "Due",
     "FastStretch",
+    "FaultyRun",
+    "Grind",
     "Life",
     "LineForecast",
     "Measure",

@@ -1,4 +1,4 @@
-"""What a rail's rates show: the curve's body, stretches that wear fast, and changes of rate."""
+"""What a rail's rates show: the curve's body, fast stretches, changes of rate, and grinds."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from wayside_aggregator.analysis.arrays import Floats, Mask
-from wayside_aggregator.analysis.rail.forecast.history import USUAL_CALIBRATION_MM, History
+from wayside_aggregator.analysis.rail.forecast.history import USUAL_CALIBRATION_MM, Fit, History
 from wayside_aggregator.analysis.rail.forecast.signals import (
     MAD_TO_SD,
     TINY,
@@ -80,6 +80,44 @@ class RateChange:
     rate_after: float
 
 
+@dataclass(frozen=True, slots=True)
+class Grind:
+    """A deep grind between two runs. It took more than `depth` on a tenth of its length."""
+
+    after_mgt: float
+    before_mgt: float
+    from_m: float
+    to_m: float
+    depth: float
+
+
+@dataclass(frozen=True, slots=True)
+class FaultyRun:
+    """The run at `mgt` reads too much wear by `offset`, all along, or too little."""
+
+    mgt: float
+    offset: float
+
+
+def deep_grinds(history: History, fit: Fit, position_m: Floats) -> tuple[Grind, ...]:
+    found = []
+    for run, taken in enumerate(np.diff(fit.ground, axis=0), 1):
+        if taken.any():
+            depth = float(np.quantile(taken[taken > 0], 0.9))
+            from_m, to_m = position_m[taken >= depth / 2][[0, -1]].tolist()
+            after_mgt, before_mgt = history.mgt[[run - 1, run]].tolist()
+            found.append(Grind(after_mgt, before_mgt, from_m, to_m, depth))
+    return tuple(found)
+
+
+def faulty_runs(history: History, fit: Fit) -> tuple[FaultyRun, ...]:
+    return tuple(
+        FaultyRun(float(mgt), float(offsets[faulty].mean()))
+        for mgt, offsets, faulty in zip(history.mgt, fit.calibration, fit.faulty, strict=True)
+        if faulty.mean() > 0.5
+    )
+
+
 def fast_stretches(
     history: History, trend: Trend, position_m: Floats, body: Mask
 ) -> tuple[FastStretch, ...]:
@@ -109,12 +147,10 @@ def fast_stretches(
     )
 
 
-def rate_changes(
-    history: History, calibration: Floats, position_m: Floats
-) -> tuple[RateChange, ...]:
+def rate_changes(history: History, fit: Fit, position_m: Floats) -> tuple[RateChange, ...]:
     """Where a broken line fits far better than a straight one, and its two rates are far apart."""
     since = int(np.median(history.first_run))
-    mgt, wear = history.mgt[since:], (history.present - calibration)[since:]
+    mgt, wear = history.mgt[since:], (history.present - fit.calibration - fit.ground)[since:]
     if len(np.unique(mgt)) < FEWEST_RUNS:
         return ()
     size = max(1, round(BLOCK_M / history.step_m))
@@ -124,7 +160,10 @@ def rate_changes(
         return ()
     _, before, after, variance, leverage = _broken_lines(mgt, means[:, read])
     change = after - before
-    gauge_error = max(calibration[since:].std(), USUAL_CALIBRATION_MM / 5 * history.measure.per_mm)
+    gauge_error = max(
+        np.where(fit.faulty, 0, fit.calibration)[since:].std(),
+        USUAL_CALIBRATION_MM / 5 * history.measure.per_mm,
+    )
     noise = np.sqrt(np.maximum(variance, np.median(variance)))
     clear = np.abs(change) > np.maximum(5 * noise, 1.5 * gauge_error) * leverage
     clear &= np.abs(change) > LEAST_CHANGE * np.maximum(before, after)

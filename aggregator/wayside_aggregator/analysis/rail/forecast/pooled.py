@@ -5,15 +5,17 @@
 `pace` gives the mean, the calibration errors and the clock. The terms in x are fitted wavelength
 by wavelength along the track, and each is shrunk by the share of it that is noise (empirical
 Bayes), so a point borrows from its neighbours just as far as the rail is smooth. The hinge, a
-change of rate on part of the stretch, is kept only where the runs clearly show one.
+change of rate on part of the stretch, is kept only where the runs clearly show one. A deep grind
+gets a term of its own in the same way, with a step in place of the hinge.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy import fft, special
 
-from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats, Mask
 from wayside_aggregator.analysis.rail.forecast.pace import Pace, pace
 from wayside_aggregator.analysis.rail.forecast.signals import (
     TINY,
@@ -26,23 +28,39 @@ from wayside_aggregator.analysis.rail.forecast.trend import Trend, least_squares
 
 NEIGHBOURHOOD_M = 15.0
 FEWEST_WAVES = 12
-LEAST_HINGE_EVIDENCE = 8.0
+LEAST_CHANGE_EVIDENCE = 8.0
 LEAST_WANDER_PER_MGT = 0.05**2 / 100
 """However steady it has been, a rate may stray by 5 % in the next 100 MGT."""
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Pooled:
+    """`full` is the readings with their gaps filled, and `calibration` each run's error.
+
+    A deep grind took `depth` at each point just before the run `ground_before`. The run `off_run`
+    reads high or low throughout.
+    """
+
+    trend: Trend
+    full: Floats
+    calibration: Floats
+    off_run: int | None
+    ground_before: int | None
+    depth: Floats
+
+
 def pooled(
-    ahead_mgt: Floats, wear: Floats, usual_error: float, step_m: float
-) -> tuple[Trend, Floats]:
-    """The trend, and each run's calibration error. Takes what `least_squares` takes."""
+    ahead_mgt: Floats, wear: Floats, ground: Mask, usual_error: float, step_m: float
+) -> Pooled:
+    """Takes what `least_squares` takes, and whether a grind is recorded just before each run."""
     span_mgt = -ahead_mgt[0]
     time = ahead_mgt / span_mgt
     width = NEIGHBOURHOOD_M / step_m
     full = _without_gaps(time, wear, width)
     mean = full.mean(axis=1)
     pattern = full - mean[:, None]
-    shared = pace(time, mean, *_height(time, pattern, width), usual_error)
-    (level, rate), covariance, wander = _local_terms(time, pattern, shared)
+    shared = pace(time, mean, *_height(time, pattern, width), usual_error, ground)
+    (level, rate), covariance, wander, ground_before = _local_terms(time, pattern, shared)
 
     total = covariance[..., None] * _thinness(time, wear) + shared.covariance[..., None]
     total += shared.clock_covariance[..., None] * rate**2
@@ -55,7 +73,16 @@ def pooled(
         total * np.outer(per_mgt, per_mgt)[..., None],
         wander=relative_wander * rate**2 + wander / span_mgt**3,
     )
-    return trend, shared.calibration
+    calibration, depth = shared.calibration, 0 * rate
+    events = [np.arange(len(time)) >= ground_before] if ground_before else []
+    if shared.off_run is not None:
+        faulty = np.arange(len(time)) == shared.off_run
+        terms = np.linalg.pinv(np.column_stack([time**0, shared.clock, *events, faulty])) @ mean
+        calibration = np.where(faulty, terms[-1], calibration)
+    if events:
+        terms = np.linalg.pinv(np.column_stack([time**0, time, *events]))
+        depth = np.maximum(smooth(terms[2] @ (full - calibration[:, None]), width), 0)
+    return Pooled(trend, full, calibration, shared.off_run, ground_before, depth)
 
 
 def _without_gaps(time: Floats, wear: Floats, width: float) -> Floats:
@@ -97,8 +124,13 @@ def _height(time: Floats, pattern: Floats, width: float) -> tuple[Floats, float]
     return height, float(np.sqrt((blocks**2).sum() / max(len(time) - 3, 1)))
 
 
-def _local_terms(time: Floats, pattern: Floats, shared: Pace) -> tuple[Floats, Floats, float]:
-    """Each point's level and rate about the mean, their covariance, and the rate's wander."""
+def _local_terms(
+    time: Floats, pattern: Floats, shared: Pace
+) -> tuple[Floats, Floats, float, int | None]:
+    """Each point's level and rate about the mean, their covariance, and the rate's wander.
+
+    Last comes the run before which there was a deep grind, on all of the stretch or a part of it.
+    """
     points = pattern.shape[1]
     design = np.column_stack([np.ones(len(time)), shared.clock])
     now = np.column_stack([[1, 0], shared.clock_now])
@@ -109,10 +141,21 @@ def _local_terms(time: Floats, pattern: Floats, shared: Pace) -> tuple[Floats, F
         further = max(edges[-1] + FEWEST_WAVES, int(1.6 * edges[-1]))
         edges.append(further if further + FEWEST_WAVES <= points else points)
     bands = [slice(*ends) for ends in pairwise(edges)]
-    knot = _local_change(time, weight, design, [waves[:, band] for band in bands])
-    if knot is not None:
-        design = np.column_stack([design, np.maximum(time - knot, 0)])
-        now = np.column_stack([now, [-knot, 1]])
+    ground_before, knot = shared.ground_before, None
+    steps = (np.arange(len(time))[:, None] >= np.arange(len(time))) - 1.0
+    if ground_before and len(time) > 3:
+        design, now = (
+            np.column_stack([design, steps[:, ground_before]]),
+            np.pad(now, ((0, 0), (0, 1))),
+        )
+    if len(time) >= design.shape[1] + 3 and bands:
+        knots = np.linspace(time[1], (time[-3] + time[-2]) / 2, 12)
+        shapes = np.column_stack([np.maximum(time[:, None] - knots, 0), steps[:, 1:]])
+        best = _local_change(shapes, weight, design, [waves[:, band] for band in bands])
+        if best is not None:
+            knot = knots[best] if best < len(knots) else None
+            design = np.column_stack([design, shapes[:, best]])
+            now = np.column_stack([now, [0, 0] if knot is None else [-knot, 1]])
     basis, triangle = np.linalg.qr(weight * design)
     to_terms = np.linalg.pinv(triangle)
     terms, covariance = np.zeros((design.shape[1], points)), np.zeros(triangle.shape)
@@ -120,8 +163,8 @@ def _local_terms(time: Floats, pattern: Floats, shared: Pace) -> tuple[Floats, F
         terms[:, band], unsure = _shrunk(basis, waves[:, band])
         covariance += unsure * (band.stop - band.start) / points
     terms = fft.idct(to_terms @ terms, norm="ortho")
-    wander = 0.0 if knot is None else float(np.mean(terms[2] ** 2))
-    return now @ terms, now @ to_terms @ covariance @ (now @ to_terms).T, wander
+    wander = 0.0 if knot is None else float(np.mean(terms[-1] ** 2))
+    return now @ terms, now @ to_terms @ covariance @ (now @ to_terms).T, wander, ground_before
 
 
 def _run_weights(design: Floats, pattern: Floats) -> Floats:
@@ -134,24 +177,21 @@ def _run_weights(design: Floats, pattern: Floats) -> Floats:
 
 
 def _local_change(
-    time: Floats, weight: Floats, design: Floats, bands: list[Floats]
-) -> float | None:
-    """The time of the hinge that most raises the likelihood, if it does so by enough."""
-    if len(time) < 5 or not bands:
-        return None
-    knots = np.linspace(time[1], (time[-3] + time[-2]) / 2, 12)
+    shapes: Floats, weight: Floats, design: Floats, bands: list[Floats]
+) -> int | None:
+    """The column of `shapes` that most raises the likelihood, if it does so by enough."""
     line = weight * design
-    off_line = np.eye(len(time)) - line @ np.linalg.pinv(line)
-    hinges = off_line @ (weight * np.maximum(time[:, None] - knots, 0))
-    hinges /= np.linalg.norm(hinges, axis=0) + TINY
-    evidence, freedom = np.zeros(len(knots)), len(time) - 2
+    off_line = np.eye(len(line)) - line @ np.linalg.pinv(line)
+    changes = off_line @ (weight * shapes)
+    changes /= np.linalg.norm(changes, axis=0) + 1e-6
+    evidence, freedom = np.zeros(shapes.shape[1]), len(line) - line.shape[1]
     for waves in bands:
         total = ((off_line @ waves) ** 2).sum() + TINY
-        share = (((hinges.T @ waves) ** 2).sum(axis=1) / total).clip(1 / freedom, 1 - 1e-9)
+        share = (((changes.T @ waves) ** 2).sum(axis=1) / total).clip(1 / freedom, 1 - 1e-9)
         rest = (freedom - 1) * np.log((1 - share) * freedom / (freedom - 1))
         # Short waves are many, and mostly interpolation, so no band counts for more than a few.
         evidence -= min(waves.shape[1], 2 * FEWEST_WAVES) / 2 * (np.log(share * freedom) + rest)
-    return float(knots[evidence.argmax()]) if evidence.max() > LEAST_HINGE_EVIDENCE else None
+    return int(evidence.argmax()) if evidence.max() > LEAST_CHANGE_EVIDENCE else None
 
 
 def _shrunk(basis: Floats, waves: Floats) -> tuple[Floats, Floats]:

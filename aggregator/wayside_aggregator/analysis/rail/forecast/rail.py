@@ -3,25 +3,24 @@
 import datetime
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats, Mask
+from wayside_aggregator.analysis.rail.forecast.backtesting import Backtest, backtest, choose
 from wayside_aggregator.analysis.rail.forecast.findings import (
     FastStretch,
+    FaultyRun,
+    Grind,
     RateChange,
+    deep_grinds,
     fast_stretches,
+    faulty_runs,
     find_body,
     rate_changes,
 )
-from wayside_aggregator.analysis.rail.forecast.history import (
-    Backtest,
-    History,
-    Method,
-    backtest,
-    choose,
-)
+from wayside_aggregator.analysis.rail.forecast.history import Fit, History, Method
 from wayside_aggregator.analysis.rail.forecast.limits import Life, Traffic, life
 from wayside_aggregator.analysis.rail.forecast.runs import Measure, Rail
 from wayside_aggregator.analysis.rail.forecast.settings import Settings
@@ -36,7 +35,8 @@ class WearForecast:
     """One measure, with a value for each of `position_m`.
 
     `wear`, its 90 % interval and `least_squares` are at the rail's `at_mgt`. `trend` gives them
-    for any traffic after the last of `history.mgt`. `rate` is per 100 MGT.
+    for any traffic after the last of `history.mgt`. `rate` is per 100 MGT. No wear is given as
+    less than none, or as more than a rail's whole head.
     """
 
     method: Method
@@ -54,6 +54,15 @@ class WearForecast:
     backtests: tuple[Backtest, ...]
     fast_stretches: tuple[FastStretch, ...]
     rate_changes: tuple[RateChange, ...]
+    grinds: tuple[Grind, ...] = ()
+    faulty_runs: tuple[FaultyRun, ...] = ()
+    widening: float = 1.0
+    """The factor by which the backtest has widened the intervals."""
+
+    @property
+    def check(self) -> Backtest | None:
+        """The backtest of the method that is used. None means that its intervals are unchecked."""
+        return next((test for test in self.backtests if test.method is self.method), None)
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -91,7 +100,7 @@ def forecast_rail(rail: Rail, settings: Settings) -> RailForecast:
         rail: The rail, with its inspection runs.
         settings: The limits, in mm, the yearly tonnage and the method.
     """
-    found = survey(rail.runs, settings)
+    found = survey(rail, settings)
     last = found.runs[-1].run
     traffic = Traffic(last.date, last.mgt, settings.mgt_per_year)
     at_mgt = last.mgt + settings.mgt_per_year if settings.at_mgt is None else settings.at_mgt
@@ -108,12 +117,12 @@ def forecast_rail(rail: Rail, settings: Settings) -> RailForecast:
     pooled = {measure: each.forecast(Method.POOLED) for measure, each in histories.items()}
 
     # The measure whose rate varies most shows the curve best. Its rate does so even on new rail.
-    clearest = max(pooled, key=lambda measure: pooled[measure][0].rate.std() / measure.per_mm)
+    clearest = max(pooled, key=lambda measure: pooled[measure].trend.rate.std() / measure.per_mm)
     body = np.zeros(len(found.grid_m), dtype=bool)
     for ends_m in settings.bodies_m:
         body |= (found.grid_m >= min(ends_m)) & (found.grid_m <= max(ends_m))
     if not body[points[clearest]].any():
-        body[points[clearest]] = find_body(pooled[clearest][0].rate, histories[clearest].step_m)
+        body[points[clearest]] = find_body(pooled[clearest].trend.rate, histories[clearest].step_m)
     measures = {
         measure: _forecast_measure(
             histories[measure],
@@ -148,39 +157,47 @@ def forecast_rail(rail: Rail, settings: Settings) -> RailForecast:
 
 def _forecast_measure(
     history: History,
-    pooled: tuple[Trend, Floats],
+    pooled: Fit,
     position_m: Floats,
     body: Mask,
     settings: Settings,
     traffic: Traffic,
     at_mgt: float,
 ) -> WearForecast:
-    pooled_trend, calibration = pooled
-    tests = backtest(history)
-    method = Method(settings.method or choose(tests))
-    trend = pooled_trend if method is Method.POOLED else history.forecast(method)[0]
+    tests = backtest(history, pooled)
+    # Only the pooled method allows for these, whatever the runs before them say of the others.
+    disturbed = pooled.ground.any() or pooled.faulty.any()
+    method = Method(settings.method or (Method.POOLED if disturbed else choose(tests)))
+    trend = pooled.trend if method is Method.POOLED else history.forecast(method).trend
+    widening = 1.0
     if settings.method is None:
-        trend = trend.without_regrowth()
+        widening = next((test.widening for test in tests if test.method is method), 1.0)
+        trend = replace(trend.without_regrowth(), multiplier=trend.multiplier * widening)
     ahead_mgt = at_mgt - float(history.mgt[-1])
-    low, high = trend.interval(ahead_mgt)
+    line = history.forecast(Method.LEAST_SQUARES).trend
+    forecasts = (trend.wear(ahead_mgt), *trend.interval(ahead_mgt), line.wear(ahead_mgt))
+    wear, low, high, least_squares = np.clip(forecasts, 0, history.measure.most)
     limit = settings.limits.get(history.measure)
     mgt = history.mgt[history.first_run.min() :]
     return WearForecast(
         method=method,
         position_m=position_m,
         in_body=body,
-        wear=trend.wear(ahead_mgt),
+        wear=wear,
         low=low,
         high=high,
-        least_squares=history.forecast(Method.LEAST_SQUARES)[0].wear(ahead_mgt),
+        least_squares=least_squares,
         rate=100 * trend.rate,
         limit=limit,
         life=life(trend.of(body), position_m[body], limit, mgt, traffic) if limit else None,
         history=history,
         trend=trend,
         backtests=tests,
-        fast_stretches=fast_stretches(history, pooled_trend, position_m, body),
-        rate_changes=rate_changes(history, calibration, position_m),
+        fast_stretches=fast_stretches(history, pooled.trend, position_m, body),
+        rate_changes=rate_changes(history, pooled, position_m),
+        grinds=deep_grinds(history, pooled, position_m),
+        faulty_runs=faulty_runs(history, pooled),
+        widening=widening,
     )
 
 

@@ -30,6 +30,11 @@ class Measure(StrEnum):
         return _AREA if self is Measure.AREA else SIZE
 
     @property
+    def most(self) -> float:
+        """More than this is more than the head of any rail has to lose."""
+        return 60.0 * self.per_mm
+
+    @property
     def per_mm(self) -> float:
         """About what a millimetre of wear comes to in this measure, to scale thresholds by."""
         return 60.0 if self is Measure.AREA else 1.0
@@ -51,11 +56,15 @@ class Run:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Rail:
-    """One rail of one curve, with its runs."""
+    """One rail of one curve, with its runs and the recorded dates on which it was `ground`.
+
+    A run on the day of a grind counts as before it.
+    """
 
     runs: Sequence[Run]
     curve: str = ""
     rail: str = ""
+    ground: Sequence[datetime.date] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +119,10 @@ def _without_spikes(values: Floats, measure: Measure) -> Floats:
     read = np.flatnonzero(np.isfinite(values))
     if len(read) < 20:
         return values
-    off = np.abs(values[read] - ndimage.median_filter(values[read], 5, mode="mirror"))
+    off = values[read] - ndimage.median_filter(values[read], 5, mode="mirror")
+    spikes = np.abs(off) > max(SPIKE_SDS * noise_sd(values[read]), 0.8 * measure.per_mm)
+    # Two low readings side by side may be a short plug, which only the other runs can show.
+    spikes &= ~ndimage.binary_opening(spikes & (off < 0), [True, True])
     cleaned = values.copy()
-    cleaned[read[off > max(SPIKE_SDS * noise_sd(values[read]), 0.8 * measure.per_mm)]] = np.nan
+    cleaned[read[spikes]] = np.nan
     return cleaned

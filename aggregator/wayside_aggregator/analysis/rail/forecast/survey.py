@@ -10,10 +10,10 @@ from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.alignment import Alignment, align, as_recorded
 from wayside_aggregator.analysis.rail.forecast.history import History
 from wayside_aggregator.analysis.rail.forecast.renewal import (
-    first_runs_on_present_rail,
+    find_plugs,
     whole_rail_renewals,
 )
-from wayside_aggregator.analysis.rail.forecast.runs import Measure, Run, Sampling, tidy
+from wayside_aggregator.analysis.rail.forecast.runs import Measure, Rail, Run, Sampling, tidy
 from wayside_aggregator.analysis.rail.forecast.settings import Settings
 from wayside_aggregator.analysis.rail.forecast.signals import resample, stretches
 from wayside_shared.errors import InputError
@@ -51,7 +51,8 @@ class Survey:
     histories: Mapping[Measure, History]
 
 
-def survey(recorded: Sequence[Run], settings: Settings) -> Survey:
+def survey(rail: Rail, settings: Settings) -> Survey:
+    recorded = rail.runs
     if len(recorded) < 2:
         raise InputError(f"a forecast needs at least two runs, not {len(recorded)}")
     tidied = [tidy(run) for run in _with_tonnage(recorded, settings.mgt_per_year)]
@@ -83,10 +84,10 @@ def survey(recorded: Sequence[Run], settings: Settings) -> Survey:
     wear = _on_grid([runs[index] for index in used], list(placed.values()), grid_m, settings)
 
     old = int((used < newest_from).sum())
-    first_run = old + np.max(
-        [first_runs_on_present_rail(each[old:], measure, step_m) for measure, each in wear.items()],
-        axis=0,
-    )
+    plugs = [find_plugs(each[old:], measure, step_m) for measure, each in wear.items()]
+    first_run = old + np.max([first for first, _ in plugs], axis=0)
+    for each in wear.values():
+        each[old:][np.any([smeared for _, smeared in plugs], axis=0)] = np.nan
     renewals = [Renewal(start, float(grid_m[0]), float(grid_m[-1]), whole=True) for start in starts]
     renewals += [
         Renewal(int(used[first]), float(grid_m[part][0]), float(grid_m[part][-1]), whole=False)
@@ -97,11 +98,17 @@ def survey(recorded: Sequence[Run], settings: Settings) -> Survey:
     if old:
         # Tonnage may be counted afresh on new rail. Only the old rail's differences matter.
         mgt[:old] -= max(0.0, mgt[old - 1] - mgt[old] + 1)
+    days = [runs[index].date.toordinal() for index in used]
+    ground = np.zeros(len(used) + 1, dtype=bool)
+    ground[np.searchsorted(days, [date.toordinal() for date in rail.ground], side="right")] = True
     return Survey(
         tuple(SurveyedRun(*pair, each) for pair, each in zip(tidied, found, strict=True)),
         tuple(renewals),
         grid_m,
-        {measure: History(measure, mgt, each, first_run, step_m) for measure, each in wear.items()},
+        {
+            measure: History(measure, mgt, each, first_run, step_m, ground[:-1])
+            for measure, each in wear.items()
+        },
     )
 
 

@@ -95,6 +95,7 @@ _READINGS_WORTH_WORKERS = 50_000
     metavar="DATE",
     help="Ignore the runs of this date. Repeatable.",
 )
+@click.option("--grinds", type=FILE, help="A table of when rails were ground: date, curve, rail.")
 @click.option("--curve", metavar="NAME", help="Only this curve.")
 @click.option(
     "--by-milepost", is_flag=True, help="Make the main table the forecast at every milepost."
@@ -118,6 +119,7 @@ def forecast_command(
     max_shift: options.Measure | None,
     together_years: float,
     reference: Path | None,
+    grinds: Path | None,
     leave_out: tuple[datetime, ...],
     curve: str | None,
     by_milepost: bool,
@@ -141,6 +143,8 @@ def forecast_command(
     from wayside_aggregator.features.rail.forecast.units import RailUnits
 
     found = _runs(file, data, reference, reading, us=limit.unit == SIZE.us)
+    if grinds:
+        found = _with_grinds(found, grinds, reading)
     found = _chosen(found, curve, {time.date() for time in leave_out})
     limits = {
         Measure.HEAD: limit.metric,
@@ -190,6 +194,17 @@ def _runs(
     else:
         raise InputError("give a FILE of inspection runs, or the centre's folder with --data")
     return found
+
+
+def _with_grinds(found: "RailRuns", file: Path, reading: ReadOptions) -> "RailRuns":
+    from wayside_aggregator.features.rail.forecast.grinds import read_grinds
+    from wayside_aggregator.features.rail.forecast.queries import with_grinds
+
+    table, grinds = read_grinds(file, replace(reading, columns={}, units={}, sheet=None))
+    rails = with_grinds(found.rails, grinds)
+    if not any(rail.ground for rail in rails):
+        table.warn("none of its curves and rails is among those of the runs")
+    return replace(found, rails=rails)
 
 
 def _chosen(found: "RailRuns", curve: str | None, left_out: set[date]) -> "RailRuns":

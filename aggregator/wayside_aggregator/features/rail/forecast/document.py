@@ -133,6 +133,22 @@ def _measure(measure: Measure, wear: WearForecast, rail: RailForecast, units: Ra
             | rates(rate_before=each.rate_before, rate_after=each.rate_after)
             for each in wear.rate_changes
         ],
+        "check": wear.check
+        and {
+            "runs_held_out": len(wear.check.mgt),
+            "held": round(wear.check.held, 3),
+            "widening": round(wear.widening, 2),
+        },
+        "grinds": [
+            {"after": rail.date_of(each.after_mgt), "before": rail.date_of(each.before_mgt)}
+            | _stretch(each.from_m, each.to_m, units)
+            | {f"depth_{suffix}": shown(each.depth)}
+            for each in wear.grinds
+        ],
+        "faulty_runs": [
+            {"date": rail.date_of(each.mgt), f"offset_{suffix}": shown(each.offset)}
+            for each in wear.faulty_runs
+        ],
     }
 
 

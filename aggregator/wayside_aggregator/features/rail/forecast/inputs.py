@@ -28,7 +28,6 @@ from wayside_aggregator.store.database import Store
 from wayside_shared.errors import InputError
 from wayside_shared.units import DISTANCE
 
-_MOST_WEAR_MM = 60.0
 _LEAST_WEAR_MM = -5.0
 """A new rail reads a little under zero, from its rolling tolerance and the gauge's error."""
 _MGT_ROUNDING = 0.5
@@ -50,7 +49,7 @@ _WEAR_COLUMNS = {
         name,
         measure.dimension,
         low=_LEAST_WEAR_MM * measure.per_mm,
-        high=_MOST_WEAR_MM * measure.per_mm,
+        high=measure.most,
         optional=True,
     )
     for measure, name in {
@@ -116,11 +115,14 @@ def read_runs_table(source: Source, options: ReadOptions, reference: Path | None
     return replace(table, frame=table.frame.with_columns(mgt=mgt.fill_null(math.nan)))
 
 
-def with_labels_and_days(table: Table) -> Table:
-    """The table with a curve and a rail for each row, empty if it has none, and days for dates."""
+def with_labels_and_days(table: Table, *, blanks: bool = False) -> Table:
+    """The table with a curve and a rail for each row, empty if it has none, and days for dates.
+
+    With `blanks`, some rows may lack a label that others have.
+    """
     labels = [name for name in ("line", "curve", "rail") if name in table]
     for name in labels:
-        if table.frame[name].null_count() < table.frame.height:
+        if not blanks and table.frame[name].null_count() < table.frame.height:
             table = table.reject(pl.col(name).is_null(), name, "empty, where other rows have one")
         # "High" and "high" are one rail, under the spelling that comes first.
         spelt = pl.col(name).first().over(pl.col(name).str.to_lowercase())
@@ -263,14 +265,10 @@ def read_runs_import(source: Source, options: ReadOptions) -> Checked:
 
 def export_runs(store: Store, path: Path, selection: Selection) -> int:
     """One row per milepost of each run."""
-
-    def selected(run: Run) -> bool:
-        time = datetime.datetime.combine(run.date, datetime.time(), datetime.UTC)
-        return (selection.since or time) <= time and not (
-            selection.until and time >= selection.until
-        )
-
-    rails = [replace(rail, runs=list(filter(selected, rail.runs))) for rail in stored_rails(store)]
+    rails = [
+        replace(rail, runs=[run for run in rail.runs if selection.covers_day(run.date)])
+        for rail in stored_rails(store)
+    ]
     frame = runs_frame(rails, us=selection.us_units)
     write_table(frame, path)
     return frame.height

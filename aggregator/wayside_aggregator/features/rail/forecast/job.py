@@ -10,6 +10,7 @@ from wayside_aggregator.analysis.rail import forecast
 from wayside_aggregator.analysis.rail.forecast import LineForecast, Measure, Rail, Skipped
 from wayside_aggregator.features.rail.forecast.queries import stored_rails
 from wayside_aggregator.features.rail.forecast.report import rail_forecast_report
+from wayside_aggregator.features.rail.forecast.scoring import keep_and_score
 from wayside_aggregator.features.rail.forecast.units import RailUnits
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_shared.errors import InputError
@@ -59,7 +60,8 @@ def run(context: JobContext, settings: RailJobSettings) -> MakeReport:
         skipped=(*skipped, *(rail for each in curves for rail in each.skipped)),
         settings=curves[0].settings,
     )
-    return lambda us: rail_forecast_report(line, RailUnits(us, us))
+    kept = keep_and_score(context.store, line.rails)
+    return lambda us: rail_forecast_report(line, RailUnits(us, us), kept=kept)
 
 
 def _annual_mgt(rails: Sequence[Rail]) -> float:

@@ -1,15 +1,17 @@
-"""Rail inspection runs. A run is known by its curve, rail and date."""
+"""Rail inspection runs, and records of grinding. A run is known by its curve, rail and date."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import groupby, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.rail.forecast import Measure, Rail, Run
-from wayside_aggregator.store.bulk import note_change
+from wayside_aggregator.store.bulk import import_rows, note_change
 from wayside_aggregator.store.database import Row, Store
 
 _WEAR_COLUMNS = {
@@ -30,6 +32,14 @@ class RunsAdded:
     added: int
     already_stored: int
     conflicts: tuple[tuple[str, str, datetime.date], ...]
+
+
+class GrindRecord(NamedTuple):
+    """An empty `rail` is both, and an empty `curve` all of them."""
+
+    curve: str
+    rail: str
+    date: datetime.date
 
 
 def add_rail_runs(store: Store, rails: Sequence[Rail]) -> RunsAdded:
@@ -58,10 +68,34 @@ def add_rail_runs(store: Store, rails: Sequence[Rail]) -> RunsAdded:
 def stored_rails(store: Store) -> list[Rail]:
     """Every rail, with its runs in date order."""
     rows = store.execute("SELECT * FROM rail_runs ORDER BY curve, rail, date")
-    return [
+    rails = [
         Rail([_run(row) for row in runs], *labels)
         for labels, runs in groupby(rows, key=lambda row: (row["curve"], row["rail"]))
     ]
+    return with_grinds(rails, stored_grinds(store))
+
+
+def with_grinds(rails: Sequence[Rail], grinds: Sequence[GrindRecord]) -> list[Rail]:
+    """The rails, each with the dates of its own grinds added."""
+    dates = defaultdict(set)
+    for curve, side, date in grinds:
+        dates[curve.casefold(), side.casefold()].add(date)
+
+    def dates_of(rail: Rail) -> list[datetime.date]:
+        keys = product((rail.curve.casefold(), ""), (rail.rail.casefold(), ""))
+        return sorted(set(rail.ground).union(*(dates[key] for key in keys)))
+
+    return [replace(rail, ground=dates_of(rail)) for rail in rails]
+
+
+def import_grinds(store: Store, grinds: Sequence[GrindRecord]) -> int:
+    rows = ((curve, rail, date.isoformat()) for curve, rail, date in grinds)
+    return import_rows(store, "rail_grinds", GrindRecord._fields, rows)
+
+
+def stored_grinds(store: Store) -> list[GrindRecord]:
+    rows = store.execute("SELECT curve, rail, date FROM rail_grinds ORDER BY date, curve, rail")
+    return [GrindRecord(curve, rail, datetime.date.fromisoformat(day)) for curve, rail, day in rows]
 
 
 def _same(one: Run, other: Run) -> bool:

@@ -1,8 +1,10 @@
 """The report of a rail wear forecast."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+from wayside_aggregator.analysis.calibration import RiskCheck
 from wayside_aggregator.analysis.rail.forecast import LineForecast, Measure, RailForecast
 from wayside_aggregator.features.rail.forecast.document import Json, line_document
 from wayside_aggregator.features.rail.forecast.sentences import most_urgent_first, summary, warnings
@@ -19,17 +21,24 @@ _WEAR = (Column("measure", "Wear"), Column("unit", "Unit"))
 
 
 def rail_forecast_report(
-    line: LineForecast, units: RailUnits, *, by_milepost: bool = False
+    line: LineForecast,
+    units: RailUnits,
+    *,
+    by_milepost: bool = False,
+    kept: RiskCheck | None = None,
 ) -> Report:
-    """Every rail is in the tables and the document. The most urgent are charted."""
-    document = line_document(line, units)
+    """Every rail is in the tables and the document. The most urgent are charted.
+
+    `kept` is how the forecasts that the centre has kept have fared.
+    """
+    document = line_document(line, units) | ({"kept_forecasts": asdict(kept)} if kept else {})
     charted = most_urgent_first(line.rails)[:RAILS_CHARTED]
     return Report(
         title="Rail wear forecast",
-        summary=summary(line, units),
+        summary=summary(line, units, kept),
         document=document,
         tables=([points_table(document)] if by_milepost else []) + tables(document, units),
-        warnings=warnings(line),
+        warnings=warnings(line, kept),
         figures=lambda: [figure for rail in charted for figure in _figures(rail, units)],
     )
 

@@ -3,15 +3,18 @@
 import datetime
 from collections.abc import Iterator, Sequence
 
+from wayside_aggregator.analysis.calibration import RiskCheck
 from wayside_aggregator.analysis.rail.forecast import (
     CurvePlan,
     Due,
     LineForecast,
     Measure,
     RailForecast,
+    WearForecast,
     rail_name,
 )
 from wayside_aggregator.features.rail.forecast.units import RailUnits, measure_name
+from wayside_shared.wording import counted, percent
 
 _RAILS_TOLD = 6
 _FINDINGS_TOLD = 3
@@ -21,7 +24,7 @@ def most_urgent_first(rails: Sequence[RailForecast]) -> list[RailForecast]:
     return sorted(rails, key=lambda r: (r.life and r.life.first_hit.date) or datetime.date.max)
 
 
-def summary(line: LineForecast, units: RailUnits) -> list[str]:
+def summary(line: LineForecast, units: RailUnits, kept: RiskCheck | None) -> list[str]:
     told = most_urgent_first(line.rails)[:_RAILS_TOLD]
     sentences = [_due(rail, units) for rail in told]
     curves = {rail.curve for rail in told}
@@ -34,16 +37,27 @@ def summary(line: LineForecast, units: RailUnits) -> list[str]:
             )
     if len(line.rails) > len(told):
         sentences.append(f"These are the most urgent of {len(line.rails)} rails.")
+    if kept and kept.held is not None:
+        sentences.append(
+            f"The centre has scored {counted(kept.forecasts, 'earlier forecast')} of "
+            f"{counted(kept.subjects, 'rail')}. Wear stayed under the top of the interval in "
+            f"{percent(kept.held, 0)}, where 95 % is promised."
+        )
     return [sentence[0].upper() + sentence[1:] for sentence in sentences]
 
 
-def warnings(line: LineForecast) -> list[str]:
+def warnings(line: LineForecast, kept: RiskCheck | None) -> list[str]:
     found = [f"{rail_name(s.curve, s.rail)} is not forecast: {s.reason}" for s in line.skipped]
     found += [
         f"the limit of {measure_name(measure)} is not used, as the runs do not give it"
         for measure in (Measure.COMBINED, Measure.AREA)
         if measure in line.settings.limits and all(measure not in r.measures for r in line.rails)
     ]
+    if kept and kept.failed:
+        found.append(
+            "rails have worn faster than the centre forecast more often than chance explains; "
+            "plan on the early dates"
+        )
     for rail in line.rails:
         name = rail_name(rail.curve, rail.rail)
         for each in rail.runs:
@@ -79,7 +93,19 @@ def _due(rail: RailForecast, units: RailUnits) -> str:
     return (
         f"{name}: {measure_name(rail.controls)} controls. The first point ({where}) "
         f"{_when(life.first_hit, rail)}; half of the body {_when(life.half, rail, ranged=True)}; "
-        f"all of it {_when(life.all, rail)}."
+        f"all of it {_when(life.all, rail)}. {_checked(rail.measures[rail.controls])}"
+    )
+
+
+def _checked(wear: WearForecast) -> str:
+    if wear.check is None:
+        return (
+            "That risk is unchecked: it takes four runs to try a forecast on the rail's own past."
+        )
+    widened = f", so these are {wear.widening:.1f} times as wide" * (wear.widening > 1)
+    return (
+        f"Tried on its last {counted(len(wear.check.mgt), 'run')}, such intervals held for "
+        f"{percent(wear.check.held, 0)} of the readings{widened}."
     )
 
 
@@ -105,6 +131,20 @@ def _findings(rail: RailForecast, units: RailUnits) -> Iterator[str]:
     for measure in plain or rail.measures:
         wear, name = rail.measures[measure], measure_name(measure).capitalize()
         per_100 = f"{units.unit(measure).symbol} per 100 MGT"
+        symbol = units.unit(measure).symbol
+        for grind in wear.grinds[-_FINDINGS_TOLD:]:
+            yield (
+                f"{name} stepped up by {units.wear(measure, grind.depth):.2g} {symbol} "
+                f"{between(grind.from_m, grind.to_m)}, between {rail.date_of(grind.after_mgt)} and "
+                f"{rail.date_of(grind.before_mgt)}. That is taken for a grind, not a rate."
+            )
+        for run in wear.faulty_runs:
+            yield (
+                f"{name} of {rail.date_of(run.mgt)} reads "
+                f"{abs(units.wear(measure, run.offset)):.2g} {symbol} too "
+                f"{'high' if run.offset > 0 else 'low'} all along, which is allowed for; "
+                "check that car's calibration."
+            )
         for fast in sorted(wear.fast_stretches, key=lambda each: -each.rate)[:_FINDINGS_TOLD]:
             rate, usual = (units.wear(measure, each) for each in (fast.rate, fast.usual_rate))
             yield (

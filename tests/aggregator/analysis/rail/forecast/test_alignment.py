@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from wayside_aggregator.analysis.rail.forecast import Measure, Settings
+from wayside_aggregator.analysis.rail.forecast import Measure, Rail, Settings
 from wayside_aggregator.analysis.rail.forecast.runs import tidy
 from wayside_aggregator.analysis.rail.forecast.survey import survey
 from wayside_shared.errors import InputError
@@ -17,7 +17,7 @@ FIVE_RUNS = Scenario(runs=5)
 
 
 def alignments(runs, settings=SETTINGS):
-    return [each.alignment for each in survey(runs, settings).runs]
+    return [each.alignment for each in survey(Rail(tuple(runs)), settings).runs]
 
 
 def with_run(runs, index, **changes):
@@ -53,7 +53,7 @@ def test_a_run_with_falling_mileposts_is_aligned_as_any_other():
     backward = with_run(
         runs, 2, position_m=runs[2].position_m[::-1], wear={HEAD: runs[2].wear[HEAD][::-1]}
     )
-    found = survey(backward, SETTINGS).runs[2]
+    found = survey(Rail(tuple(backward)), SETTINGS).runs[2]
     assert found.sampling.descending
     assert found.alignment.shift_m == alignments(runs)[2].shift_m
 

@@ -17,7 +17,7 @@ from wayside_aggregator.analysis.rail.forecast import (
     forecast_line,
     forecast_rail,
 )
-from wayside_aggregator.analysis.rail.forecast.history import choose
+from wayside_aggregator.analysis.rail.forecast.backtesting import choose
 from wayside_shared.errors import InputError
 from wayside_sim.datasets.rail_runs import Scenario, SimulatedRail
 

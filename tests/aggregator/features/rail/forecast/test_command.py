@@ -1,3 +1,4 @@
+import datetime
 from dataclasses import replace
 
 import numpy as np
@@ -192,3 +193,27 @@ def test_a_rail_written_in_two_cases_is_one_rail(table, saved):
 def test_a_limit_that_cannot_be_used_is_pointed_out(wayside, table, saved):
     result = wayside("rail", "forecast", saved(table), *FLAGS, "--area-limit-mm2", 500)
     assert "the limit of area lost is not used" in result.stderr
+
+
+def test_the_summary_says_how_such_intervals_held_or_that_they_are_unchecked(wayside, table, saved):
+    assert "Tried on its last 1 run" in wayside("rail", "forecast", saved(table), *FLAGS).stdout
+    three = table.filter(pl.col("date") < pl.col("date").max())
+    assert "risk is unchecked" in wayside("rail", "forecast", saved(three), *FLAGS).stdout
+
+
+def test_grinding_records_come_from_a_file_or_the_store_alike(wayside, table, saved, tmp_path):
+    last = table["date"].max()
+    day = last - datetime.timedelta(10)
+    ground_in = pl.col("head_wear_in") + 0.03 * (pl.col("date") == last)
+    runs, data = saved(table.with_columns(head_wear_in=ground_in)), ("--data", tmp_path / "data")
+    (grinds := tmp_path / "grinds.csv").write_text(f"Grind date\n{day}\n")
+    wayside("import", "rail-runs", runs, *data)
+    wayside("import", "rail-grinds", grinds, *data)
+    unaided, from_file, from_store = (
+        wayside.json("rail", "forecast", *source, *FLAGS)["rails"][0]["half_mgt"]
+        for source in ([runs], [runs, "--grinds", grinds], data)
+    )
+    assert from_file == pytest.approx(from_store)
+    assert from_file != pytest.approx(unaided)
+    wayside("export", "rail-grinds", again := tmp_path / "again.csv", *data)
+    assert pl.read_csv(again, try_parse_dates=True)["date"].to_list() == [day]
