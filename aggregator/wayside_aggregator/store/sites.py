@@ -85,6 +85,12 @@ class Site:
         return faults | self.noticed
 
 
+def add_site(store: Store, site: str) -> None:
+    """One that has sent no pass, such as a hand gauge, so that its cases have a page to link to."""
+    with store.writing():
+        store.execute("INSERT OR IGNORE INTO sites (site) VALUES (?)", (site,))
+
+
 def note_heard(store: Store, site: str, time: datetime, *, unless_later: bool = False) -> None:
     """It may well be before the `time` that was noted last, if the clock has been mended since.
 

@@ -1,7 +1,7 @@
 """Learns a fleet's course from a sample, checks it there, and follows every component along it."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +27,7 @@ _LONGEST_FOLLOWED = 1000
 _FEWEST_READINGS = 10
 _SELF_CLEANING_READINGS = 7
 _WILD_SDS = 5.0
-_CHUNK_READINGS = 150_000
+_CHUNK_READINGS = 250_000
 _APART_STEPS = 1.5
 _FOLDS = 5
 _REVIEWS = 2
@@ -91,11 +91,9 @@ class Sifted:
         """Also gives each life's pace, as the fleet judges it once a model has straightened it."""
         series, bounds = self.series, self.kept_bounds
         at, value, unseen = (each[self.kept] for each in (series.at, series.value, series.unseen))
-        clock = model.clock(at, unseen) if model else at
-        fits = fit_series(clock, model.course.progress(value) if model else value, bounds)
+        fits, span = _straight_fits(at, value, unseen, bounds, model)
         fleet = self.posterior(fits, self.owner)
         # A step or so of a coarse gauge sets no part apart, however many readings show it.
-        span = clock[bounds[1:] - 1] - clock[bounds[:-1]]
         apart = np.abs(fits.rate - fleet.usual) * span > _APART_STEPS * self.noise.gauge_step
         alone = (fleet.usual == 0) | (fleet.unlike & apart)
         own = np.copysign(np.hypot(fleet.lines.rate, fleet.lines.rate_sd), fleet.lines.rate)
@@ -121,6 +119,21 @@ class Sifted:
             again = fleet.take(rows).reviewed(model, rounds - 1)
             kept[rows], begins[rows] = again.kept, again.begins
         return fleet
+
+
+def _straight_fits(
+    at: Floats, value: Floats, unseen: Floats, bounds: Ints, model: Model | None
+) -> tuple[Fits, Floats]:
+    """Each life's line and length on the model's axes. Pieces keep the arrays in the cache."""
+    columns = []
+    for first, end in cuts(bounds, _CHUNK_READINGS // 4):
+        rows, its = slice(bounds[first], bounds[end]), bounds[first : end + 1] - bounds[first]
+        clock = model.clock(at[rows], unseen[rows]) if model else at[rows]
+        fits = fit_series(clock, model.course.progress(value[rows]) if model else value[rows], its)
+        span = clock[its[1:] - 1] - clock[its[:-1]]
+        columns.append([*(getattr(fits, field.name) for field in fields(Fits)), span])
+    *numbers, span = np.concatenate(columns, axis=1)
+    return Fits(*numbers), span
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,11 +15,16 @@ _SAMPLE = 100_000
 
 def time_unseen(at: Floats, bounds: Ints) -> Floats:
     """For each reading, a running total of the long gaps, each less two usual ones."""
-    gaps = np.diff(at, prepend=at[0])
+    gaps = np.empty(len(at))
+    np.subtract(at[1:], at[:-1], out=gaps[1:])
     gaps[bounds[bounds < len(at)]] = 0
     some = gaps[:: len(gaps) // _SAMPLE + 1]
     usual = np.median(some[some > 0]) if some.any() else 0.0
-    return np.cumsum(np.where(gaps > _LONG_GAP_MEDIANS * usual, gaps - 2 * usual, 0))
+    # In place, as a large fleet's arrays cost more to allocate than to fill.
+    long = gaps > _LONG_GAP_MEDIANS * usual
+    gaps -= 2 * usual
+    gaps *= long
+    return np.cumsum(gaps, out=gaps)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -63,6 +63,9 @@ _FEWEST_ALIKE = 20
 _LEAST_UNSEEN = 0.02
 _COARSE_SDS = 2.5
 _PAST_LIMIT_SHARE = 0.15
+_UNSEEN_SD = 0.5
+"""A fleet whose wear bends may bend otherwise, by about this share, where no part has yet been."""
+
 _CHANCE_TREND = 0.01
 _FASTEST_UNSEEN = 2.0
 """Beyond the levels that were seen, the logarithm of the pace rises by no more than this."""
@@ -152,7 +155,8 @@ class Learnt:
         halves = np.diff([each.course.progress(marks) for each in _nudged(self)])
         logs = np.log(np.abs(halves[:, 1] / halves[:, 0]))
         slope = (logs[1:] - logs[0]) / _NUDGE
-        shape_sd = float(np.sqrt(slope @ self.covariance @ slope))
+        unseen = max(0.0, (limit - self.scales.knots[-1]) / (limit - start))
+        shape_sd = float(np.sqrt(slope @ self.covariance @ slope + (_UNSEEN_SD * unseen) ** 2))
         return replace(model, course=replace(model.course, shape_sd=shape_sd))
 
     def without(self, readings: Mask) -> "Learnt":

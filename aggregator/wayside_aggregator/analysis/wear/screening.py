@@ -142,7 +142,9 @@ def _screen(series: Series, settings: WearSettings, noise: Noise) -> Screened:
     screened, strays = _fit_lives(series, begins, keep, noise, find_strays=detecting)
     if strays:
         begins[strays] = True
-        screened, _ = _fit_lives(series, begins, keep, noise)
+        rows = np.flatnonzero(np.isin(series.component, series.component[strays]))
+        screened.kept[rows] = _fit_lives(series.take(rows), begins[rows], keep, noise)[0].kept
+        return fit_lives(series, screened.kept, begins, noise.floor)
     return screened
 
 

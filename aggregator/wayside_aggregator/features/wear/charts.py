@@ -189,10 +189,12 @@ def _add_forecast(
     in_sight = wear.due is not None and wear.due < horizon
     end = last + (last - began) / 2
     if wear.due is not None and in_sight:
-        late = min(float(line.reaches(limit, 0.999)), wear.due + (wear.due - began))
-        end = max(last, late + (late - began) / 20)
+        # Drift gives the due date a long tail, which would dwarf the readings.
+        late = float(line.reaches(limit, 0.85 if line.course else 0.999))
+        late = min(late, wear.due + (wear.due - began))
+        end = max(last, late) + (max(last, late) - began) / 20
     began = began if line.since is None else line.since
-    grid = np.linspace(began, max(end, began), _CURVE_POINTS)
+    grid = np.linspace(began, end, _CURVE_POINTS)
     x, (low, high) = _x(grid, axes), line.band(grid)
     figure.add_scatter(
         x=x + x[::-1],

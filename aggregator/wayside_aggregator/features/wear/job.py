@@ -38,7 +38,7 @@ from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import each_pass
 from wayside_aggregator.store.repairs import each_repair
-from wayside_aggregator.store.sites import all_sites
+from wayside_aggregator.store.sites import add_site, all_sites
 from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import DueWork, replace_work
 from wayside_shared.alarms import Alarm
@@ -225,6 +225,7 @@ def _keep_cases(context: JobContext, quantity: Quantity, fleet: FleetWear) -> No
                 unit="mm",
                 simulated=site in simulated,
             )
+            add_site(store, site)
             revise_alarm(store, alarm, now)
         elif case := open_case_about(store, site_subject(site, rule)):
             note = "It agrees with the other instruments again."

@@ -155,6 +155,7 @@ def test_an_instrument_that_steps_gets_a_case_until_it_is_calibrated(store, clie
     assert (case["lead"]["site"], case["lead"]["rule"]) == ("B", "pad_thickness_offset")
     assert case["lead"]["value"] == pytest.approx(0.7, abs=0.05)
     assert "after a step up" in client.get(f"/cases/{case['number']}").text
+    assert client.get("/sites/B").status_code == 200
     measure(store, range(-90, 0, 5), thickness_mm)
     assert client.get("/api/v1/cases").json["cases"] == []
 
