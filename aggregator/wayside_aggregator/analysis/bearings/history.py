@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -17,11 +17,16 @@ from wayside_aggregator.analysis.bearings.trains import (
     track_km,
 )
 from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.times import MS_PER_HOUR
 
 MOST_NAMED = 4
 MOST_ALIKE = 16
 MOST_STANDOUTS = 60
+MOST_ON_A_BRANCH = 12
 """Bounds on the work that one pass can cause. The latest passes and readings are the ones kept."""
+
+_TRAINS_TO_SHOW_A_JUNCTION = 2
+_LONGEST_LEG_MS = 6 * MS_PER_HOUR
 
 
 class History(Protocol):
@@ -41,11 +46,13 @@ class History(Protocol):
     def detectors(self) -> Mapping[str, float]:
         """The km post of each site that reads bearings. It is asked only of one unnamed line."""
 
+    def scan_at(self, site: str, time_ms: int) -> Scan | None:
+        """A site's last pass up to a time, or else its first."""
+
     def watches(self, site: str, time_ms: int) -> bool:
         """Whether a site of a network would see a hot bearing: it is neither silent nor blind.
 
-        Its last pass up to that time shows it, or else its first. One that has seen no train is
-        taken to read bearings.
+        Its `scan_at` that time shows it. One that has seen no train is taken to read bearings.
         """
 
 
@@ -55,7 +62,12 @@ def next_detectors(passed: Sequence[Scan], history: History) -> list[NextSite]:
     passing, network = scan.passing, scan.network
     if not network.is_one_line:
         watches = partial(history.watches, time_ms=scan.time_ms)
-        return network.ahead(passing.site, came_from(passed), passing.direction, watches)
+        joined = [
+            other
+            for other in network.neighbours.get(passing.site, ())
+            if not network.rise_km(passing.site, other) and _joins_behind(other, passed, history)
+        ]
+        return network.ahead(passing.site, came_from(passed), passing.direction, watches, joined)
     steps_km = [s.passing.place.km_to(passing.place) or 0.0 for s in passed]
     steps_km = [km for km in steps_km if abs(km) >= ONE_PLACE_KM]
     if not steps_km or passing.km_post is None:
@@ -63,6 +75,36 @@ def next_detectors(passed: Sequence[Scan], history: History) -> list[NextSite]:
     heading = 1 if steps_km[-1] > 0 else -1
     ahead = [(heading * (km - passing.km_post), site) for site, km in history.detectors().items()]
     return [NextSite(site, km) for km, site in sorted(ahead) if km >= ONE_PLACE_KM][:1]
+
+
+def _joins_behind(other: str, passed: Sequence[Scan], history: History) -> bool:
+    """Whether the trains that left this site for another all ran the other way than this one.
+
+    Neither a link nor the mileposts say which way a junction faces, but the trains that took it do.
+    """
+    if not (heading := _heading(passed)):
+        return False
+    theirs = [_heading(run) for run in _runs_to(other, passed[-1], history)]
+    return heading not in theirs and theirs.count(-heading) >= _TRAINS_TO_SHOW_A_JUNCTION
+
+
+def _runs_to(other: str, scan: Scan, history: History) -> Iterator[list[Scan]]:
+    """The passes, up to this site, of the latest tagged trains that went on from it to another."""
+    time_ms = scan.time_ms
+    for _ in range(MOST_ON_A_BRANCH):
+        there = history.scan_at(other, time_ms - 1)
+        if there is None or there.time_ms >= time_ms:
+            return
+        time_ms = there.time_ms
+        related = history.related(there, there.cars, time_ms - _LONGEST_LEG_MS)
+        run = _latest((earlier for earlier in related if earlier.cars & there.cars), MOST_NAMED)
+        if run and run[-1].passing.site == scan.passing.site:
+            yield run
+
+
+def _heading(passed: Sequence[Scan]) -> int:
+    last = passed[-1]
+    return last.network.heading(last.passing.site, came_from(passed), last.passing.direction)
 
 
 class MemoryHistory:
@@ -115,11 +157,13 @@ class MemoryHistory:
     def detectors(self) -> dict[str, float]:
         return self._detectors
 
-    def watches(self, site: str, time_ms: int) -> bool:
+    def scan_at(self, site: str, time_ms: int) -> Scan | None:
         scans = self._scans.get(("site", site))
-        return not (
-            scans and scans[max(bisect_right(scans, time_ms, key=_time_ms) - 1, 0)].is_blind
-        )
+        return scans[max(bisect_right(scans, time_ms, key=_time_ms) - 1, 0)] if scans else None
+
+    def watches(self, site: str, time_ms: int) -> bool:
+        last = self.scan_at(site, time_ms)
+        return not (last and last.is_blind)
 
 
 def _time_ms(scan: Scan) -> int:

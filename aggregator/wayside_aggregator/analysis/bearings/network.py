@@ -153,6 +153,7 @@ class Network:
         came_from: str | None = None,
         direction: str | None = None,
         counts: Callable[[str], bool] = lambda _: True,
+        joined_behind: Collection[str] = (),
     ) -> list[NextSite]:
         """The first site on each way that a train may take from here, farthest first.
 
@@ -163,8 +164,14 @@ class Network:
             came_from: A site that it passed before, if one is known.
             direction: Its direction here, which counts if it is "increasing" or "decreasing".
             counts: Whether a site counts. The train is followed past any that does not.
+            joined_behind: Neighbours on branches that are known to join behind the train.
         """
-        behind = self.behind(site, came_from, direction)
+        behind = {*self.behind(site, came_from, direction), *joined_behind}
+        if direction in HEADINGS:
+            # A second site at one place, such as the other track's, is no way to turn round.
+            for twin, km in self.neighbours.get(site, {}).items():
+                if km < ONE_PLACE_KM and self._place(site).km_to(self._place(twin)) is not None:
+                    behind |= self.behind(twin, None, direction) - {site}
         passed, found = {site, *behind}, []
         ways = [(0.0, site, behind)]
         while ways:
@@ -191,16 +198,23 @@ class Network:
         """
         beside = self.neighbours.get(site, {})
         rise_km = {other: self.rise_km(site, other) for other in beside}
-        heading = HEADINGS.get(direction or "", 0)
-        last = []
-        if came_from:
-            last = [came_from] if came_from in beside else self.route(came_from, site)[-2:-1]
-        if last and not heading:
-            heading = -int(np.sign(rise_km[last[0]]))
+        heading, last = self.heading(site, came_from, direction), self._last(site, came_from)
         onward = {other for other, km in rise_km.items() if heading * km > 0}
         behind = {*last, *(other for other, km in rise_km.items() if heading * km < 0)} - onward
         thirds = {other for other in beside if not behind.isdisjoint(self.neighbours[other])}
         return behind | (thirds - onward)
+
+    def heading(self, site: str, came_from: str | None, direction: str | None = None) -> int:
+        """1 if a train runs towards rising mileposts, -1 if towards falling ones, 0 if unknown.
+
+        Args:
+            site: The site that the train has passed.
+            came_from: A site that it passed before, if one is known.
+            direction: Its direction here, which counts if it is "increasing" or "decreasing".
+        """
+        if heading := HEADINGS.get(direction or ""):
+            return heading
+        return -sum(int(np.sign(self.rise_km(site, last))) for last in self._last(site, came_from))
 
     def rise_km(self, site: str, other: str) -> float:
         """How far the mileposts rise to a neighbour: 0 unless they agree with the track.
@@ -211,6 +225,12 @@ class Network:
         """
         km = self._place(site).km_to(self._place(other)) or 0.0
         return km if abs(abs(km) - self.neighbours[site][other]) < ONE_PLACE_KM else 0.0
+
+    def _last(self, site: str, came_from: str | None) -> list[str]:
+        """The neighbour by which a train came, if that is known."""
+        if came_from and came_from in self.neighbours.get(site, {}):
+            return [came_from]
+        return self.route(came_from, site)[-2:-1] if came_from else []
 
     def _place(self, site: str) -> Place:
         return self.places.get(site, _NOWHERE)

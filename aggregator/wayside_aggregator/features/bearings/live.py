@@ -154,11 +154,14 @@ class _StoredHistory:
             self._detectors = queries.bearing_detectors(self._store)
         return self._detectors
 
+    def scan_at(self, site: str, time_ms: int) -> Scan | None:
+        number = queries.pass_at(self._store, site, time_ms)
+        return None if number is None else self.scan(number)
+
     def watches(self, site: str, time_ms: int) -> bool:
         if self._silent is None:
             self._silent = silent_sites(self._store)
-        number = queries.pass_at(self._store, site, time_ms)
-        last = None if number is None else self.scan(number)
+        last = self.scan_at(site, time_ms)
         return site not in self._silent and not (last and last.is_blind)
 
     def look_again(self) -> None:

@@ -7,7 +7,7 @@ import pytest
 from tests.benchmarks.bench_network import PLAN, on_network, sixty_sites
 from tests.benchmarks.trend_scores import score
 from tests.support.junction import JUNCTION, NETWORK, PLACES, run_over
-from tests.support.trips import MILE_KM, patterned, untagged
+from tests.support.trips import DAY, MILE_KM, patterned, untagged
 from wayside_aggregator.analysis.bearings import (
     Link,
     Network,
@@ -17,8 +17,10 @@ from wayside_aggregator.analysis.bearings import (
     spacing_study,
 )
 from wayside_aggregator.analysis.bearings.coverage import Unwatched, coverage, new_sites
+from wayside_aggregator.analysis.bearings.history import MemoryHistory, next_detectors
 from wayside_aggregator.analysis.bearings.scans import scans_of
 from wayside_aggregator.analysis.bearings.trains import runs
+from wayside_aggregator.analysis.bearings.trips import Trip, trips
 from wayside_shared.errors import InputError
 from wayside_shared.passes import Place
 from wayside_sim.datasets.network import railway
@@ -100,6 +102,45 @@ def test_at_a_fork_each_detector_is_named_and_the_farthest_judges():
     assert 15 < miles(near.evidence.km_to_limit) < 40
     assert (near.alarm.severity, far.alarm.severity) == ("inspect", "stop")
     assert far.alarm.reason.endswith("The next detector is B1, in 40.0 mi, or A4, in 12.0 mi.")
+
+
+@pytest.mark.parametrize(
+    ("earlier", "severity"),
+    [
+        (["A2 A3 B1", "A2 A3 B1"], "inspect"),
+        (["A2 A3 B1"], "stop"),
+        (["A2 A3 B1", "A2 A3 B1", "A4 A3 B1"], "stop"),
+        (["A3 B1", "A3 B1"], "stop"),
+    ],
+)
+def test_a_branch_is_no_way_ahead_once_trains_have_shown_that_it_joins_behind(earlier, severity):
+    past = [p for day, way in enumerate(earlier, 1) for p in run_over(way, minutes=-day * DAY)]
+    network = Network([Link("A3", "B1", 60 * MILE_KM)], PLACES)
+    found = last_rise([*past, *run_over("A4 A3", 0, 45)], network)
+    assert (found.severity, found.next_detector) == (severity, "B1" if severity == "stop" else "A2")
+    assert last_rise([*past, *run_over("A2 A3", 0, 60)], network).next_detector == "B1"
+
+
+def test_no_branch_that_a_train_went_on_to_take_was_ruled_out():
+    simulated = railway(Plan(sites=12, trains=6, days=5, cars=4), lines=3, junctions=3)
+    network = Network(simulated.junctions, simulated.places)
+    scans, history, ruled_out = scans_of(simulated.passes, network), MemoryHistory(), 0
+    for each in scans:
+        history.add(each, [])
+    for trip in trips(scans, trip_hours=6):
+        for n in range(2, len(trip.scans)):
+            so_far = Trip(trip.scans[:n])
+            named = [ahead.site for ahead in next_detectors(so_far.scans, history)]
+            assert trip.scans[n].passing.site in named
+            ruled_out += len(so_far.ahead()) - len(named)
+    assert ruled_out > 3
+
+
+def test_a_second_site_at_one_place_does_not_turn_a_train_round():
+    network = NETWORK.with_places({"A2 north": PLACES["A2"]})
+    for site in ("A2", "A2 north"):
+        for direction, ahead in (("increasing", "A3"), ("decreasing", "A1")):
+            assert [n.site for n in network.ahead(site, direction=direction)] == [ahead]
 
 
 def test_a_blind_detector_is_not_the_next_one():

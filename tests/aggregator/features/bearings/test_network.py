@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.junction import JUNCTION, PLACES, run_over
 from tests.support.passes import NOON, arrive
-from tests.support.trips import MILE_KM, trip, untagged
+from tests.support.trips import DAY, MILE_KM, trip, untagged
 from wayside_aggregator.analysis.bearings import Network, find_trends
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.features.bearings.network.queries import (
@@ -140,6 +140,12 @@ def trend_alarms(store, passes):
         assert centre.problem is None
     alarms = (stored.alarm for stored in find_alarms(store, AlarmFilter(), 10_000))
     return [alarm for alarm in alarms if alarm.rule == "bearing_trend"]
+
+
+def test_the_centre_learns_from_stored_trains_which_way_a_junction_faces(railway):
+    past = [p for day in (2, 1) for p in run_over("A2 A3 B1", minutes=-day * DAY)]
+    [alarm] = trend_alarms(railway, [*past, *run_over("A4 A3", 0, 45)])
+    assert alarm.reason.endswith("The next detector is A2, in 20.0 mi.")
 
 
 @pytest.mark.parametrize("tags", [lambda passing: passing, untagged])
