@@ -70,7 +70,11 @@ class Program:
         return result
 
     def json(self, *arguments, **options):
-        return json.loads(self(*arguments, "--json", **options).stdout)
+        """The answer, without how its files were read, so that two files' answers can be equal."""
+        answer = json.loads(self(*arguments, "--json", **options).stdout)
+        if isinstance(answer, dict):
+            answer.pop("files_read", None)
+        return answer
 
     def refusal(self, *arguments, **options):
         """The message with which bad input is refused."""

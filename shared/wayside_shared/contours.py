@@ -24,6 +24,13 @@ BackFace = Literal["given", "measured", "origin", "last point"]
 _MIN_POINTS = 12
 _QR_SHORT_OF_TIP_MM = 2.0
 _TAPE_LINE_MM = 70.0
+_POSSIBLE_MM = {
+    "flange_height_mm": (15, 55),
+    "flange_thickness_mm": (0, 45),
+    "qr_mm": (-2, 25),
+    "hollow_mm": (0, 15),
+}
+"""Wider than any wheel that could run, however worn: from a tram's flange to a ruined one."""
 _SMOOTHING = (-2, 3, 6, 7, 6, 3, -2)  # Savitzky and Golay's: takes out noise, and keeps a curve.
 
 
@@ -59,6 +66,12 @@ class WheelMeasures:
         keys = ("flange_height_mm", "flange_thickness_mm", "qr_mm", "hollow_mm")
         return {key: getattr(self, key) for key in keys}
 
+    @property
+    def impossible(self) -> list[str]:
+        """The keys of the measures that no wheel could have."""
+        limits = _POSSIBLE_MM.items()
+        return [key for key, (low, high) in limits if not low <= self.readings[key] <= high]
+
 
 def measure_wheel(
     contour_mm: Iterable[Sequence[float]],
@@ -80,6 +93,8 @@ def measure_wheel(
     contour, across = _flange_up_and_first(_smoothed(without_spikes(contour)))
     tip = max(range(len(contour)), key=lambda place: contour[place][1])
     back_x, back_face = _back_face(contour[: tip + 1])
+    if back_face == "last point" and _has_origin_on_tread(contour, tip):
+        back_x, back_face = -_TAPE_LINE_MM, "origin"
     if back_face_x_mm is not None:
         back_x, back_face = across * back_face_x_mm, "given"
 
@@ -156,6 +171,13 @@ def _back_face(back: list[Point]) -> tuple[float, BackFace]:
         if abs(measured - origin) < 0.1 if measured is not None else -0.5 < edge - origin < 6:
             return origin, "origin"
     return (edge, "last point") if measured is None else (measured, "measured")
+
+
+def _has_origin_on_tread(contour: list[Point], tip: int) -> bool:
+    """Whether the tread runs through 0, 0 where the tape line would be, as in a drawing."""
+    y = _crossing(contour[tip:], 0, 0.0)
+    behind_mm = contour[tip][0] + _TAPE_LINE_MM
+    return y is not None and abs(y) < 0.05 and 8 < behind_mm < 22 and contour[0][0] > -_TAPE_LINE_MM
 
 
 def _crossing(line: Sequence[Point], axis: int, at: float) -> float | None:

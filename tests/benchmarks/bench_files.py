@@ -1,6 +1,9 @@
-"""Reading and importing a passes file, beside the csv module doing far less."""
+"""Reading and importing a passes file, beside the csv module doing far less, and the release."""
 
 import csv
+import os
+import subprocess
+import sys
 import tempfile
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +12,8 @@ import numpy as np
 import polars as pl
 
 from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
+from tests.support.machine import REPOSITORY
+from tests.support.source import RELEASES, package_folders, unpack_release
 from wayside_aggregator.features.catalogue import FILE_KINDS
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.files.tables import ReadOptions
@@ -42,6 +47,39 @@ def read_by_hand(path):
             datetime.fromisoformat(row["time"]), float(row["bearing_rise_f"]), int(row["axle"])
 
 
+def wide(frame):
+    """The same readings, with a row for each car and a column for each wheel."""
+    wheel = pl.format("Bearing rise {}{} (F)", "axle", "side")
+    rows = frame.with_columns(wheel=wheel).drop("axle", "side")
+    return rows.pivot("wheel", values="bearing_rise_f")
+
+
+READ = """
+import sys, time
+from wayside_aggregator.files.passes import read_passes
+start = time.process_time()
+assert read_passes(sys.argv[1]).frame.height == 1_000_000
+print(time.process_time() - start)
+"""
+
+
+def cpu_seconds(path, source):
+    """Of reading, with the packages in the folder `source`."""
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, package_folders(source)))}
+    return float(subprocess.check_output([sys.executable, "-c", READ, path], env=env))
+
+
+def beside_the_release(folder, frame):
+    wide(frame).write_csv(folder / "wide.csv", datetime_format="%FT%TZ")
+    then = unpack_release(RELEASES["0.1.0"], folder / "released")
+    runs = [("clean.csv", then), ("clean.csv", REPOSITORY), ("wide.csv", REPOSITORY)]
+    rounds = [[cpu_seconds(folder / name, source) for name, source in runs] for _ in range(5)]
+    then_s, now_s, wide_s = np.median(rounds, axis=0)
+    peer = {"peer": "0.1.0", "peer_value": then_s}
+    yield Figure("Read a million rows, in CPU time", now_s, "s", at_most=1.05 * then_s, **peer)
+    yield Figure("... with a column for each wheel", wide_s, "s", at_most=1.5 * then_s, **peer)
+
+
 def import_into(path, folder):
     with Store(folder, create=True) as store:
         FILE_KINDS["passes"].read(path, ReadOptions()).add_to(store)
@@ -66,12 +104,12 @@ def run():
             peer="csv.DictReader, with no checks",
             peer_value=timed(read_by_hand, clean).seconds,
         )
-        yield Figure("... its CPU time", cpu_s, "s")
         yield Figure("... its peak memory", peak_mb, "MB")
         (_, tenth_cpu_s), _ = in_fresh_process(read, tenth)
         yield growth("Reading a table", tenth_cpu_s, cpu_s, at_most=12)
         (seconds, _), _ = in_fresh_process(read, european)
         yield Figure("... in UTF-16, with decimal commas and local dates", seconds, "s", at_most=5)
+        yield from beside_the_release(folder, frame)
         yield Figure(
             "Import a million rows", timed(import_into, clean, folder / "data").seconds, "s"
         )

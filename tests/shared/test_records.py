@@ -12,7 +12,7 @@ from scipy import constants
 
 from wayside_shared import messages, units
 from wayside_shared.addresses import broker_address
-from wayside_shared.cars import car_name
+from wayside_shared.cars import car_name, fails_check_digit
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.passes import Axle, Pass, pass_id
 from wayside_shared.quantities import BEARING_RISE
@@ -62,7 +62,12 @@ def test_what_is_not_a_number_is_impossible():
         ("iocc3088", "IOCC 3088"),
         (" IOCC-003088 ", "IOCC 3088"),
         ("UP 000", "UP 0"),
-        ("31 80  4950 123-4", "31 80 4950 123-4"),
+        ("33 68  4964 069-1", "336849640691"),
+        ("33-68-4964-069-1", "336849640691"),
+        ("33 RIV 68 D-DB 4964 069\u20131", "336849640691"),
+        ("EVN 3368 4964 069.1 D-AAEC", "336849640691"),
+        ("336849640691.0", "336849640691"),
+        ("33 68  4964 069", "33 68 4964 069"),
     ],
 )
 def test_a_car_has_one_spelling(text, name):
@@ -142,3 +147,11 @@ def test_a_brokers_address_is_completed(url, whole):
 def test_a_bad_address_is_refused_without_being_repeated(url):
     with pytest.raises(InputError, match=r"like mqtt://HOST:PORT or mqtts://HOST:PORT$"):
         broker_address(url)
+
+
+@pytest.mark.parametrize("real", ["336849640691", "378049504749", "336849640659"])
+def test_a_slip_in_any_one_digit_fails_the_check(real):
+    spellings = {
+        real[:place] + digit + real[place + 1 :] for place in range(12) for digit in "0123456789"
+    }
+    assert [name for name in spellings if not fails_check_digit(name)] == [real]

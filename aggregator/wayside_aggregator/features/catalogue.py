@@ -17,3 +17,7 @@ _JOBS = [job for feature in FEATURES.values() for job in feature.jobs]
 JOBS = {job.name: job for job in sorted(_JOBS, key=lambda job: job.order)}
 FILE_KINDS = {kind.name: kind for feature in FEATURES.values() for kind in feature.file_kinds}
 IMPORTABLE = {name: kind for name, kind in FILE_KINDS.items() if kind.reader}
+READERS = {name: kind.reader for name, kind in FILE_KINDS.items() if kind.reader} | {
+    name: reader for feature in FEATURES.values() for name, reader in feature.readers.items()
+}
+"""Every kind of table that can be inspected."""

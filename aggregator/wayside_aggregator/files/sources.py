@@ -4,10 +4,11 @@ import codecs
 import gzip
 import io
 import re
+import resource
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -59,6 +60,9 @@ _NOT_WESTERN = re.compile(
     rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\xbf\x9c\x9f][a-z]"
 )
 _SAMPLE_BYTES = 1 << 16
+_HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX|Thumbs\.db$|desktop\.ini$)|/$")
+_MEMORY_PER_BYTE = 8
+"""Reading a table of passes takes at least this many times its text."""
 
 
 def load(source: Source, max_bytes: int = MAX_BYTES) -> Upload:
@@ -75,6 +79,73 @@ def load(source: Source, max_bytes: int = MAX_BYTES) -> Upload:
     if not data:
         raise InputError(f"{file.name}: the file is empty")
     return Upload(file.name, data)
+
+
+def load_all(sources: Iterable[Source]) -> Iterator[Upload]:
+    """As `load`, one at a time, with each file of a folder or of a zip of several."""
+    for source in sources:
+        if not isinstance(source, Upload) and Path(source).is_dir():
+            if not (paths := files_under(Path(source))):
+                raise InputError(f"{source}: the folder holds no file")
+            yield from load_all(paths)
+        else:
+            yield from _members(load(source))
+
+
+def files_under(folder: Path) -> list[Path]:
+    """In order, with those of its subfolders, but without what the system or an editor hides."""
+    found = (path for path in folder.rglob("*") if path.is_file())
+    return sorted(path for path in found if not _HIDDEN.search(str(path.relative_to(folder))))
+
+
+def _members(file: Upload) -> Iterator[Upload]:
+    try:
+        archive = (
+            zipfile.ZipFile(io.BytesIO(file.data)) if file.data.startswith(ZIP_MAGIC) else None
+        )
+        names = sorted(n for n in archive.namelist() if not _HIDDEN.search(n)) if archive else []
+        if not archive or not names or {"[Content_Types].xml", "mimetype"} & set(names):
+            yield file
+            return
+        limit = left = expansion_limit(len(file.data))
+        for name in names:
+            member = load(Upload(f"{file.name}/{name}", _read_past(archive.open(name), left)))
+            if (left := left - len(member.data)) < 0:
+                raise expands_too_far(file.name, limit)
+            yield member
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS as error:
+        raise InputError(f"{file.name}: the compressed file is damaged: {error}") from None
+
+
+def check_memory(name: str, text_bytes: int) -> None:
+    """Say so beforehand: where polars finds no memory, the process ends with no word of why."""
+    needed = text_bytes * _MEMORY_PER_BYTE
+    if text_bytes > _SAMPLE_BYTES and needed > (free := _free_bytes()):
+        raise MemoryError(
+            f"{name} needs about {needed >> 20:,} MiB, and {max(free, 0) >> 20:,} MiB are free"
+        )
+
+
+def _free_bytes() -> int:
+    """The least that the machine, its container and this process's limits leave, on Linux."""
+
+    def figure(path: str, key: str = "") -> int | None:
+        try:
+            found = re.search(rf"(?m)^{key}\s*([0-9]+)( kB)?$", Path(path).read_text())
+        except OSError:
+            return None
+        return int(found[1]) << (10 if found[2] else 0) if found else None
+
+    free = [figure("/proc/meminfo", "MemAvailable:") or sys.maxsize]
+    free[0] += figure("/proc/meminfo", "SwapFree:") or 0
+    if allowed := figure("/sys/fs/cgroup/memory.max"):
+        free.append(allowed - (figure("/sys/fs/cgroup/memory.stat", "anon") or 0))
+    for kind, key in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            free.append(limit - (figure("/proc/self/status", key) or 0))
+    return min(free)
 
 
 def expansion_limit(packed_bytes: int, max_bytes: int = MAX_BYTES) -> int:
@@ -115,7 +186,7 @@ def _unpacked(file: Upload, limit: int) -> bytes:
         data = _read_past(gzip.GzipFile(fileobj=io.BytesIO(file.data)), limit)
     elif file.data.startswith(ZIP_MAGIC):
         archive = zipfile.ZipFile(io.BytesIO(file.data))
-        names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+        names = [name for name in archive.namelist() if not _HIDDEN.search(name)]
         if len(names) != 1:
             return file.data
         data = _read_past(archive.open(names[0]), limit)

@@ -6,7 +6,7 @@ server's own process hold none of the libraries that the analyses need.
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 from pkgutil import resolve_name
@@ -165,11 +165,14 @@ class Feature:
     """A folder of `features/` gives one of these as its FEATURE.
 
     `routes` names modules. Each adds its API routes as it is imported, or has a blueprint called
-    `pages`. The feature's `templates/` folder is found by itself.
+    `pages`. The feature's `templates/` folder is found by itself. `readers` has, by the name of
+    their kind, the functions of a Source and ReadOptions that read the tables of its commands, for
+    `wayside inspect`. Those of `file_kinds` need no line there.
     """
 
     commands: Sequence[click.Command] = ()
     jobs: Sequence[Job] = ()
     file_kinds: Sequence[FileKind] = ()
+    readers: Mapping[str, str] = field(default_factory=dict)
     routes: Sequence[str] = ()
     menu: Sequence[Link] = ()

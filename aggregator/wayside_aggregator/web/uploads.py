@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
-from wayside_aggregator.files.options import ReadOptions
+from wayside_aggregator.files.options import FileRead, ReadOptions
 from wayside_aggregator.kit.feature import Added, FileKind
 from wayside_aggregator.store.database import Store
 from wayside_shared.errors import InputError
@@ -21,6 +21,7 @@ from wayside_shared.errors import InputError
 _KEPT_S = 86_400
 _MOST_PROBLEMS = 100
 _SAMPLE_ROWS = 5
+_TOO_MUCH = "the file was too much for this machine's memory; split it, and try again"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -29,6 +30,7 @@ class Preview:
 
     `columns` has the header that each of our columns was read from, and `sample` the first rows as
     they were understood, in metric units. `problems` has the first of those in its `bad_rows`.
+    `files_read` says how each file or sheet was read, and shows its first rows in its own units.
     """
 
     error: str | None = None
@@ -38,6 +40,7 @@ class Preview:
     warnings: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
     sample: list[dict[str, str]] = field(default_factory=list)
+    files_read: list[FileRead] = field(default_factory=list)
     imported: Added | None = None
 
 
@@ -73,12 +76,17 @@ def read_upload(file: Path, kind: FileKind, options: ReadOptions, into: Path | N
         try:
             return pool.submit(_read, file, kind, options, into).result()
         except BrokenProcessPool:
-            return Preview(error="the file was too much for this machine; split it, and try again")
+            return Preview(error=_TOO_MUCH)
 
 
 def _read(file: Path, kind: FileKind, options: ReadOptions, into: Path | None) -> Preview:
     from wayside_aggregator.files.tables import Upload
 
+    read: dict[str, FileRead] = {}
+    warnings: list[str] = []
+    options = replace(
+        options, record=lambda each: read.update({each.file: each}), warn=warnings.append
+    )
     try:
         lenient = options if into else replace(options, skip_bad_rows=True)
         checked = kind.read(Upload(file.name, file.read_bytes()), lenient)
@@ -87,19 +95,22 @@ def _read(file: Path, kind: FileKind, options: ReadOptions, into: Path | None) -
             with Store(into) as store:
                 imported = checked.add_to(store)
     except InputError as error:
-        return Preview(error=str(error))
+        return Preview(error=str(error), warnings=warnings, files_read=list(read.values()))
+    except MemoryError:
+        return Preview(error=_TOO_MUCH)
     table = checked.table
     first = table.frame.head(_SAMPLE_ROWS).to_dicts()
     return Preview(
         records=checked.count,
         bad_rows=len({problem.line for problem in table.skipped}),
         problems=[str(problem) for problem in table.skipped[:_MOST_PROBLEMS]],
-        warnings=list(table.warnings),
+        warnings=[each for each in warnings if "\n" not in each],  # Bad rows are listed apart.
         columns=dict(table.headers),
         sample=[
             {key: _cell(row[key]) for key in row if any(r[key] is not None for r in first)}
             for row in first
         ],
+        files_read=list(read.values()),
         imported=imported,
     )
 

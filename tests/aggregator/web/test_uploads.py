@@ -33,3 +33,30 @@ def test_the_api_imports_nothing_of_a_file_with_a_bad_row(client):
     assert answer.status_code == 400
     assert "march.csv, line 3" in answer.json["error"]
     assert client.get("/api/v1/summary").json["passes"] == 0
+
+
+def test_columns_are_picked_previewed_in_their_own_units_and_saved_by_name(store, client, wayside):
+    week = b"Seen,Site,Train,Car,Axle,Side,<i>Box\n2026-03-02 10:15,S1,T7,A 1,1,L,182\n"
+    csrf = token(client.get("/imports").text)
+
+    def upload(**more):
+        form = {"csrf_token": csrf, "kind": "passes", "file": (io.BytesIO(week), "w.csv"), **more}
+        return client.post("/imports", data=form).location
+
+    page = client.get(address := upload()).text
+    assert 'name="column.time"' in page
+    assert '<option value="&lt;i&gt;Box">' in page
+    picks = {"column.time": "Seen", "column.bearing_rise": "<i>Box", "unit.bearing_rise": "°F"}
+    form = {"csrf_token": csrf, "timezone": "America/Chicago", "save": "true", **picks}
+    assert "was not saved" in client.post(address, data=form | {"name": "../weekly"}).text
+    page = client.post(address, data=form | {"name": "weekly"}).text
+    assert "bearing_rise (°F)" in page
+    assert '<td class="time">182</td>' in page
+    assert client.get("/api/v1/summary").json["passes"] == 0
+
+    assert 'value="weekly"' in client.get("/imports").text
+    assert '<option value="Seen" selected>' in client.get(upload(mapping="weekly")).text
+    sent = {"file": (io.BytesIO(week), "w.csv")}
+    assert client.post("/api/v1/imports/passes?mapping=weekly", data=sent).json["records"] == 1
+    flags = ("--mapping", "weekly", "--data", store.folder)
+    assert wayside.json("import", "passes", "-", *flags, input=week)["already_stored"] == 1

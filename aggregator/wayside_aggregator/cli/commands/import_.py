@@ -13,7 +13,7 @@ from wayside_aggregator.kit.cli.options import (
     data_option,
     json_option,
 )
-from wayside_aggregator.kit.cli.output import warn
+from wayside_aggregator.kit.cli.output import printable, read_document, read_sentences, warn
 from wayside_aggregator.kit.cli.reading import reading_options
 from wayside_aggregator.kit.report import to_json
 
@@ -60,4 +60,5 @@ def command(
         summary += f" Added: {done.added:,}. Already stored: {done.already_stored:,}."
         summary += f" Stored with other readings: {len(done.conflicts):,}." * bool(done.conflicts)
     summary += f" Bad rows skipped: {len({each.line for each in skipped}):,}." * bool(skipped)
-    click.echo(to_json(document) if as_json else summary)
+    sentences = "\n".join(map(printable, (summary, *read_sentences())))
+    click.echo(to_json(document | read_document()) if as_json else sentences)

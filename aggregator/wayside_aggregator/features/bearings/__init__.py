@@ -8,6 +8,7 @@ from wayside_shared.quantities import BEARING_RISE, IMPACT
 FEATURE = Feature(
     commands=[replay_command, bias_command, spacing_command],
     routes=[f"{__name__}.network.{name}" for name in ("api", "pages", "trip_pages")],
+    readers={"burn-offs": f"{__name__}.inputs:read_burn_offs"},
     file_kinds=[
         FileKind(
             name="sites",

@@ -1,6 +1,7 @@
 """`wayside profile`."""
 
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from wayside_shared.rules import RuleSet, shipped_rule_set
 if TYPE_CHECKING:
     from wayside_aggregator.analysis.rail.contours.wear import Face
     from wayside_aggregator.files.contours import Contour
+    from wayside_aggregator.files.sources import Source
 
 _EUROPEAN_GAUGE_DEPTH_MM = 14.0
 
@@ -62,7 +64,8 @@ def profile_command(file: Path, reference: Path | None, output: Output, **flags:
     Example: wayside profile worn.ban --reference new.ban --report rail.html
     """
     from wayside_aggregator.analysis.rail.contours import GAUGE_DEPTH_MM
-    from wayside_aggregator.files.contours import read_contour
+    from wayside_aggregator.files.contours import contour_files
+    from wayside_aggregator.files.contours.reader import each_profile, passed_over
 
     points = MEASURING_POINTS.get(flags["points"], EUROPE)
     usual_depth_mm = _EUROPEAN_GAUGE_DEPTH_MM if flags["points"] == "europe" else GAUGE_DEPTH_MM
@@ -75,10 +78,14 @@ def profile_command(file: Path, reference: Path | None, output: Output, **flags:
         flags["gauge_face"],
     )
     if file.is_dir():
-        skip = {path.resolve() for path in (reference, output.csv) if path}
-        output.present(_measure_folder(file, skip, gauge, flags))
+        skip = {path.resolve() for path in (reference, output.csv, output.page) if path}
+        paths = [path for path in contour_files(file) if path.resolve() not in skip]
+        output.present(_measure_several(file, paths, passed_over(file, skip), gauge, flags))
         return
-    contour = read_contour(file, flags["contour_unit"], flags["kind"])
+    if len(profiles := each_profile(file)) > 1:
+        output.present(_measure_several(file, profiles, [], gauge, flags))
+        return
+    contour = gauge.read(profiles[0], flags)
     if gauge.reference and gauge.reference.kind != contour.kind:
         raise InputError(f"{file} is a {contour.kind}, but {reference} is a {gauge.reference.kind}")
     output.present(gauge.measure(contour))
@@ -94,6 +101,17 @@ class _Gauge:
     back_face_mm: float | None
     gauge_depth_mm: float
     gauge_face: "Face | None"
+
+    def read(self, file: "Source", flags: dict[str, Any]) -> "Contour":
+        """A piece that could be of either kind is of the reference's."""
+        from wayside_aggregator.files.contours.reader import UnknownKindError, read_contour
+
+        try:
+            return read_contour(file, flags["contour_unit"], flags["kind"])
+        except UnknownKindError:
+            if self.reference is None:
+                raise
+            return read_contour(file, flags["contour_unit"], self.reference.kind)
 
     def measure(self, contour: "Contour") -> Report:
         from wayside_aggregator.analysis.rail.contours import measure_rail_head, measure_rail_wear
@@ -124,20 +142,32 @@ def _read_reference(path: Path, flags: dict[str, Any]) -> "Contour":
     return read_contour(path, kind=flags["kind"])
 
 
-def _measure_folder(folder: Path, skip: set[Path], gauge: _Gauge, flags: dict[str, Any]) -> Report:
+def _measure_several(
+    place: Path, files: "Sequence[Source]", unread: list[str], gauge: _Gauge, flags: dict[str, Any]
+) -> Report:
+    """Each profile of each of the `files` of a folder, or of one file that holds several."""
     from wayside_aggregator.features.contours.report import folder_report
-    from wayside_aggregator.files.contours import contour_files, read_contour
+    from wayside_aggregator.files.contours.reader import each_profile
 
-    paths = [path for path in contour_files(folder) if path.resolve() not in skip]
-    reports, unread = [], []
+    reports = []
+
+    @contextmanager
+    def or_unread() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            unread.append(str(error))
+
     with ProgressBar() as bar:
-        for done, path in enumerate(paths):
-            bar.show("Measuring", done / len(paths))
-            try:
-                contour = read_contour(path, flags["contour_unit"], flags["kind"])
-                reports.append(gauge.measure(replace(contour, name=str(path.relative_to(folder)))))
-            except InputError as error:
-                unread.append(str(error))
+        for done, file in enumerate(files):
+            bar.show("Measuring", done / len(files))
+            with or_unread():
+                for profile in each_profile(file):
+                    with or_unread():
+                        contour = gauge.read(profile, flags)
+                        name = contour.name.removeprefix(f"{place}/")
+                        reports.append(gauge.measure(replace(contour, name=name)))
     if not reports:
-        raise InputError("\n".join([f"{folder}: no contour file was measured", *unread[:10]]))
-    return folder_report(str(folder), reports, unread)
+        none = ": no contour file" if place.is_dir() else f" holds {len(files)} profiles, and none"
+        raise InputError("\n".join([f"{place}{none} was measured", *unread[:10]]))
+    return folder_report(str(place), reports, unread)

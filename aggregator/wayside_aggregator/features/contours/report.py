@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _LEAST_UNWORN_MM = 15.0
 _NEAR_BACK_FACE_MM = 0.5
+_LEAST_FLANGE_BACK_MM = 6.0
+"""A flange's back that has fallen less than this from its tip is millimetres from the face."""
 _MOST_FIGURES = 12
 
 _RAIL_WEAR_COLUMNS = (
@@ -61,18 +63,23 @@ def wheel_report(
     rules: RuleSet,
     reference: WheelMeasures | None = None,
 ) -> Report:
+    doubt = _why_no_verdict(wheel)
     findings = [
         finding
         for key, size_mm in wheel.readings.items()
-        if key in rules.dimensions
+        if key in rules.dimensions and not doubt
         for finding in check_dimension(key, size_mm, rules)
     ]
-    verdict = max((f.severity for f in findings), key=SEVERITIES.index, default="ok")
+    verdict = max(
+        (f.severity for f in findings), key=SEVERITIES.index, default="none" if doubt else "ok"
+    )
     summary = [
         f"Flange height {wheel.flange_height_mm:.2f} mm, thickness "
         f"{wheel.flange_thickness_mm:.2f} mm, qR {wheel.qr_mm:.2f} mm, "
         f"hollow {wheel.hollow_mm:.2f} mm.",
-        f"Verdict of the {rules.name} rules: {verdict if findings else 'within every limit'}.",
+        f"No verdict: {doubt}."
+        if doubt
+        else f"Verdict of the {rules.name} rules: {verdict if findings else 'within every limit'}.",
         *(finding.reason for finding in findings),
         f"The tread datum is {points.datum_mm:.4g} mm from the back face, and thickness is taken "
         f"{points.thickness_rise_mm:.4g} mm above it (--points {points.name}).",
@@ -103,6 +110,15 @@ def wheel_report(
         return wheel_figure(origin.name, wheel, points, reference)
 
     return _report(origin, "wheel", summary, document, _back_face_warnings(origin, wheel), figure)
+
+
+def _why_no_verdict(wheel: WheelMeasures) -> str | None:
+    if wheel.impossible:
+        return f"no wheel has such a {' or '.join(wheel.impossible)}; is it a rail, or tilted?"
+    behind_tip_mm = wheel.tip[1] - min(y for x, y in wheel.contour if x <= wheel.tip[0])
+    if wheel.back_face == "last point" and behind_tip_mm < _LEAST_FLANGE_BACK_MM:
+        return "the contour ends too far short of the back face; give --back-face-mm"
+    return None
 
 
 def _back_face_warnings(origin: Origin, wheel: WheelMeasures) -> list[str]:
@@ -147,9 +163,11 @@ def folder_report(name: str, reports: Sequence[Report], unread: Sequence[str]) -
     """One table of many contours. `unread` has the cause for each file that was passed over."""
     rows = [report.document for report in reports]
     wheels = [row for row in rows if row["kind"] == "wheel"]
-    failing = sum(row["verdict"] != "ok" for row in wheels)
+    failing = sum(row["verdict"] in SEVERITIES for row in wheels)
+    unjudged = sum(row["verdict"] == "none" for row in wheels)
     summary = [f"Wheels measured: {len(wheels)}. Rails measured: {len(rows) - len(wheels)}."]
     summary += [f"Wheels past a limit: {failing}."] * bool(wheels)
+    summary += [f"Wheels with no verdict: {unjudged}."] * bool(unjudged)
     summary += [f"Files that could not be measured: {len(unread)}."] * bool(unread)
     return Report(
         title=f"Contours in {name}",

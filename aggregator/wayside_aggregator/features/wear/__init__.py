@@ -19,6 +19,7 @@ FEATURE = Feature(
             order=10,
         ),
     ],
+    readers={"wear": f"{__name__}.inputs:read_wear_to_forecast"},
     file_kinds=[
         FileKind(
             name="wear",

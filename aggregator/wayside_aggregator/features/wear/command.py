@@ -109,11 +109,12 @@ def wear_command(
       wayside wear pads.csv --limit 10 --risk 0.05 --report pads.html
     """
     from wayside_aggregator.analysis.wear import WearSettings, backtest, forecast_wear
-    from wayside_aggregator.features.wear.inputs import read_wear, with_maintenance
+    from wayside_aggregator.features.wear.inputs import limit_as_meant, read_wear, with_maintenance
     from wayside_aggregator.features.wear.report import wear_report
 
     settings = WearSettings(**choices)
     wear = read_wear(file, reading, quantity=quantity, over=over)
+    settings = replace(settings, limit=limit_as_meant(settings.limit, wear, reading.warn))
     if maintenance:
         wear = with_maintenance(wear, maintenance, reading.for_another_file())
     if settings.direction is None and wear.rises is not None:

@@ -1,7 +1,7 @@
 """Wear readings and maintenance records, from users' tables."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.wear import MS_PER_DAY, Histories, WearAxes
+from wayside_aggregator.features.wear.parts import (
+    WHEEL,
+    in_present_lives,
+    with_places_in_names,
+    with_unique_names,
+)
 from wayside_aggregator.files.tables import (
     LINE,
     Car,
@@ -50,11 +56,12 @@ _WHEN: dict[str, Column] = {
         synonyms=("odometer", "mileage"),
         implied={"km": DISTANCE.metric, "kilometres": DISTANCE.metric, "miles": DISTANCE.us},
     ),
-    "usage": Number("usage", optional=True, synonyms=("hours", "days", "cycles", "mgt")),
+    "usage": Number(
+        "usage", optional=True, as_written=True, synonyms=("hours", "days", "cycles", "mgt")
+    ),
 }
 _QUANTITIES = {quantity.name: quantity for quantity in DIMENSIONS}
-_WHEEL = ("car", "axle", "side")
-_VALUE = Number("value", optional=True, synonyms=("reading", "measurement"))
+_VALUE = Number("value", optional=True, as_written=True, synonyms=("reading", "measurement"))
 _VALUE_OR_ANY_SIZE = replace(
     _VALUE, fallback=Fallback(r"(?i)[\W_](mm|in|inch|inches)\W*$", unless=tuple(_QUANTITIES))
 )
@@ -76,6 +83,7 @@ class WearFile:
 
     `parts` has a row for each component: its name, and its `car`, `axle`, `side` and `wheelset`
     if the file gave them. `rises` is None where the quantity does not say which way it wears.
+    `written_unit` is that of the file's cells, such as sixteenths, where `histories` is in inches.
     """
 
     histories: Histories
@@ -85,6 +93,7 @@ class WearFile:
     over: str
     distance_unit: Unit | None
     rises: bool | None
+    written_unit: Unit | None = None
 
     @property
     def assemblies(self) -> dict[str, list[str | None]]:
@@ -93,13 +102,18 @@ class WearFile:
         return {kind: self.parts[kind].to_list() for kind in kinds}
 
 
+def read_wear_to_forecast(source: Source, options: ReadOptions | None = None) -> Table:
+    return read_wear_table(source, options, to_store=False)
+
+
 def read_wear_table(
-    source: Source, options: ReadOptions | None = None, value: Number = _VALUE
+    source: Source, options: ReadOptions | None = None, *, to_store: bool = True
 ) -> Table:
     """A wear file, metric, with a `component` in every row and whichever other columns it has.
 
     Those are `car`, `axle`, `side`, `wheelset`, `group` and `site`; `time`, `distance_km` and
     `usage`; `value`, and quantities by key. An impossible value is no bad row, but junk.
+    A forecast is in the file's own unit, and so needs it less surely than the store does.
     """
     columns = [
         *_WHO,
@@ -107,11 +121,14 @@ def read_wear_table(
         Text("group", optional=True),
         Text("site", optional=True, synonyms=("instrument",)),
         *_WHEN.values(),
-        value,
-        *(Measure(quantity.name, quantity.dimension, optional=True) for quantity in DIMENSIONS),
+        _VALUE if to_store else _VALUE_OR_ANY_SIZE,
+        *(
+            Measure(q.name, q.dimension, optional=True, usual=None if to_store else (q.low, q.high))
+            for q in DIMENSIONS
+        ),
     ]
     table = read_table(source, columns, options)
-    by_wheel = all(name in table for name in _WHEEL)
+    by_wheel = all(name in table for name in WHEEL)
     if "component" not in table and not by_wheel:
         raise _lacks(table, "component", "component, or car, axle and side")
     if not any(name in table for name in _WHEN):
@@ -119,14 +136,19 @@ def read_wear_table(
     if not any(name in table for name in ("value", *_QUANTITIES)):
         raise _lacks(table, "value", "value, or a quantity such as pad_thickness_mm")
 
+    when = [column.key for name, column in _WHEN.items() if name in table]
     if "component" in table and "car" in table:
-        table = _with_unique_names(table, by_wheel=by_wheel)
+        table = with_unique_names(table, when, by_wheel=by_wheel)
+    if "component" in table:
+        table = with_places_in_names(table, when)
     names = [pl.col("component")] if "component" in table else []
-    names += [pl.concat_str(_WHEEL, separator="/")] if by_wheel else []
+    names += [pl.concat_str(WHEEL, separator="/")] if by_wheel else []
     blamed = "component" if "component" in table else None
     table = replace(table, frame=table.frame.with_columns(component=pl.coalesce(names)))
     cause = "is empty" if blamed else "the car, axle or side is empty"
-    return table.reject(pl.col("component").is_null(), blamed, cause)
+    table = table.reject(pl.col("component").is_null(), blamed, cause)
+    table.check_nothing_merges("component", "site", *when)
+    return table
 
 
 def read_wear(
@@ -137,7 +159,7 @@ def read_wear(
     over: str | None = None,
 ) -> WearFile:
     """One quantity of a wear file, `over` time, distance or usage: by default the first it has."""
-    table = read_wear_table(source, options, _VALUE_OR_ANY_SIZE)
+    table = read_wear_to_forecast(source, options)
     quantity = _chosen_quantity(table, quantity)
     there = [name for name in _WHEN if name in table]
     over = over or next((name for name in there if table.frame[_WHEN[name].key].count()), there[0])
@@ -148,6 +170,8 @@ def read_wear(
     at = _at(over, table.units.get(over))
     table = table.reject(at.is_null() & value.is_not_null(), over, "is empty")
     table = table.reject(value.abs() >= 1e30, quantity, "is too large to be a reading")
+    if over != "time":
+        table = in_present_lives(table, over, _WHEN[over].key)
 
     # A row with neither a time nor a reading, such as a footnote, names no component.
     parts = _parts(table.frame.filter(at.is_not_null()))
@@ -181,29 +205,46 @@ def read_wear(
         over=over,
         distance_unit=table.units.get(over),
         rises=known in RISES_WITH_WEAR if known else None,
+        written_unit=next((c.unit for c in table.files[0].columns if c.name == quantity), None),
     )
+
+
+def limit_as_meant(limit: float, wear: WearFile, warn: Callable[[str], None]) -> float:
+    """Beside a column of sixteenths, 11 and 11/16 are one limit: the one near the readings."""
+    written = wear.written_unit
+    answered = next((u for u in SIZE.units if written and u.suffix == written.suffix), None)
+    if written is None or answered is None or written == answered:
+        return limit
+    converted = answered.from_metric(written.to_metric(limit))
+    usual = float(np.median(np.abs(wear.histories.value)))
+    # Halfway between the two, as ratios go.
+    as_written = (usual**2 < limit * converted) == (converted < limit)
+    meant, unit = (converted, written) if as_written else (limit, answered)
+    warn(f"--limit {limit:g} is taken in {unit.symbol}; results are in {answered.symbol}")
+    return meant
 
 
 def with_maintenance(
     wear: WearFile, source: Source, options: ReadOptions | None = None
 ) -> WearFile:
     """Adds records of renewals. One with a car but no side, or no axle, is of all those parts."""
-    table = read_table(source, [*_WHO, replace(_WHEN[wear.over], optional=False)], options)
+    who = (replace(column, blanks=True) for column in _WHO)
+    table = read_table(source, [*who, replace(_WHEN[wear.over], optional=False)], options)
     if "component" not in table and "car" not in table:
         raise _lacks(table, "component", "component or car")
-    keys = [key for key in ("component", *_WHEEL) if key in table]
+    keys = [key for key in ("component", *WHEEL) if key in table]
     records = table.frame.select(LINE, *keys, at=_at(wear.over, wear.distance_unit))
 
     named: dict[tuple[object, ...], list[str]] = defaultdict(list)
     for part in wear.parts.iter_rows(named=True):
-        car, axle, side = (part.get(key) for key in _WHEEL)
+        car, axle, side = (part.get(key) for key in WHEEL)
         wholes = {(car, axle, side), (car, axle, None), (car, None, None)} if car else set()
         for key in ((part["component"],), *wholes):
             named[key].append(part["component"])
     maintenance: dict[str, list[float]] = defaultdict(list)
     strangers = []
     for record in records.iter_rows(named=True):
-        wheel = tuple(record.get(key) for key in _WHEEL)
+        wheel = tuple(record.get(key) for key in WHEEL)
         parts = named.get((record["component"],) if record.get("component") else wheel, [])
         for name in parts:
             maintenance[name].append(record["at"])
@@ -215,28 +256,6 @@ def with_maintenance(
             f"the first on line {strangers[0]}"
         )
     return replace(wear, histories=replace(wear.histories, maintenance=dict(maintenance)))
-
-
-def _with_unique_names(table: Table, *, by_wheel: bool) -> Table:
-    """A `component` beside a `car` may be only a place on the car, or only a row's number."""
-    frame, header = table.frame, table.headers["component"]
-    if by_wheel and header.lower() == "id" and frame["component"].is_unique().all():
-        table = table.warn(f"{header!r} differs in every row, so car, axle and side name the parts")
-        return replace(table, frame=frame.with_columns(component=pl.lit(None, pl.String)))
-    when = [column.key for name, column in _WHEN.items() if name in table]
-    cars = pl.col("car").drop_nulls()
-    stays = (
-        frame.sort(when, maintain_order=True)
-        .group_by("component")
-        .agg(moves=cars.rle_id().max(), others=cars.n_unique().cast(pl.Int64) - 1)
-        .drop_nulls()
-    )
-    # A part may move to another car and back. It does not do so from one reading to the next.
-    if not (stays["moves"] > 2 * stays["others"] + 1).any():
-        return table
-    table = table.warn(f"{header!r} has the same name on several cars at once, so each has its car")
-    name = pl.coalesce(pl.concat_str("car", "component", separator="/"), "component")
-    return replace(table, frame=frame.with_columns(component=name))
 
 
 def _lacks(table: Table, name: str, wanted: str) -> Exception:
@@ -267,7 +286,7 @@ def _at(over: str, unit: Unit | None) -> pl.Expr:
 
 def _parts(frame: pl.DataFrame) -> pl.DataFrame:
     """Where each component is. One that has moved is where the file last names it."""
-    labels = [name for name in (*_WHEEL, "wheelset", "group") if name in frame.columns]
+    labels = [name for name in (*WHEEL, "wheelset", "group") if name in frame.columns]
     parts = frame.group_by("component", maintain_order=True).agg(
         pl.col(label).drop_nulls().last() for label in labels
     )

@@ -34,6 +34,13 @@ FEATURE = Feature(
             order=80,
         ),
     ],
+    readers={
+        "lives": f"{__name__}.life.inputs:read_lives",
+        "cracks": f"{__name__}.life.inputs:read_cracks",
+        "stresses": f"{__name__}.life.inputs:read_stresses",
+        "combinations": f"{__name__}.plan.inputs:read_groups_table",
+        "fleet": f"{__name__}.critical.inputs:read_fleet_table",
+    },
     file_kinds=[
         FileKind(
             name="wheels",

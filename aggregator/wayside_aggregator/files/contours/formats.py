@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from wayside_aggregator.files.sources import MAX_CONTOUR_POINTS
@@ -27,6 +28,8 @@ Line = tuple[int, str]
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]{1,3})?")
 _NEGATIVE = re.compile(r"^\(([0-9.]+)\)$|^([0-9.]+)-$")
 _LONGEST_LINE = 1000
+_MOST_PROFILES = 200
+_REMARK = re.compile("[%#!]|//")
 MIN_POINTS = 12
 
 
@@ -49,11 +52,28 @@ def parse(name: str, text: str) -> Parsed:
     return _plain(name, lines)
 
 
+def profiles_in(name: str, text: str) -> list[str]:
+    """A MiniProf file's text for each of its profiles. The others' lines are left blank."""
+    sections = [
+        found.start() for found in re.finditer(r"(?im)^[ \t]*\[Profile ?[0-9]+ ?Info\]", text)
+    ]
+    starts, after_points = sections[1:], False
+    if not sections and len(re.findall(r"(?im)^[ \t]*XYPoints[ \t]*=", text)) > 1:
+        # Files that were joined: a header follows the points.
+        for line in re.finditer(r"(?m)^.+", text):
+            if after_points and re.match(r"\s*\w+\s*=", line[0]):
+                starts, after_points = [*starts, line.start()], False
+            after_points |= numbers_in(line[0]) is not None
+    if len(starts) >= _MOST_PROFILES:
+        raise InputError(f"{name}: over the limit of {_MOST_PROFILES} profiles")
+    bounds = pairwise([0, *starts, len(text)])
+    return ["\n" * text.count("\n", 0, start) + text[start:end] for start, end in bounds]
+
+
 def _miniprof(name: str, lines: list[Line]) -> Parsed:
     """The header's own count of points and its measures are ignored: both can be stale."""
-    header, rows = split_points(
-        name, (line for line in lines if not line[1].lstrip().startswith('"'))
-    )
+    lines = [(number, text.partition('"')[0]) for number, text in lines]
+    header, rows = split_points(name, lines)
     definitions = [text.partition("=")[2] for text in header if re.match(r"(?i)\s*ColumnDef", text)]
     names = re.findall(r"\w+", definitions[-1].lower())[: len(rows[0])] if definitions else []
     columns = (names.index("x"), names.index("y")) if {"x", "y"} <= set(names) else (0, 1)
@@ -97,7 +117,7 @@ def _simpack_blocks(name: str, lines: list[Line]) -> tuple[dict[str, Line], list
     settings: dict[str, Line] = {}
     body: list[Line] = []
     for number, whole in lines:
-        text = whole.partition("!")[0].strip()
+        text = _REMARK.split(whole)[0].strip()
         if edge := re.fullmatch(r"(\w+)\.(begin|end)", text.lower()):
             blocks = [*blocks, edge[1]] if edge[2] == "begin" else blocks[:-1]
         elif blocks[-1:] == ["point"]:
@@ -165,7 +185,8 @@ def numbers_in(text: str, *, among_words: bool = False) -> list[float] | None:
     """A line's numbers, if it has two or more and, unless `among_words`, nothing else."""
     if len(text) > _LONGEST_LINE:
         return None
-    text = re.split("[%#!]|//", text)[0]  # A remark may follow a point.
+    text = _REMARK.split(text)[0]  # A remark may follow a point.
+    text = re.sub(r"""(?<=[0-9])\s+["';*(]\s*[^\W\d].*""", "", text)
     words = [word.replace(",", ".") for cell in cells_of(text) for word in cell.split()]
     words = [_NEGATIVE.sub(r"-\1\2", word) for word in words]
     if among_words:
@@ -183,7 +204,7 @@ def split_points(name: str, lines: Iterable[Line]) -> tuple[list[str], list[list
     """
     parsed = []
     for number, text in lines:
-        if text.strip(" \t,;"):
+        if _REMARK.split(text)[0].strip(" \t,;") and not re.match(r"\s*(\*|['\";] +[^\W\d])", text):
             parsed.append((number, text, numbers_in(text)))
         if len(parsed) > MAX_CONTOUR_POINTS:
             raise InputError(f"{name}: over the limit of {MAX_CONTOUR_POINTS:,} points")

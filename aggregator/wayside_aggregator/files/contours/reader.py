@@ -1,6 +1,7 @@
 """From a file to a wheel's or a rail's points, in millimetres."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,7 +9,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from wayside_aggregator.files.contours.formats import MIN_POINTS, MM_PER_UNIT, Kind, Parsed, parse
+from wayside_aggregator.files.contours.formats import (
+    MIN_POINTS,
+    MM_PER_UNIT,
+    Kind,
+    numbers_in,
+    parse,
+    profiles_in,
+)
+from wayside_aggregator.files.contours.kinds import kind_by_shape
 from wayside_aggregator.files.sources import (
     MAX_CONTOUR_BYTES,
     MAX_CONTOUR_POINTS,
@@ -16,18 +25,22 @@ from wayside_aggregator.files.sources import (
     Source,
     Upload,
     as_utf8,
+    files_under,
     load,
 )
-from wayside_shared.contours import measure_wheel
 from wayside_shared.errors import InputError
 
 T = TypeVar("T")
 
 _KINDS: dict[str, Kind] = {".whl": "wheel", ".prw": "wheel", ".ban": "rail", ".prr": "rail"}
-_SUFFIXES = {*_KINDS, ".csv", ".tsv", ".txt", ".xy", ".dat", ".xlsx"}
+_SUFFIXES = {*_KINDS, ".mpt", ".csv", ".tsv", ".txt", ".xy", ".dat", ".xlsx"}
 
 _SIZE_MM = (30.0, 320.0)
 """From part of a rail's head to a whole wheel's rim: too narrow a range to fit two units."""
+
+
+class UnknownKindError(InputError):
+    """A piece of a contour that could be a wheel's or a rail's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,10 +80,10 @@ def read_contour(source: Source, unit: str | None = None, kind: Kind | None = No
     """
     file = load(source, MAX_CONTOUR_BYTES)
     name = file.name
-    if file.data.startswith(ZIP_MAGIC):
-        parsed = _workbook(file)
-    else:
-        parsed = parse(name, as_utf8(file, None, warn=lambda _: None).decode())
+    profile, *more = each_profile(file)
+    if more:
+        raise InputError(f"{name} holds {len(more) + 1} profiles, and one is needed here")
+    parsed = parse(name, profile.data.decode())
     points = np.array(parsed.points, dtype=float).reshape(-1, 2)
     if len(points) < MIN_POINTS or not (np.abs(points) < 1e9).all():
         raise InputError(f"{name}: a contour needs {MIN_POINTS} points or more, of ordinary size")
@@ -86,8 +99,27 @@ def read_contour(source: Source, unit: str | None = None, kind: Kind | None = No
     points *= scale
     if np.hypot(*np.diff(points, axis=0).T).sum() > 12 * size * scale:
         raise InputError(f"{name}: the points jump about; they must run along the contour")
-    kind = kind or parsed.kind or _KINDS.get(_suffix(name)) or _kind_by_shape(points)
+    kind = kind or parsed.kind or _KINDS.get(_suffix(name)) or kind_by_shape(points)
+    if kind is None:
+        raise UnknownKindError(
+            f"{name}: its shape has neither a whole flange and tread nor both corners of a rail's "
+            "head. Check that each point has x (across) before y (up), or say what it is with "
+            "--kind wheel or --kind rail"
+        )
     return Contour(name, kind, parsed.format, points, inferred)
+
+
+def each_profile(source: Source) -> list[Upload]:
+    """A file's profiles, each as a file for `read_contour`. Most files hold one."""
+    file = load(source, MAX_CONTOUR_BYTES)
+    if file.data.startswith(ZIP_MAGIC):
+        texts = _sheets(file)
+    else:
+        texts = profiles_in(file.name, as_utf8(file, None, warn=lambda _: None).decode())
+    return [
+        Upload(file.name + f", profile {number}" * (len(texts) > 1), text.encode())
+        for number, text in enumerate(texts, 1)
+    ]
 
 
 def contour_files(folder: Path) -> list[Path]:
@@ -96,28 +128,36 @@ def contour_files(folder: Path) -> list[Path]:
     Args:
         folder: The folder, which is searched with all its subfolders.
     """
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if _suffix(path.name) in _SUFFIXES
-        and not path.name.startswith((".", "~$"))
-        and path.is_file()
-    )
+    return [path for path in files_under(folder) if _suffix(path.name) in _SUFFIXES]
+
+
+def passed_over(folder: Path, skip: Collection[Path]) -> list[str]:
+    """A sentence for each file that `contour_files` leaves out, except those to `skip`."""
+    return [
+        f"{path}: is not named like a contour; if it is one, give it alone"
+        for path in files_under(folder)
+        if _suffix(path.name) not in _SUFFIXES and path.resolve() not in skip
+    ]
 
 
 def _suffix(name: str) -> str:
-    return Path(name.lower().removesuffix(".gz")).suffix
+    return Path(re.sub(r"(\.gz)?(, profile [0-9]+)?$", "", name.lower())).suffix
 
 
-def _workbook(file: Upload) -> Parsed:
-    """A sheet's rows become lines, so that it is read as a plain file is."""
+def _sheets(file: Upload) -> list[str]:
+    """Each sheet of points as lines, so that it is read as a plain file is."""
     from wayside_aggregator.files.tables.typed import load_sheets
 
-    cells = max(load_sheets(file, None).values(), key=len, default=None)
-    rows = (
-        cells[: MAX_CONTOUR_POINTS + 1, :20].iter_rows() if cells is not None and len(cells) else ()
-    )
-    return parse(file.name, "\n".join("\t".join(cell or "" for cell in row) for row in rows))
+    sheets = [
+        [
+            "\t".join(cell or "" for cell in row)
+            for row in cells[: MAX_CONTOUR_POINTS + 1, :20].rows()
+        ]
+        for cells in load_sheets(file).values()
+        if len(cells)
+    ]
+    of_points = [s for s in sheets if sum(bool(numbers_in(line)) for line in s[:200]) >= MIN_POINTS]
+    return ["\n".join(lines) for lines in of_points or [max(sheets, key=len, default=[])]]
 
 
 def _unit_by_size(name: str, size: float) -> str:
@@ -128,13 +168,3 @@ def _unit_by_size(name: str, size: float) -> str:
         f"{name}: the contour is {size:.4g} across, which is no wheel or rail in mm, inches or "
         "metres; if it is in another unit, give --contour-unit"
     )
-
-
-def _kind_by_shape(points_mm: NDArray[np.float64]) -> Kind:
-    try:
-        measure_wheel(points_mm.tolist())
-    except InputError:
-        width, height = np.ptp(points_mm, axis=0)
-        # No rail's head is so wide and flat, so this is a wheel that cannot be measured.
-        return "wheel" if width > 100 and height < 70 else "rail"
-    return "wheel"

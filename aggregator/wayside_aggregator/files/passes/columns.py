@@ -24,7 +24,7 @@ COLUMNS: tuple[Column, ...] = (
     Time("time"),
     Text("site", max_length=MAX_LABEL),
     Text("line", optional=True, max_length=MAX_LABEL),
-    replace(MILEPOST, optional=True, synonyms=("post", "chainage")),
+    replace(MILEPOST, optional=True, synonyms=("post", "chainage"), lesser_synonyms=()),
     Text("train", max_length=MAX_LABEL),
     Car("car", optional=True),
     Integer("axle", optional=True, low=1, high=MAX_AXLES),

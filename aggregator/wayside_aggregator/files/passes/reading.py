@@ -11,6 +11,7 @@ import polars as pl
 from wayside_aggregator.files.passes.columns import COLUMNS, OF_AXLE, OF_PASS
 from wayside_aggregator.files.passes.wheels import placed
 from wayside_aggregator.files.tables import ReadOptions, Source, Table, read_table
+from wayside_aggregator.files.tables.shapes import UNNAMED
 from wayside_shared.passes import Pass
 from wayside_shared.quantities import WHEEL_QUANTITIES
 from wayside_shared.units import DECIMALS, Unit
@@ -72,9 +73,11 @@ def read_passes(source: Source, options: ReadOptions | None = None) -> PassesFil
     quantities = PassesFile(table).quantities
     if not quantities:
         names = ", ".join(quantity.name for quantity in WHEEL_QUANTITIES.values())
+        headers = table.files[0].unused
+        header = next((each for each in headers if each.startswith(UNNAMED)), "HEADER")
         raise table.error(
             f"no column holds readings. Head one with its quantity ({names}) and unit, "
-            'or name it with, say, --column bearing_rise_f="HEADER"'
+            f'or name it with, say, --column bearing_rise_f="{header}"'
         )
     rounded = [key for key in (*quantities, "speed_kmh", "ambient_c") if key in table]
     table = replace(table, frame=table.frame.with_columns(pl.col(rounded).round(DECIMALS)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from wayside_aggregator.files.passes.columns import OF_AXLE, OF_PASS, SCHEMA
+from wayside_aggregator.files.passes.grouping import with_axles_by_car, with_one_time_for_each_pass
 from wayside_aggregator.files.tables import LINE, Table
 from wayside_shared.passes import MAX_AXLES, pass_id
 
@@ -15,7 +16,8 @@ _WHEEL = ("pass", "train_axle", "rail")
 def placed(table: Table, quantities: list[str]) -> Table:
     """One row per wheel, in order, with `pass` (numbered from 0 by time) and both its names."""
     table = _with_rails(_with_every_column(table), quantities)
-    table = _with_train_axles(_with_passes(table))
+    table = _with_passes(with_one_time_for_each_pass(table, quantities))
+    table = _with_train_axles(with_axles_by_car(table))
     # Axles that were numbered by car and axle cannot disagree on those.
     for column in ("car", "axle", "turned") if "train_axle" in table.headers else ("turned",):
         table = _agreeing(table, column, _AXLE, "axle")
@@ -104,11 +106,12 @@ def _with_train_axles(table: Table) -> Table:
         # Grouping by one whole number is several times faster than by a name and two numbers.
         car = pl.col("car").cast(pl.Categorical).to_physical().cast(pl.Int64)
         frame = frame.with_columns(_car=pl.col("pass").cast(pl.Int64) * 2**26 + car)
-        car_line = pl.col(LINE).min().over("_car")
-        axle_line = pl.col(LINE).min().over(pl.col("_car") * 2**12 + pl.col("axle"))
-        frame = frame.with_columns(_order=pl.when(unnumbered).then(car_line * 2**31 + axle_line))
+        frame = frame.with_columns(_row=pl.int_range(pl.len()))  # One line may hold a whole car.
+        car_row = pl.col("_row").min().over("_car")
+        axle_row = pl.col("_row").min().over(pl.col("_car") * 2**12 + pl.col("axle"))
+        frame = frame.with_columns(_order=pl.when(unnumbered).then(car_row * 2**31 + axle_row))
         number = pl.col("_order").rank("dense").over("pass").cast(pl.Int64)
-        frame = frame.with_columns(train_axle=number).drop("_car", "_order")
+        frame = frame.with_columns(train_axle=number).drop("_car", "_row", "_order")
     too_long = pl.col("train_axle") > MAX_AXLES
     return replace(table, frame=frame).reject(too_long, None, f"a train of over {MAX_AXLES} axles")
 
@@ -154,6 +157,7 @@ def _without_repeats(table: Table, quantities: list[str]) -> Table:
     repeat = ~(wheel + (pl.col("rail") == "R")).is_first_distinct() & pl.col("rail").is_not_null()
     if not table.frame.select(repeat.any()).item():
         return table
+    table.check_nothing_merges(*_WHEEL)
     for key in quantities:
         table = _agreeing(table, key, _WHEEL, "wheel")
     lines = table.frame.filter(repeat)[LINE]

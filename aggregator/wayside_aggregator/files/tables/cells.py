@@ -7,18 +7,16 @@ from dataclasses import dataclass
 import polars as pl
 
 from wayside_aggregator.files.tables.columns import Boolean, Text
-from wayside_aggregator.files.tables.spellings import NO_TEXT, squeezed
+from wayside_aggregator.files.tables.spellings import NO_TEXT, SIDES, squeezed
 from wayside_aggregator.files.tables.table import Problem
-from wayside_shared.cars import car_name
+from wayside_shared.cars import car_name, fails_check_digit
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_LABEL
+from wayside_shared.wording import counted
 
 _NEEDS_GUARD = rf"'*(?:[=+\-@\s]|(?i:{'|'.join(map(re.escape, NO_TEXT))})$)"
 
-_SIDES = {
-    **dict.fromkeys(("l", "left", "lh", "lhs", "lt", "leftside", "leftrail", "links"), "L"),
-    **dict.fromkeys(("r", "right", "rh", "rhs", "rt", "rightside", "rightrail", "rechts"), "R"),
-}
+_ROUNDED = r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
 _TRUE = ("1", "true", "t", "yes", "y", "x", "on", "wahr", "ja", "vrai", "oui", "si", "verdadero")
 _FALSE = ("0", "false", "f", "no", "n", "off", "falsch", "nein", "faux", "non", "falso")
 
@@ -106,23 +104,55 @@ def parse_text(cells: Cells, column: Text) -> pl.Series:
 
 
 def parse_sides(cells: Cells) -> pl.Series:
-    return _look_up(cells, _SIDES, pl.String(), "is not a side: write L or R")
+    return _look_up(cells, SIDES, pl.String(), "is not a side: write L or R")
 
 
 def parse_cars(cells: Cells) -> pl.Series:
     distinct = cells.distinct()
     names = pl.Series([car_name(text) for text in unguarded(distinct)], dtype=pl.String)
     cars = cells.spread(distinct, names)
+    european = names.filter(names.str.len_bytes() == 12).unique(maintain_order=True)
+    if wrong := [name for name in european if fails_check_digit(name)]:
+        cells.note(
+            f"the check digit fails in {counted(len(wrong), 'vehicle number')}, first {wrong[0]}; "
+            "a slip of one digit makes another car"
+        )
+    if distinct.str.contains(_ROUNDED).any():
+        cause = "is a number that a spreadsheet has rounded; format the column as text"
+        cells.refuse(cells.text.str.contains(_ROUNDED), cause)
     cells.refuse(cars.str.len_chars() > MAX_LABEL, f"is longer than {MAX_LABEL} characters")
     return cars
 
 
 def parse_booleans(cells: Cells, column: Boolean) -> pl.Series:
-    words = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-    words |= {squeezed(word): True for word in column.true}
-    words |= {squeezed(word): False for word in column.false}
+    own = {squeezed(word): True for word in column.true}
+    own |= {squeezed(word): False for word in column.false}
+    one = _meaning_of_one(cells.header, own)
+    if not one:
+        cells.note(f"by its header, 1 and yes are read as not {column.true[0]}")
+    words = dict.fromkeys(_TRUE, one) | dict.fromkeys(_FALSE, not one) | own
+    written = set(map(_word, cells.distinct().head(100))) - {"f"}
+    if "failed" in own and written and written <= own.keys():
+        words["f"] = True  # Beside S for suspended it is failed, and beside T it is false.
     yes, no = (*column.true, "yes")[0], (*column.false, "no")[0]
     return _look_up(cells, words, pl.Boolean(), f"is neither {yes} (1) nor {no} (0)")
+
+
+def parse_words(cells: Cells) -> pl.Series:
+    distinct = cells.distinct()
+    return cells.spread(distinct, pl.Series(map(_word, distinct), dtype=pl.String))
+
+
+def _meaning_of_one(header: str, words: Mapping[str, bool]) -> bool:
+    """What 1 means under "Failed", under "Censored", or under "Status (0 = failed)"."""
+    for digit, word in re.findall(r"([01]) ?[=:] ?([^\W\d]+)", header):
+        if squeezed(word) in words:
+            return words[squeezed(word)] is (digit == "1")
+    named = {
+        meaning for word, meaning in words.items() if len(word) > 3 and word in squeezed(header)
+    }
+    negated = re.search(r"(?i)(\b|_)(not?[ _]|non-?|un(?=censor|fail))", header)
+    return len(named) != 1 or named.pop() != bool(negated)
 
 
 def _look_up(

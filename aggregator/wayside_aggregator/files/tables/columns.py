@@ -21,7 +21,8 @@ class Column:
     """By default a column must be in the file, with every cell filled.
 
     `blanks` lets cells be empty. `optional` also lets the file lack the column, and then the frame
-    lacks it too. `synonyms` are other headers for it, beside the usual ones for its name.
+    lacks it too. `synonyms` are other headers for it, beside the usual ones for its name, and
+    `lesser_synonyms` are taken only if none of those is there.
     `header` is the one header to take, where the user chose it with a flag such as `--time COL`.
     """
 
@@ -30,6 +31,7 @@ class Column:
     optional: bool = False
     blanks: bool = False
     synonyms: tuple[str, ...] = ()
+    lesser_synonyms: tuple[str, ...] = ()
     header: str | None = None
     fallback: Fallback | None = None
 
@@ -49,10 +51,14 @@ class Text(Column):
 
 @dataclass(frozen=True, kw_only=True)
 class Number(Column):
-    """A finite Float64 from `low` to `high`, inclusive."""
+    """A finite Float64 from `low` to `high`, inclusive.
+
+    Under a header such as "Wheels (000s)" the cells are multiplied, unless it is read `as_written`.
+    """
 
     low: float = -math.inf
     high: float = math.inf
+    as_written: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,12 +72,14 @@ class Measure(Number):
 
     The frame holds it in metric, as `head_wear_mm`, and `low` and `high` are metric too. `implied`
     has the headers that need no unit, such as "milepost". `frame_key` overrides the frame's name.
+    With `usual`, a metric range, a column that states no unit is in the one that fits that range.
     """
 
     dimension: Dimension
     _: KW_ONLY
     implied: Mapping[str, Unit] = field(default_factory=dict, hash=False)
     frame_key: str | None = None
+    usual: tuple[float, float] | None = None
 
     @property
     def key(self) -> str:
@@ -100,10 +108,15 @@ class Car(Column):
 
 @dataclass(frozen=True, kw_only=True)
 class Boolean(Column):
-    """Yes or no, true or false, 1 or 0, and any further words such as "failed" and "censored"."""
+    """Yes or no, true or false, 1 or 0, and any further words such as "failed" and "censored".
+
+    Under a header that is one of the `false` words, yes and 1 mean false. With `word_key`, the
+    frame also has each cell's squeezed word, under that name.
+    """
 
     true: tuple[str, ...] = ()
     false: tuple[str, ...] = ()
+    word_key: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,10 +149,20 @@ MILEPOST = Measure(
     low=-50_000,
     high=50_000,
     synonyms=("post", "chainage", "position", "location"),
+    lesser_synonyms=("mileage",),
     implied={
         **dict.fromkeys(("milepost", "mp", "mile", "miles", "mile marker"), DISTANCE.us),
         **dict.fromkeys(
-            ("km_post", "km", "kp", "kilometre", "kilometer", "kilometre post", "kilometer post"),
+            (
+                "km_post",
+                "km",
+                "kp",
+                "pk",
+                "kilometre",
+                "kilometer",
+                "kilometre post",
+                "kilometer post",
+            ),
             DISTANCE.metric,
         ),
     },

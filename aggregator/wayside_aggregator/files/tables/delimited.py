@@ -9,7 +9,8 @@ from itertools import islice
 import polars as pl
 
 from wayside_aggregator.files.sources import MAX_CELL_CHARACTERS, MAX_COLUMNS, MAX_PREAMBLE_ROWS
-from wayside_aggregator.files.tables.grid import Grid, check_size, find_header
+from wayside_aggregator.files.tables.aligned import find_aligned_header, read_aligned
+from wayside_aggregator.files.tables.grid import Grid, check_size, find_header, whole_header
 from wayside_aggregator.files.tables.headers import Matcher
 from wayside_aggregator.files.tables.table import LINE, Problem
 from wayside_shared.errors import InputError
@@ -25,7 +26,12 @@ _BATCH_CELLS = 500_000
 def read_delimited(name: str, text: bytes, matcher: Matcher, warn: Callable[[str], None]) -> Grid:
     """`text` is UTF-8, with line feeds."""
     check_size(name, text.count(b"\n"), 1)
-    separator, headers, header_line = _layout(name, text, matcher)
+    head = text[:_HEAD_BYTES].decode(errors="ignore")
+    score, separator, headers, header_line = _layout(name, head, matcher)
+    if score < 2:
+        aligned_score, line = find_aligned_header(head, matcher)
+        if aligned_score > 1 and (len(headers) == 1 or line != header_line):
+            return read_aligned(name, text, line, matcher)
     parts = text.split(b"\n", header_line)
     body = parts[header_line] if len(parts) > header_line else b""
     check_size(name, body.count(b"\n"), len(headers))
@@ -51,25 +57,26 @@ def read_delimited(name: str, text: bytes, matcher: Matcher, warn: Callable[[str
     return Grid(headers[:named], cells, rows[LINE], separator, problems)
 
 
-def _layout(name: str, text: bytes, matcher: Matcher) -> tuple[str, list[str], int]:
-    """The separator under which a row names the most of our columns, that row, and its line."""
-    head = text[:_HEAD_BYTES].decode(errors="ignore")
+def _layout(name: str, head: str, matcher: Matcher) -> tuple[int, str, list[str], int]:
+    """The most of our columns that a row names, under which separator, that row, and its line."""
     layouts = []
     for separator in [each for each in _SEPARATORS if each in head] or [","]:
         records = list(islice(_head_records(head, separator), MAX_PREAMBLE_ROWS + 1))
         if records:
-            place, score = find_header([cells for _, cells in records], matcher)
-            line, cells = records[place]
+            rows = [cells for _, cells in records]
+            place, score = find_header(rows, matcher)
+            cells, place = whole_header(rows, place)
+            line = records[place][0]
             layouts.append(((score, len(cells)), separator, cells, line))
     if not layouts:
         raise InputError(
             f"{name}: no header was found; the file is blank, or starts with a cell that is "
             f"over the limit of {MAX_CELL_CHARACTERS:,} characters"
         )
-    _, separator, headers, line = max(layouts, key=lambda layout: layout[0])
+    (score, _), separator, headers, line = max(layouts, key=lambda layout: layout[0])
     while len(headers) > MAX_COLUMNS and not headers[-1]:
         headers.pop()
-    return separator, headers, line
+    return score, separator, headers, line
 
 
 def _head_records(head: str, separator: str) -> Iterator[tuple[int, list[str]]]:

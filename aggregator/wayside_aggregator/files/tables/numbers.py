@@ -8,7 +8,8 @@ import polars as pl
 from wayside_aggregator.files.options import DecimalMark
 from wayside_aggregator.files.tables.cells import Cells
 from wayside_aggregator.files.tables.columns import Integer, Measure, Number
-from wayside_aggregator.files.tables.spellings import unit_named
+from wayside_aggregator.files.tables.headers import SCALE
+from wayside_aggregator.files.tables.spellings import scale_of, unit_named
 from wayside_shared.units import NO_UNIT, TOLERANCE, Unit
 
 _SIGNS = {"−": "-", "–": "-", "⁄": "/", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
@@ -54,6 +55,11 @@ def parse_numbers(
         unit = unit or _only_unit(cells, column, [])
     else:
         values, unit = _parse_spellings(cells, column, unit, notation)
+    factor = 1.0
+    if not (isinstance(column, Measure) or column.as_written or column.name == "mgt"):
+        factor = scale_of(cells.header)[0] / scale_of(column.name)[0]
+    if factor != 1:
+        values, unit = (values * factor).round(6), Unit("", f"units of {factor:,.0f}")
     values = values.set((~(values.abs() < _LARGEST)).fill_null(False), None)
     cells.refuse_unread(values, f"is not a number{f' in {unit.symbol}' if unit.symbol else ''}")
     metric = (values - unit.metric_zero) * unit.metric_per_unit
@@ -192,6 +198,16 @@ def _only_unit(cells: Cells, column: Number, written: Iterable[Unit | None]) -> 
         return units.pop()
     if cells.text.null_count() == len(cells.text):
         return column.dimension.metric
+    if column.usual and not units and not SCALE.search(cells.header):
+        numbers = _readings(cells.distinct().head(1000)).select(pl.coalesce("point", "comma"))
+        median, (low, high) = numbers.median().item() or 0.0, column.usual
+        fitting = [unit for unit in column.dimension.units if low <= unit.to_metric(median) <= high]
+        if len(fitting) == 1:
+            flag = f"--unit {column.name}=UNIT"
+            cells.note(
+                f"it has no unit, and by its size is in {fitting[0].symbol}; if not, give {flag}"
+            )
+            return fitting[0]
     flags = " or ".join(f"--unit {column.name}={unit.suffix}" for unit in column.dimension.units)
     cause = "is in a column of mixed units" if units else "has no unit, nor its header a known one"
     raise cells.doubt(cells.distinct()[0], f"{cause}; give {flags}")

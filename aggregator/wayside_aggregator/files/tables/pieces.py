@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from wayside_aggregator.files.options import ReadOptions
+from wayside_aggregator.files.options import ReadOptions, say_nothing
 from wayside_aggregator.files.sources import Source, Upload
 from wayside_aggregator.files.tables.columns import Column
 from wayside_aggregator.files.tables.reader import read_table
@@ -34,7 +34,12 @@ def read_pieces(
     """
     options = options or ReadOptions()
     path = None if isinstance(source, Upload) else Path(source)
-    if path is None or not path.is_file() or path.stat().st_size <= piece_bytes:
+    if (
+        path is None
+        or options.files[1:]
+        or not path.is_file()
+        or path.stat().st_size <= piece_bytes
+    ):
         yield read_table(source, columns, options)
         return
     with path.open("rb") as file:
@@ -86,7 +91,9 @@ class _PieceReader:
         """Read quietly, and then speak of bad rows by their lines in the whole file."""
         name, options = str(self._path), self._options
         label = f"{name} (add {shift:,} to line numbers)" if shift else name
-        quiet = replace(options, skip_bad_rows=True, warn=_ignore, progress=_ignore)
+        quiet = replace(
+            options, skip_bad_rows=True, warn=say_nothing, progress=say_nothing, record=say_nothing
+        )
         try:
             table = read_table(Upload(label, data), self._columns, quiet)
         except BadRowsError as error:
@@ -95,6 +102,7 @@ class _PieceReader:
             if (text := warning.removeprefix(label)) not in self._warned:
                 self._warned.add(text)
                 options.warn(warning)
+        options.record(replace(table.files[0], file=name))
         options.progress(name, share_read)
         frame = table.frame.with_columns(pl.col(LINE) + shift)
         whole = replace(table, name=name, frame=frame, skipped=(), options=options)
@@ -114,7 +122,3 @@ def _whole_rows(file: io.BufferedReader, about_bytes: int) -> bytes:
 
 def _shifted(problems: Sequence[Problem], shift: int) -> list[Problem]:
     return [replace(problem, line=problem.line + shift) for problem in problems]
-
-
-def _ignore(*_: object) -> None:
-    pass

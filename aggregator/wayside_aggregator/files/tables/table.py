@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from wayside_aggregator.files.options import ReadOptions
+from wayside_aggregator.files.options import FileRead, ReadOptions
 from wayside_shared.errors import InputError
 from wayside_shared.units import Unit
 from wayside_shared.wording import counted
@@ -19,15 +19,20 @@ _TOTAL = r"(?i)^((grand |sub-? ?)?totals?|sum):?$"
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """Why a row cannot be used. `column` is the file's own header."""
+    """Why a row cannot be used. `column` is the file's own header.
+
+    `file` names the file or sheet, where several are read as one.
+    """
 
     line: int
     column: str | None
     cause: str
+    file: str | None = None
 
     def __str__(self) -> str:
         column = f", column {self.column!r}" if self.column else ""
-        return f"line {self.line}{column}: {self.cause}"
+        file = f"{self.file}, " if self.file else ""
+        return f"{file}line {self.line}{column}: {self.cause}"
 
 
 class BadRowsError(InputError):
@@ -42,7 +47,7 @@ class BadRowsError(InputError):
             rows_left: How many rows are good.
         """
         self.problems = problems
-        lines = [f"{name}, {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
+        lines = [str(p) if p.file else f"{name}, {p}" for p in problems[:_PROBLEMS_SHOWN]]
         if len(problems) > _PROBLEMS_SHOWN:
             lines.append(f"... and {len(problems) - _PROBLEMS_SHOWN:,} more")
         lines.append(
@@ -61,6 +66,9 @@ class Table:
     two, in which to answer about each measure; `dates` names the times that were plain dates.
     `others` names the frame's columns that `Others` brought in. `warnings` and `skipped` have
     already been told to `options.warn`, which in a command prints them.
+
+    `files` says how each file or sheet was read. Where there are several, LINE counts on through
+    them. `unused` has LINE, and the text under each header that was not read.
     """
 
     name: str
@@ -72,6 +80,8 @@ class Table:
     skipped: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
+    files: tuple[FileRead, ...] = ()
+    unused: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __contains__(self, name: str) -> bool:
         """Whether the file has a column, by its name or by its key in the frame."""
@@ -91,7 +101,8 @@ class Table:
         """
         header = self.headers.get(column, column) if column else None
         if line is not None:
-            return InputError(f"{self.name}, {Problem(line, header, cause)}")
+            problem = self._placed(Problem(line, header, cause))
+            return InputError(str(problem) if problem.file else f"{self.name}, {problem}")
         return InputError(f"{self.name}{f', column {header!r}' if header else ''}: {cause}")
 
     def warn(self, warning: str) -> "Table":
@@ -103,6 +114,50 @@ class Table:
         warning = f"{self.name}: {warning}"
         self.options.warn(warning)
         return replace(self, warnings=(*self.warnings, warning))
+
+    def check_nothing_merges(self, *keys: str) -> None:
+        """Refuse rows that are alike in these columns, if an unused column tells them apart.
+
+        Args:
+            keys: The frame's columns that should say which thing a row is about, and when.
+        """
+        # A column that differs in nearly every row is a row's number, or another reading.
+        labels = [
+            text.name
+            for text in self.unused.drop(LINE, strict=False)
+            if 1 < text.n_unique() <= max(2, 0.75 * len(text))
+        ]
+        if not labels:
+            return
+        alike = pl.struct(key for key in keys if key in self.frame.columns)
+        rows = self.frame.select(LINE, _alike=alike).filter(pl.len().over("_alike") > 1)
+        names = {header: f"label {place}" for place, header in enumerate(labels)}
+        rows = rows.join(self.unused[[LINE, *labels]].rename(names).unique(LINE), LINE).sort(LINE)
+        apart = {
+            header: rows.filter(pl.col(name).drop_nulls().n_unique().over("_alike") > 1)
+            for header, name in names.items()
+        }
+        header = max(apart, key=lambda h: (apart[h].height, -self.unused[h].n_unique()))
+        if (told := apart[header].drop_nulls(names[header])).is_empty():
+            return
+        pair = told.filter(pl.col(LINE).min().over("_alike") == told[LINE][0])
+        (line, one), (other_line, other) = pair.unique(
+            names[header], keep="first", maintain_order=True
+        )[LINE, names[header]].rows()[:2]
+        raise self.error(
+            f"this row and line {line} would be read as the same thing, but {header!r}, which is "
+            f"not used, tells them apart: {one!r} and {other!r}. Use it with --column "
+            f'OURS="{header}", read some rows with --where "{header}={one}", or merge them with '
+            f'--ignore "{header}"',
+            other_line,
+        )
+
+    def _placed(self, problem: Problem) -> Problem:
+        """By its own file and line."""
+        if len(self.files) < 2:
+            return problem
+        file = [each for each in self.files if each.lines_before < problem.line][-1]
+        return replace(problem, line=problem.line - file.lines_before, file=file.file)
 
     def without_totals(self, *labels: str) -> "Table":
         """Leave out a spreadsheet's sums, which one of these columns labels as such.
@@ -145,9 +200,10 @@ class Table:
         """
         if not problems:
             return self
-        problems = sorted(problems, key=lambda problem: problem.line)
+        problems = sorted(dict.fromkeys(problems), key=lambda problem: problem.line)
         lines = pl.Series([problem.line for problem in problems], dtype=pl.Int64).unique()
         frame = self.frame.filter(~pl.col(LINE).is_in(lines.implode()))
+        problems = list(map(self._placed, problems))
         if frame.is_empty() or not self.options.skip_bad_rows:
             raise BadRowsError(self.name, problems, rows_left=frame.height)
         listing = "".join(f"\n  {problem}" for problem in problems)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from datetime import date
-from zoneinfo import available_timezones
 
 import polars as pl
 
@@ -11,11 +10,11 @@ from wayside_aggregator.files.options import DateOrder, ReadOptions
 from wayside_aggregator.files.tables.cells import Cells
 from wayside_aggregator.files.tables.columns import Time
 from wayside_aggregator.files.tables.spellings import squeezed
-from wayside_shared.errors import InputError, suggestion
+from wayside_aggregator.files.tables.zones import ZONE, header_offset_ms, zone_meant, zone_named
 from wayside_shared.times import MS_PER_DAY
 
 UTC_TIME = pl.Datetime("ms", "UTC")
-CLOCK_ONLY = r"(?i)^[0-9]{1,2}:[0-9]{2}[0-9:.,]*\s*([ap]\.?m\.?)?\s*([a-z]{1,4}|[-+][0-9:]+)?$"
+CLOCK_ONLY = r"(?i)^[0-9]{1,2}:[0-9]{2}[0-9:.,]*\s*([ap]\.?m\.?)?\s*([a-z]{1,5}|[-+][0-9:]+)?$"
 
 _ISO = r"^(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,9})?Z$"
 _RESPELLINGS = (
@@ -23,17 +22,19 @@ _RESPELLINGS = (
     (r"^([^:]+[0-9]) ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})\b", "$1 $2:$3:$4"),  # 25-MAR-26 10.15.00
     (r"([a-z/][0-9]{4}):([0-9]{2}:)", "$1 $2"),  # 25MAR2026:10:15:00
     (r"([-+][0-9]{4}) \([\pL ]+\)$", "$1"),  # GMT+0100 (Central European Standard Time)
+    (r"^([0-9]{8})[t _]?([0-9]{2})([0-9]{2})(z?)$", "$1 $2:$3$4"),  # 202603251015
+    (
+        r"^([0-9]+[-/.]\w+[-/.][0-9]+)[t ]([0-9]{2})([0-9]{2})( ?[a-z]*)$",
+        "$1 $2:$3$4",
+    ),  # 3/25/26 1015
+    (r"([0-9z])\[[a-z_/-]+\]$| (?:uhr|hrs?|local|lt)$", "$1"),  # 10:15+01:00[Europe/Berlin]
+    (r" \(([a-z]{2,5}|(?:utc|gmt)[-+][0-9:]+)\)$", " $1"),  # 10:15 (AEST)
 )
 _CLOCK = (
     r"(?:^|[\st,_])(?<hour>[0-9]{1,2})[:h](?<minute>[0-9]{2})"
     r"(?::(?<second>[0-9]{2})(?:[.,](?<fraction>[0-9]+))?)?\s*(?:(?<half>[ap])\.?m\b\.?)?"
-    r"\s*(?<zone>(?:utc|gmt)?\s*[-+][0-9]{1,2}:?(?:[0-9]{2})?$|(?:z|utc|gmt|[a-z]{1,3}t)\b|[-+][0-9]{4}\b)?"
+    rf"\s*(?<zone>{ZONE})?"
 )
-_ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1},
-    **{"cet": 1, "cest": 2, "eet": 2, "eest": 3},
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-}
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
@@ -59,18 +60,6 @@ _FILLER = re.compile(
 _YEARS = range(1900, 2200)
 
 
-def zone_named(name: str) -> str:
-    """A time zone's proper name, from one in any case."""
-    zones = {zone.casefold(): zone for zone in available_timezones() - {"localtime", "Factory"}}
-    if zone := zones.get(name.strip().replace(" ", "_").casefold()):
-        return zone
-    cities = [zone for zone in zones.values() if zone.casefold().endswith(f"/{name.casefold()}")]
-    hint = suggestion(name, zones.values())
-    if cities or not hint.startswith("did"):
-        hint = f"write it like {min(cities, default='America/Chicago')}"
-    raise InputError(f"--timezone: {name!r} is unknown; {hint}")
-
-
 def parse_times(cells: Cells, column: Time, options: ReadOptions) -> tuple[pl.Series, bool]:
     """A column's times, and whether they were all plain dates."""
     distinct = cells.distinct()
@@ -82,39 +71,35 @@ def parse_times(cells: Cells, column: Time, options: ReadOptions) -> tuple[pl.Se
 
     parts = _counted_times(cells, distinct)
     if parts is None:
-        parts = _written_times(cells, distinct, options.date_order)
+        parts = _written_times(cells, distinct, options)
     unread = len(distinct) > 0 and parts["wall_ms"].count() == 0
     if unread and column.if_numbers and not distinct.cast(pl.Float64, strict=False).has_nulls():
         raise cells.doubt(distinct[0], f"is a number, not a date; {column.if_numbers}")
-    local = parts.filter(pl.col("wall_ms").is_not_null() & pl.col("offset_ms").is_null())
+    local = parts.filter(
+        pl.col("wall_ms").is_not_null(), pl.col("offset_ms").is_null(), pl.col("zone").is_null()
+    )
     dates = local.height == parts["wall_ms"].count() and (local["wall_ms"] % MS_PER_DAY == 0).all()
-    zone, stated_ms = options.timezone, _header_offset_ms(cells.header)
+    zone, stated_ms = options.timezone, header_offset_ms(cells.header)
     if stated_ms is not None and not dates:
         parts = parts.with_columns(pl.col("offset_ms").fill_null(stated_ms))
     elif not (dates or zone or local.is_empty()):
         cells.note("times with no zone are read as UTC; if they are local, give --timezone")
-    in_zone = (
-        pl.when(pl.col("offset_ms").is_null())
+    zone = "UTC" if dates else zone_named(zone or "UTC")
+    in_zones = (
+        pl.when(pl.col("offset_ms").is_null() & (pl.col("zone").fill_null(zone) == each))
         .then(pl.col("wall_ms").cast(pl.Datetime("ms")))
-        .dt.replace_time_zone(
-            "UTC" if dates else zone_named(zone or "UTC"), ambiguous="null", non_existent="null"
-        )
+        .dt.replace_time_zone(each, ambiguous="null", non_existent="null")
         .dt.epoch("ms")
+        for each in {zone, *parts["zone"].drop_nulls().unique()}
     )
-    utc = parts.select(pl.coalesce(pl.col("wall_ms") - pl.col("offset_ms"), in_zone)).to_series()
+    utc = parts.select(pl.coalesce(pl.col("wall_ms") - pl.col("offset_ms"), *in_zones)).to_series()
     values, wall = cells.spread(distinct, utc), cells.spread(distinct, parts["wall_ms"])
     cells.refuse_unread(wall, "is not a date or time")
     cells.refuse(
         values.is_null() & wall.is_not_null(),
-        f"is skipped or repeated when the clocks change in {zone}; add its offset, such as -05:00",
+        "is skipped or repeated when the clocks change; add its offset, such as -05:00",
     )
     return values.cast(UTC_TIME), dates
-
-
-def _header_offset_ms(header: str) -> int | None:
-    """As in "Time (UTC+1)". A name such as CST is no help: people use it all year round."""
-    found = re.search(r"(?:utc|gmt|zulu)( ?[-+] ?[0-9]{1,2}:?(?:[0-9]{2})?)?", header.lower())
-    return _offset_ms((found[1] or "utc").replace(" ", "")) if found else None
 
 
 def _counted_times(cells: Cells, distinct: pl.Series) -> pl.DataFrame | None:
@@ -131,19 +116,25 @@ def _counted_times(cells: Cells, distinct: pl.Series) -> pl.DataFrame | None:
             cells.note(f"the numbers are read as {meaning}")
             step = 1000 if ms == MS_PER_DAY else 1  # Days are seldom written finer than a second.
             wall = ((counts - start) * ms / step).round().cast(pl.Int64) * step
-            return wall.to_frame("wall_ms").with_columns(offset_ms=pl.lit(offset, pl.Int64))
+            return wall.to_frame("wall_ms").with_columns(
+                offset_ms=pl.lit(offset, pl.Int64), zone=pl.lit(None, pl.String)
+            )
     return None
 
 
-def _written_times(cells: Cells, distinct: pl.Series, order: DateOrder | None) -> pl.DataFrame:
-    """Each spelling's `wall_ms`, as if its clock showed UTC, and `offset_ms` if it has a zone."""
+def _written_times(cells: Cells, distinct: pl.Series, options: ReadOptions) -> pl.DataFrame:
+    """Each spelling's `wall_ms`, as if its clock showed UTC, and any `offset_ms` or `zone`."""
     text = distinct.str.normalize("NFKC").str.to_lowercase()
     for spelling, usual in _RESPELLINGS:
         text = text.str.replace(spelling, usual)
     parts = text.str.extract_groups(_CLOCK).struct.unnest()
     parts = parts.with_columns(text=distinct, day=text.str.replace(_CLOCK, " "))
-    days = _days(cells, parts.unique("day", keep="first", maintain_order=True), order)
-    offsets = {zone: _offset_ms(zone) for zone in parts["zone"].drop_nulls().unique()}
+    days = _days(cells, parts.unique("day", keep="first", maintain_order=True), options.date_order)
+    dated = parts.filter(pl.col("day").is_in(list(days))).drop_nulls("zone")
+    examples = dated.unique("zone", keep="first", maintain_order=True).select("zone", "text")
+    meant = {z: zone_meant(z, text, cells, options.timezone) for z, text in examples.iter_rows()}
+    offsets = {written: each for written, each in meant.items() if isinstance(each, int)}
+    zones = {written: each for written, each in meant.items() if isinstance(each, str)}
 
     hour, minute, second = (
         pl.col(name).cast(pl.Int64).fill_null(0) for name in ("hour", "minute", "second")
@@ -156,10 +147,11 @@ def _written_times(cells: Cells, distinct: pl.Series, order: DateOrder | None) -
     day = pl.col("day").replace_strict(days, default=None, return_dtype=pl.Date)
     offset = pl.col("zone").replace_strict(offsets, default=None, return_dtype=pl.Int64)
     return parts.select(
-        wall_ms=pl.when(valid & (pl.col("zone").is_null() | offset.is_not_null())).then(
-            day.cast(pl.Int64) * MS_PER_DAY + ((hour * 60 + minute) * 60 + second) * 1000 + ms
-        ),
+        wall_ms=pl.when(
+            valid & (pl.col("zone").is_null() | pl.col("zone").is_in([*offsets, *zones]))
+        ).then(day.cast(pl.Int64) * MS_PER_DAY + ((hour * 60 + minute) * 60 + second) * 1000 + ms),
         offset_ms=offset,
+        zone=pl.col("zone").replace_strict(zones, default=None, return_dtype=pl.String),
     )
 
 
@@ -194,13 +186,6 @@ def _year_may_be_first(readings: Iterable[dict[DateOrder, date]], order: DateOrd
         return False
     usual, year_first = ([found[each] for found in dates] for each in (order, "ymd"))
     return max(usual) - min(usual) > 2 * (max(year_first) - min(year_first))
-
-
-def _offset_ms(zone: str) -> int | None:
-    if found := re.search(r"([-+])([0-9]{1,2}?):?([0-9]{2})?$", zone):
-        minutes = int(found[2]) * 60 + int(found[3] or 0)
-        return int(f"{found[1]}{minutes}") * 60_000 if minutes <= 14 * 60 else None
-    return _ZONE_HOURS[zone] * 3_600_000 if zone in _ZONE_HOURS else None
 
 
 def date_readings(text: str) -> dict[DateOrder, date]:

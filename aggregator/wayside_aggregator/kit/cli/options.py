@@ -1,9 +1,11 @@
 """Flags that several commands share, and the kinds of value that flags take."""
 
+import io
 import math
 import os
 import pwd
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -85,8 +87,11 @@ OPEN_SHARE = Share(min_open=True, max_open=True)
 TIME = _Time()
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
-TABLE_FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
-"""A table to read or write. "-" is standard input or output."""
+TABLE_FILE = click.Path(allow_dash=True, path_type=Path)
+"""A table to read or write, or a folder of tables to read as one.
+
+"-" is standard input or output.
+"""
 
 
 Action = Callable[..., Any]
@@ -101,8 +106,15 @@ _STRONGEST_FIRST = (
 )
 
 
+def _in_utf8(_: click.Context, __: click.Parameter, as_json: bool) -> bool:
+    """JSON is UTF-8 in any locale."""
+    if as_json and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    return as_json
+
+
 json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Print one JSON document instead."
+    "--json", "as_json", is_flag=True, callback=_in_utf8, help="Print one JSON document instead."
 )
 seed_option = click.option(
     "--seed", type=Count(0), default=0, help="Another seed gives other random draws."

@@ -1,18 +1,20 @@
 """How an analysis answers: a summary or JSON on standard output, a CSV file, a page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
+from wayside_aggregator.files.options import FileRead
 from wayside_aggregator.files.targets import write_file
 from wayside_aggregator.kit.cli.options import Action, json_option
 from wayside_aggregator.kit.report import Report, Table, to_json
 from wayside_shared.errors import InputError
 
 _ROWS_PRINTED = 25
+_FILES_NAMED = 10
 _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
@@ -23,6 +25,11 @@ class Output:
     page: Path | None
 
     def present(self, report: Report) -> None:
+        if files_read():
+            document = {**report.document, **read_document()}
+            report = replace(
+                report, summary=[*report.summary, *read_sentences()], document=document
+            )
         for warning in report.warnings:
             warn(warning)
         if self.csv:
@@ -40,6 +47,22 @@ class Output:
             print_table(table, _ROWS_PRINTED)
 
 
+def files_read() -> dict[str, FileRead]:
+    """How this command has read each table, by the file's name. Its answer says so."""
+    context = click.get_current_context(silent=True)
+    return context.meta.setdefault("wayside.files_read", {}) if context else {}
+
+
+def read_sentences() -> list[str]:
+    files = list(files_read().values())
+    more = [f"... and {len(files) - _FILES_NAMED:,} more files; --json has them all."]
+    return [each.sentence for each in files[:_FILES_NAMED]] + more * (len(files) > _FILES_NAMED)
+
+
+def read_document() -> dict[str, Any]:
+    return {"files_read": [each.document for each in files_read().values()]}
+
+
 def output_options(action: Action) -> Action:
     """Adds `--json`, `--csv` and `--report`, passed on as `output`: an Output."""
 
@@ -51,6 +74,7 @@ def output_options(action: Action) -> Action:
         *args: Any, as_json: bool, csv: Path | None, report: Path | None, **kwargs: Any
     ) -> Any:
         inputs = [value for value in kwargs.values() if isinstance(value, Path)]
+        inputs += kwargs.get("more_files", ())
         check_target(csv, *inputs)
         check_target(report, *inputs)
         return action(*args, output=Output(as_json, csv, report), **kwargs)

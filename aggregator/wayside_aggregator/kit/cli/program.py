@@ -2,9 +2,13 @@
 
 Every flag gets a WAYSIDE_* variable, and a key in the TOML file of `--config`."""
 
+import codecs
 import importlib
+import io
 import os
 import pkgutil
+import sys
+import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -22,7 +26,24 @@ class _BadInput(click.ClickException):
     exit_code = 2
 
 
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    """For what a code page lacks: "182 °F" becomes "182 F", and other letters their codes."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKC", error.object[error.start : error.end])
+    text = text.translate(str.maketrans("×–—−…", "x---.", "°"))
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error("wayside_plainer", _plainer)
+
+
 class _Program(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="wayside_plainer")
+        return super().main(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -57,6 +78,9 @@ def build_program(
 
 
 def _explained(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        cause = f": {error}" if str(error) else ""
+        return f"out of memory{cause}. Split the input, or use a machine with more memory"
     if isinstance(error, OSError):
         cause = error.strerror or str(error)
         return f"{error.filename}: {cause}" if error.filename else cause

@@ -1,15 +1,19 @@
 """The flags of every command that reads a table, with its warnings and progress bar."""
 
 import functools
+import os
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import click
 
+from wayside_aggregator.files.mappings import saved_mapping, with_mapping
 from wayside_aggregator.files.options import ReadOptions
-from wayside_aggregator.kit.cli.output import printable
+from wayside_aggregator.kit.cli.options import DEFAULT_DATA, TABLE_FILE
+from wayside_aggregator.kit.cli.output import files_read, printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -18,16 +22,30 @@ _QUIET_SECONDS = 0.5
 
 
 def _pairs(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    pairs = {}
+    pairs: dict[str, str] = {}
     for value in values:
         ours, _equals, theirs = map(str.strip, value.partition("="))
         if not ours or not theirs:
             raise click.BadParameter(f"{value!r} is not of the form {flag.metavar}")
+        if pairs.setdefault(ours, theirs) != theirs and flag.name == "where":
+            raise click.BadParameter(f"no row can have two values of {ours}; give one")
         pairs[ours] = theirs
     return pairs
 
 
+class _Name(click.types.StringParamType):
+    """A name may hold spaces, so in a variable only a line end separates two."""
+
+    envvar_list_splitter = "\n"
+
+
 _FLAGS = (
+    click.argument("more_files", nargs=-1, type=TABLE_FILE, metavar="[MORE]..."),
+    click.option(
+        "--mapping",
+        metavar="TOML",
+        help="The flags below, as `wayside inspect` saved them; or a name that the page saved.",
+    ),
     click.option(
         "--column",
         "columns",
@@ -60,7 +78,28 @@ _FLAGS = (
         help="The decimal mark, where the file does not settle it.",
     ),
     click.option("--encoding", metavar="NAME", help="A code page, such as cp1250."),
-    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook."),
+    click.option(
+        "--sheet",
+        type=_Name(),
+        multiple=True,
+        metavar="NAME",
+        help="Which sheet of a workbook, or all. Repeatable.",
+    ),
+    click.option(
+        "--where",
+        type=_Name(),
+        multiple=True,
+        metavar="HEADER=VALUE",
+        callback=_pairs,
+        help="Read only the rows that have this value. Repeatable.",
+    ),
+    click.option(
+        "--ignore",
+        type=_Name(),
+        multiple=True,
+        metavar="HEADER",
+        help="Pass over a column. Repeatable.",
+    ),
     click.option(
         "--skip-bad-rows",
         is_flag=True,
@@ -75,6 +114,8 @@ _FIELDS = (
     "decimal",
     "encoding",
     "sheet",
+    "where",
+    "ignore",
     "skip_bad_rows",
 )
 
@@ -82,19 +123,39 @@ _FIELDS = (
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags, and pass them to the command as `reading: ReadOptions`.
 
-    The reader's warnings and skipped rows are printed as they arise.
+    The reader's warnings and skipped rows are printed as they arise. Files after the command's
+    own FILE are read with it, as one table.
     """
 
     @functools.wraps(command)
     def with_reading(*args: Any, **flags: Any) -> Any:
         given = {name: flags.pop(name) for name in _FIELDS}
+        mapping, more = flags.pop("mapping"), flags.pop("more_files")
+        file, read = click.get_current_context().params.get("file"), files_read()
+        if more and file is None:
+            raise click.UsageError(f"Got unexpected extra argument ({more[0]})")
         with ProgressBar() as bar:
-            reading = ReadOptions(**given, warn=bar.warn, progress=bar.show)
+            reading = ReadOptions(
+                **given,
+                files=(file, *more) if file else (),
+                warn=bar.warn,
+                progress=bar.show,
+                record=lambda each: read.update({each.file: each}),
+            )
+            if mapping:
+                reading = with_mapping(reading, _mapping_file(mapping))
             return command(*args, reading=reading, **flags)
 
     for flag in reversed(_FLAGS):
         flag(with_reading)
     return with_reading
+
+
+def _mapping_file(name: str) -> Path:
+    if Path(name).suffix or Path(name).is_file():
+        return Path(name)
+    centre = click.get_current_context().params.get("data") or os.environ.get("WAYSIDE_DATA")
+    return saved_mapping(Path(centre or DEFAULT_DATA), name)
 
 
 class ProgressBar:

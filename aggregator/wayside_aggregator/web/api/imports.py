@@ -6,6 +6,7 @@ import msgspec
 from flask import request
 
 from wayside_aggregator.features.catalogue import IMPORTABLE
+from wayside_aggregator.files.mappings import saved_mapping, with_mapping
 from wayside_aggregator.files.options import DateOrder, DecimalMark, ReadOptions
 from wayside_aggregator.kit.web.access import actor, takes_uploads
 from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
@@ -16,7 +17,10 @@ from wayside_shared.errors import InputError, suggestion
 
 
 class ImportQuery(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """The flags of `wayside import`. `columns` and `units` are pairs such as "a=b; c=d"."""
+    """The flags of `wayside import`. `columns`, `units` and `where` are pairs such as "a=b; c=d".
+
+    Semicolons also separate several of `sheet` or `ignore`. `mapping` names a saved one.
+    """
 
     dry_run: bool = False
     skip_bad_rows: bool = False
@@ -27,19 +31,27 @@ class ImportQuery(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     sheet: str | None = None
     columns: str = ""
     units: str = ""
+    where: str = ""
+    ignore: str = ""
+    mapping: str | None = None
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(
+        options = ReadOptions(
             columns=_pairs(self.columns),
             units=_pairs(self.units),
             timezone=self.timezone,
             date_order=self.date_order,
             decimal=self.decimal,
             encoding=self.encoding,
-            sheet=self.sheet,
+            sheet=_several(self.sheet or ""),
+            where=_pairs(self.where),
+            ignore=_several(self.ignore),
             skip_bad_rows=self.skip_bad_rows,
         )
+        if self.mapping:
+            return with_mapping(options, saved_mapping(centre().folder, self.mapping))
+        return options
 
 
 @route("POST", "/imports/<kind>")
@@ -51,7 +63,7 @@ def import_file(kind: str, query: ImportQuery) -> Preview:
     """
     file = receive_upload()
     try:
-        preview = read_or_import(file, kind, query)
+        preview = read_or_import(file, kind, query.options, dry_run=query.dry_run)
     finally:
         forget_upload(file)
     if preview.error:
@@ -66,19 +78,23 @@ def receive_upload() -> Path:
     return keep_upload(centre().folder, sent.filename or "", sent.stream)
 
 
-def read_or_import(file: Path, kind: str, query: ImportQuery) -> Preview:
+def read_or_import(file: Path, kind: str, options: ReadOptions, *, dry_run: bool) -> Preview:
     if kind not in IMPORTABLE:
         raise InputError(f"{kind!r} is no kind of file to import; {suggestion(kind, IMPORTABLE)}")
-    into = None if query.dry_run else centre().folder
-    preview = read_upload(file, IMPORTABLE[kind], query.options, into)
+    into = None if dry_run else centre().folder
+    preview = read_upload(file, IMPORTABLE[kind], options, into)
     if preview.imported and preview.imported.added:
         audit(store(), actor(), "import", kind, f"{preview.imported.added:,} from {file.name}")
         request_changed_jobs()
     return preview
 
 
+def _several(text: str) -> list[str]:
+    return [part.strip() for part in text.split(";") if part.strip()]
+
+
 def _pairs(text: str) -> dict[str, str]:
-    pairs = [part.partition("=") for part in text.split(";") if part.strip()]
+    pairs = [part.partition("=") for part in _several(text)]
     if not all(ours.strip() and theirs.strip() for ours, _, theirs in pairs):
         raise InputError(f"{text!r} is not of the form ours=theirs; ours=theirs")
     return {ours.strip(): theirs.strip() for ours, _, theirs in pairs}

@@ -266,9 +266,9 @@ def test_the_studies_take_a_network_from_a_file_as_from_the_store(
     wayside("import", "passes", passes, "--data", store.folder)
     wayside("import", "network", links, "--data", store.folder)
     for study, key in ((["bias"], "scanners"), (["spacing", "--add", 2], "stretches")):
-        from_file = json.loads(wayside(*study, passes, "--network", links, "--json").stdout)
+        from_file = wayside.json(*study, passes, "--network", links)
         assert from_file[key]
-        assert json.loads(wayside(*study, "--data", store.folder, "--json").stdout) == from_file
+        assert wayside.json(*study, "--data", store.folder) == from_file
     refused = wayside("spacing", passes, "--add", 1, "--existing-mi", "1,9", exit_code=2)
     assert "mileposts of one line" in refused.stderr
 

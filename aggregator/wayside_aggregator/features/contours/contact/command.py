@@ -104,6 +104,7 @@ def conicity_command(
     """
     from wayside_aggregator.features.contours.contact import report
     from wayside_aggregator.files.contours import contour_files
+    from wayside_aggregator.files.contours.reader import passed_over
 
     rails = placing.rail(rail), placing.rail(left_rail or rail)
     left = placing.but(diameter_mm=left_diameter_mm) if left_diameter_mm else placing
@@ -113,10 +114,10 @@ def conicity_command(
             raise InputError(found)
         output.present(report.conicity_report(found, limit))
         return
-    skip = {path.resolve() for path in (rail, left_rail, output.csv) if path}
+    skip = {path.resolve() for path in (rail, left_rail, output.csv, output.page) if path}
     paths = [path for path in contour_files(wheel) if path.resolve() not in skip]
     mapped = executor.map if executor and len(paths) >= _FILES_WORTH_WORKERS else map
-    wheels, unread = {}, []
+    wheels, unread = {}, passed_over(wheel, skip)
     with ProgressBar() as bar:
         for done, (path, found) in enumerate(zip(paths, mapped(of_wheel, paths), strict=True)):
             bar.show("Rolling", done / len(paths))

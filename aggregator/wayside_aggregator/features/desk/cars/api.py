@@ -1,5 +1,6 @@
 """Cars, their wheels' readings and repairs, and the work list."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -61,6 +62,7 @@ def cars(query: CarQuery) -> CarPage:
     """The first 5,000 cars, read by a site or named in an import, whose name starts like this."""
     wanted = min(_MOST_FOUND, query.start + query.limit + 1)
     starts = {car_name(query.search), car_name(query.search).upper()}
+    starts.add(re.sub(r"(?<=[0-9])[ -]+(?=[0-9])", "", query.search))  # Of a European number.
     lists = history.cars_starting_with, registered_cars, measured_cars
     found = {car for s in starts for cars_of in lists for car in cars_of(store(), s, wanted)}
     return CarPage(*slice_of(sorted(found), query))

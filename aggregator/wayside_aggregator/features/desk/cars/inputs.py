@@ -25,7 +25,7 @@ from wayside_shared.times import utc_now
 _COLUMNS = (
     Time("time"),
     *CAR_AND_AXLE,
-    Side("side", optional=True),
+    Side("side", optional=True, blanks=True),
     Text("repair", choices=REPAIR_KINDS, synonyms=("kind", "work", "action")),
     Text("note", optional=True, synonyms=("comment", "remark"), max_length=4000),
 )
@@ -33,6 +33,7 @@ _COLUMNS = (
 
 def read_repairs_import(source: Source, options: ReadOptions) -> Checked:
     table = without_future(read_table(source, _COLUMNS, options), "time")
+    table.check_nothing_merges("time", "car", "axle", "side", "repair")
     repairs = [
         Repair(
             car=row["car"],

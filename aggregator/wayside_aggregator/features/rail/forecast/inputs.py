@@ -23,6 +23,7 @@ from wayside_aggregator.files.tables import (
     Text,
     write_table,
 )
+from wayside_aggregator.files.tables.zones import zone_named
 from wayside_aggregator.kit.feature import Added, Checked, Selection
 from wayside_aggregator.store.database import Store
 from wayside_shared.errors import InputError
@@ -99,6 +100,7 @@ def read_runs_table(source: Source, options: ReadOptions, reference: Path | None
             )
         table = with_measured_wear(table, source.parent, reference)
     table = with_labels_and_days(table)
+    table.check_nothing_merges("curve", "rail", "date", "km_post")
     mgt = pl.lit(None, pl.Float64)
     if "mgt" in table:
         mgt = pl.col("mgt").median().over("curve", "rail", "date")
@@ -129,7 +131,7 @@ def with_labels_and_days(table: Table, *, blanks: bool = False) -> Table:
         table = replace(table, frame=table.frame.with_columns(spelt))
     day = pl.col("date").dt.date()
     if "date" not in table.dates and table.options.timezone:
-        day = pl.col("date").dt.convert_time_zone(table.options.timezone).dt.date()
+        day = pl.col("date").dt.convert_time_zone(zone_named(table.options.timezone)).dt.date()
     texts = {
         name: pl.col(name).fill_null("") if name in labels else pl.lit("")
         for name in ("curve", "rail")

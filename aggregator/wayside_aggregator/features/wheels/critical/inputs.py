@@ -17,6 +17,7 @@ from wayside_aggregator.analysis.wheels.critical import (
     unfit_features,
 )
 from wayside_aggregator.features.wheels.critical.combinations import SavedCombinations
+from wayside_aggregator.features.wheels.life.inputs import FAILED_WORDS, RUNNING_WORDS
 from wayside_aggregator.files.sources import load
 from wayside_aggregator.files.tables import (
     LINE,
@@ -97,6 +98,10 @@ def read_fleet(
         raise table.error(str(error)) from None
 
 
+def read_fleet_table(source: Source, options: ReadOptions) -> Table:
+    return read_features(source, [label_column("failed")], options)
+
+
 def read_features(
     source: Source,
     columns: Iterable[Column],
@@ -106,7 +111,7 @@ def read_features(
     nominal: Collection[str] = (),
 ) -> Table:
     """These columns, and every other one as what it holds: numbers, dates or text."""
-    file = load(source)
+    file = load(source) if str(source) == "-" else source  # It is read twice.
     warned: set[str] = set()
     options = options or ReadOptions()
 
@@ -232,8 +237,7 @@ def _conditions(saved: SavedCombinations) -> dict[str, Range | OneOf]:
 
 
 def label_column(name: str, *, optional: bool = False) -> Boolean:
-    failed, safe = ("failed", "fail", "failure"), ("safe", "ok", "in service")
-    return Boolean(name, true=failed, false=safe, optional=optional)
+    return Boolean(name, true=FAILED_WORDS, false=RUNNING_WORDS, optional=optional)
 
 
 def _holds_dates(column: pl.Series) -> bool:

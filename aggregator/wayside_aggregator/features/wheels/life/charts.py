@@ -64,7 +64,7 @@ def field_figure(
         y=field.failed_share[shown],
         mode="markers",
         marker=marker,
-        name="Field (Kaplan-Meier)",
+        name=f"Field ({'Turnbull' if field.bounded else 'Kaplan-Meier'})",
     )
     span = np.geomspace(times[0] / 1.5, times[-1] * 2, 150)
     for (name, (curve, per_unit)), dash in zip(curves.items(), _DASHES, strict=False):

@@ -166,7 +166,7 @@ def _measured_loads(data: Path, cars: tuple[str, ...]) -> tuple["LoadSpectrum", 
 @click.command()
 @click.argument("file", type=TABLE_FILE)
 @click.option("--time", metavar="COL", help="The life so far: days, miles, cycles or any other.")
-@click.option("--event", metavar="COL", help="Failed (1) or censored (0).")
+@click.option("--event", metavar="COL", help="Failed (1, F) or still running (0, S).")
 @click.option("--count", metavar="COL", help="How many wheels a row stands for.")
 @click.option(
     "--by", metavar="COL", help="Fit each value of this column too.  [default: combination]"
@@ -203,6 +203,7 @@ def fit(
 ) -> None:
     """Fit Weibull and lognormal curves to lives from the field, ended or not.
 
+    Where inspections only bound a life, a column `last_good` says when it was last seen sound.
     Name a wheel to compare them with its simulated life. --csv writes a table for `wayside plan`.
 
     \b
@@ -265,13 +266,15 @@ def _fits(lives: "Lives", reading: ReadOptions) -> tuple["FieldLives", dict[str,
     """The fit to all lives, and to each combination's that can be fitted."""
     from wayside_aggregator.analysis.wheels.life import fit_lives
 
-    columns, combinations = ("time", "failed", "count"), {}
+    columns, combinations = ("time", "failed", "count", "last_good"), {}
     try:
         field = fit_lives(*lives.frame.select(columns))
     except InputError as error:
         raise InputError(f"{lives.name}: {error}") from None
     if "combination" in lives.frame:
-        for (name,), rows in lives.frame.drop_nulls().group_by("combination", maintain_order=True):
+        for (name,), rows in lives.frame.drop_nulls("combination").group_by(
+            "combination", maintain_order=True
+        ):
             try:
                 combinations[str(name)] = fit_lives(*rows.select(columns))
             except InputError as error:

@@ -99,6 +99,7 @@ def field_report(
             "better": field.better,
             "wheels": field.wheels,
             "failures": field.failures,
+            "bounded_failures": field.bounded,
             "time_unit": scale.unit,
             "reliability": reliability,
             "simulation": _without_name(rows["Simulation"]) if "Simulation" in rows else None,
@@ -195,6 +196,8 @@ def _field_findings(field: FieldLives, scale: TimeScale) -> Iterator[str]:
     better = "Weibull" if field.better == "weibull" else "lognormal"
     verdict = f"the {better} fits better" if lead >= 2 else "the two fit about equally well"
     yield f"With {field.failures:,} of {field.wheels:,} wheels failed, {verdict}."
+    if field.bounded:
+        yield f"Of those, {field.bounded:,} are known only to have failed between two times."
     if scale.per_day is None:
         yield f"A plan needs days: say how many {unit} pass in a day with --per-day."
     elif scale.unit is None and scale.per_day == 1:

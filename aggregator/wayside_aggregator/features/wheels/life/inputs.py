@@ -36,21 +36,53 @@ from wayside_aggregator.files.tables import (
     Text,
     read_table,
 )
+from wayside_aggregator.files.tables.headers import listed
+from wayside_aggregator.files.tables.spellings import scale_of, words_of
 from wayside_shared.errors import InputError
 from wayside_shared.settings import parse_toml
 from wayside_shared.units import LOAD, SIZE
 
 _MM_PER_16TH = SIZE.us.to_metric(1 / 16)
 _KEYS = ("car_type", "diameter_mm", "rim_thickness_mm")
-FAILED_WORDS = ("failed", "failure", "fail", "broken", "event")
-_RUNNING_WORDS = (
-    "censored",
-    "running",
-    "suspended",
-    "suspension",
-    "survived",
-    "in service",
-    "safe",
+FAILED_WORDS = ("failed", "failure", "fail", "broken", "event", "cracked", "defect", "exact")
+RUNNING_WORDS = (
+    *("censored", "running", "suspended", "suspension", "survived", "in service", "safe", "ok"),
+    *(
+        "s",
+        "susp",
+        "c",
+        "cens",
+        "censor",
+        "right",
+        "right censored",
+        "rc",
+        "survivor",
+        "unfailed",
+        "not failed",
+    ),
+)
+_LEFT_WORDS = ("l", "left", "leftcensored", "lc")
+_INTERVAL_WORDS = ("i", "interval", "intervalcensored", "ic")
+_LOWER_ENDS = (
+    "last good",
+    "last ok",
+    "last passed",
+    "last clean",
+    "last sound",
+    "lower",
+    "lower bound",
+    "left",
+    "interval start",
+)
+_UPPER_ENDS = (
+    "first bad",
+    "found",
+    "found failed",
+    "first failed",
+    "upper",
+    "upper bound",
+    "right",
+    "interval end",
 )
 _TIME_UNITS = {
     "days": ("day", "days"),
@@ -60,7 +92,7 @@ _TIME_UNITS = {
     "years": ("yr", "yrs", "year", "years"),
     "cycles": ("cycle", "cycles", "revolutions"),
     "mi": ("mi", "mile", "miles", "mileage"),
-    "km": ("km", "kilometres", "kilometers"),
+    "km": ("km", "kms", "kilometres", "kilometers"),
 }
 _CYCLES = {"cycles": 1.0, "kilocycles": 1e3, "megacycles": 1e6}
 
@@ -131,8 +163,10 @@ def _wheel(
 
 @dataclass(frozen=True, slots=True)
 class Lives:
-    """`frame` has time, failed and count, and perhaps combination. `unit` is what the time's
-    header names, such as "days" or "mi", if it names any."""
+    """`frame` has time, failed, count and last_good, and perhaps combination.
+
+    `unit` is what the time's header names, such as "days" or "mi", if it names any.
+    """
 
     name: str
     frame: pl.DataFrame
@@ -149,28 +183,101 @@ def read_lives(
     by: str | None = None,
 ) -> Lives:
     """The keywords are the file's own headers, where it does not use the usual ones."""
-    usual = (*_TIME_UNITS, "miles", "life", "life_days", "age", "age_days", "time_days")
+    usual = (*_TIME_UNITS, "time", "miles", "life_days", "age", "age_days", "time_days")
+    others = _in_any_unit("", "life", "age", "time", "distance", *_UPPER_ENDS)
     columns = [
-        Number("life", low=0, high=1e30, header=time, synonyms=("time", *usual)),
+        Number(
+            "life",
+            low=0,
+            high=1e30,
+            header=time,
+            synonyms=usual,
+            lesser_synonyms=others,
+            blanks=True,
+        ),
+        Number("last_good", low=0, high=1e30, optional=True, synonyms=_in_any_unit(*_LOWER_ENDS)),
         Boolean(
             "failed",
             header=event,
+            optional=True,
             synonyms=("event", "status"),
-            true=FAILED_WORDS,
-            false=_RUNNING_WORDS,
+            lesser_synonyms=("state", "f/s", "censored", "censoring", "suspended", "result"),
+            true=(*FAILED_WORDS, *_LEFT_WORDS, *_INTERVAL_WORDS),
+            false=RUNNING_WORDS,
+            word_key="code",
         ),
-        Integer("count", low=0, header=count, optional=count is None),
+        Integer(
+            "count",
+            low=0,
+            header=count,
+            optional=count is None,
+            lesser_synonyms=("qty", "quantity"),
+        ),
         Text("combination", header=by, optional=by is None),
     ]
     table = read_table(source, columns, options)
+    units = {_unit_of(table, name) for name in ("life", "last_good") if name in table} - {None}
+    if len(units) > 1:
+        raise table.error(f"is not in the unit of {table.headers['life']!r}", column="last_good")
+    table = _with_bounds(table)
     at_once = pl.col("failed") & (pl.col("life") == 0)
     table = table.reject(
         at_once, "life", "a failure at zero fits no curve; give the time that it ran"
     )
-    words = re.findall(r"[a-z]+", table.headers["life"].lower())
-    units = (unit for word in words[::-1] for unit, names in _TIME_UNITS.items() if word in names)
     frame = table.frame.with_columns(count=counts_in(table)).rename({"life": "time"})
-    return Lives(table.name, frame, next(units, None))
+    return Lives(table.name, frame, next(iter(units), None))
+
+
+def _in_any_unit(*names: str) -> tuple[str, ...]:
+    units = (
+        "",
+        "kilomiles",
+        "kilocycles",
+        *(word for words in _TIME_UNITS.values() for word in words),
+    )
+    return tuple(f"{name} {unit}" for name in names for unit in units if name or len(unit) > 1)
+
+
+def _unit_of(table: Table, name: str) -> str | None:
+    """The reader has multiplied thousands and millions out. Any other scale it does not know."""
+    _, header = scale_of(table.headers[name])
+    words = words_of(header)
+    if any(re.fullmatch("10+s?|x10+|hundreds?", word) for word in words):
+        raise table.error("only thousands and millions are known as a scale", column=name)
+    words = words[::-1] + re.findall(r"[a-z]+", header.lower())
+    return next((u for word in words for u, names in _TIME_UNITS.items() if word in names), None)
+
+
+def _with_bounds(table: Table) -> Table:
+    """`last_good` is when a wheel was last seen sound, which for an exact failure is its life."""
+    life, last_good, failed = pl.col("life"), pl.col("last_good"), pl.col("failed")
+    if "failed" not in table and "last_good" not in table:
+        raise table.error(
+            'no column for failed. If it has another header, name it with --event "HEADER". '
+            f"The file also has: {listed(table.files[0].unused) or 'no other'}"
+        )
+    absent = {
+        "last_good": pl.lit(None, pl.Float64),
+        "failed": life.is_not_null(),
+        "code": pl.lit(""),
+    }
+    frame = table.frame.with_columns(**{k: v for k, v in absent.items() if k not in table})
+    table = replace(table, frame=frame).reject(failed.is_null(), "failed", "the cell is empty")
+    left = pl.col("code").is_in(_LEFT_WORDS)
+    unbounded = life.is_null() & (last_good.is_null() | (failed & ~left))
+    table = table.reject(unbounded, "life", "the cell is empty")
+    cause = "an interval needs its start, in a column last_good"
+    table = table.reject(
+        pl.col("code").is_in(_INTERVAL_WORDS) & last_good.is_null(), "failed", cause
+    )
+    table = table.reject(
+        (last_good > life).fill_null(False), "last_good", "is after the life's end"
+    )
+    # With only the two ends, an empty start means that it had failed by its first inspection.
+    left |= last_good.is_null() & ("failed" not in table.headers)
+    start = pl.when(left).then(0.0).otherwise(pl.coalesce(last_good, life))
+    frame = table.frame.with_columns(life=pl.coalesce(life, last_good), last_good=start)
+    return replace(table, frame=frame)
 
 
 def counts_in(table: Table) -> pl.Expr:
@@ -202,7 +309,9 @@ def read_cracks(source: Source, options: ReadOptions | None = None) -> Table:
         )
     specimen = pl.col("specimen") if "specimen" in table else pl.lit("1")
     frame = table.frame.with_columns(specimen=specimen, cycles=pl.col(name) * _CYCLES[name])
-    return replace(table, frame=frame)
+    table = replace(table, frame=frame)
+    table.check_nothing_merges("specimen", "cycles")
+    return table
 
 
 def read_intervals(

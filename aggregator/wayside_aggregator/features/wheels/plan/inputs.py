@@ -12,6 +12,7 @@ from wayside_aggregator.analysis.wheels.life import LifeCurve, LifeModel, Weibul
 from wayside_aggregator.analysis.wheels.plan import Group, Outcome
 from wayside_aggregator.features.wheels.life.inputs import (
     FAILED_WORDS,
+    RUNNING_WORDS,
     Assumed,
     counts_in,
     wheel_columns,
@@ -51,7 +52,7 @@ _FAILED = ("failed", "fail", "cracked", "defect")
 _COLUMNS = (
     Time("date", synonyms=("inspection date", "inspected", "time")),
     *CAR_AND_AXLE,
-    Side("side", optional=True),
+    Side("side", optional=True, blanks=True),
     Text("result", choices=(*_CLEAN, *_FAILED), synonyms=("outcome", "finding", "event")),
     Text("note", optional=True, synonyms=("comment", "remark"), max_length=4000),
 )
@@ -69,6 +70,16 @@ class ListedWheel:
     last_inspected: date | None
 
 
+def read_groups_table(source: Source, options: ReadOptions | None) -> Table:
+    columns = [
+        _COMBINATION,
+        Integer("wheels", low=0, high=1e12, synonyms=("count", "number of wheels")),
+        *wheel_columns(optional=True),
+        *(Number(name, low=1e-9, optional=True) for name in (*_FIRST_MODE, *_SECOND_MODE)),
+    ]
+    return _with_whole_curves(read_table(source, columns, options).without_totals("combination"))
+
+
 def read_groups(
     source: Source,
     model: LifeModel,
@@ -78,13 +89,7 @@ def read_groups(
     second_mode: LifeCurve | None = None,
 ) -> list[Group]:
     """A row's life is its Weibull curve if it has one, and otherwise its wheel's."""
-    columns = [
-        _COMBINATION,
-        Integer("wheels", low=0, high=1e12, synonyms=("count", "number of wheels")),
-        *wheel_columns(optional=True),
-        *(Number(name, low=1e-9, optional=True) for name in (*_FIRST_MODE, *_SECOND_MODE)),
-    ]
-    table = _with_whole_curves(read_table(source, columns, options).without_totals("combination"))
+    table = read_groups_table(source, options)
     if not ("weibull_shape" in table or "car_type" in table or (assumed and assumed.car_type)):
         raise table.error(
             "the wheels' life needs the columns car_type, diameter_in and rim_16ths, "
@@ -110,7 +115,7 @@ def read_groups(
 def read_history(
     source: Source, groups: Sequence[Group], options: ReadOptions | None = None
 ) -> list[Outcome]:
-    clean = ("clean", "passed", "pass", "ok", "censored", "running", "safe")
+    clean = (*_CLEAN, *RUNNING_WORDS)
     columns = [
         _COMBINATION,
         Number("days", low=0, synonyms=("days since inspection",)),
@@ -138,7 +143,7 @@ def read_listed_wheels(
         _COMBINATION,
         *wheel_columns(optional=True),
         Time("last_inspected", optional=True, synonyms=("inspected", "last inspection")),
-        Boolean("failed", optional=True, true=FAILED_WORDS, false=("safe",)),
+        Boolean("failed", optional=True, true=FAILED_WORDS, false=RUNNING_WORDS),
     ]
     table = _among(read_table(source, columns, options), groups)
     in_service = ~pl.col("failed").fill_null(False) if "failed" in table else True
@@ -181,6 +186,7 @@ def _among(table: Table, groups: Sequence[Group]) -> Table:
 
 def read_inspections_import(source: Source, options: ReadOptions) -> Checked:
     table = without_future(read_table(source, _COLUMNS, options), "date")
+    table.check_nothing_merges("date", "car", "axle", "side")
     inspections = [
         Inspection(
             car=row["car"],

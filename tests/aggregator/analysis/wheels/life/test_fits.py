@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from lifelines import KaplanMeierFitter, LogNormalFitter, WeibullFitter
+from scipy import stats
 
 from wayside_aggregator.analysis.wheels.life import (
     EarlyPoint,
@@ -137,3 +138,48 @@ def test_specimens_that_do_not_grow_are_set_aside():
     found = fit_crack_growth(list("aaabbbc"), [0, 1, 2] * 2 + [0], [1, 2, 4, 3, 3, 3, 1])
     assert (found.skipped, found.scatter) == (["b", "c"], None)
     assert found.exponent == pytest.approx(2, abs=1e-3)
+
+
+def inspected(exact_share):
+    """Lives that are seen at three inspections, and a share that are seen as they end."""
+    rng = np.random.default_rng(3)
+    life = 500 * rng.weibull(2.2, 300)
+    visits = np.column_stack([np.zeros(300), rng.choice([100, 150, 250], (300, 3)).cumsum(axis=1)])
+    passed = (visits < life[:, None]).sum(axis=1)
+    failed = passed < 4
+    start, end = visits[range(300), passed - 1], visits[range(300), np.minimum(passed, 3)]
+    exact = failed & (rng.random(300) < exact_share)
+    return np.where(exact, life, start), np.where(exact, life, end), failed
+
+
+@pytest.mark.parametrize("exact_share", [0, 0.3])
+def test_lives_that_inspections_only_bound_are_fitted_as_scipy_fits_them(exact_share):
+    start, end, failed = inspected(exact_share)
+    field = fit_lives(end, failed, last_good=start)
+    data = stats.CensoredData.interval_censored(
+        np.where(start, start, -np.inf), np.where(failed, end, np.inf)
+    )
+    shape, _, scale = stats.weibull_min.fit(data, 2, floc=0, scale=500)
+    sigma, _, median = stats.lognorm.fit(data, 0.5, floc=0, scale=500)
+    weibull, lognormal = field.weibull, field.lognormal.curve
+    assert (weibull.curve.shape, weibull.curve.scale) == pytest.approx((shape, scale), rel=1e-3)
+    assert (lognormal.sigma, lognormal.time_at(0.5)) == pytest.approx((sigma, median), rel=1e-3)
+    peer = WeibullFitter().fit_interval_censoring(
+        np.maximum(start, 1e-9), np.where(failed, end, np.inf)
+    )
+    assert weibull.log_likelihood == pytest.approx(peer.log_likelihood_, abs=1e-3)
+    shape_error = np.log(weibull.high.shape / weibull.curve.shape) / 1.96 * weibull.curve.shape
+    assert shape_error == pytest.approx(peer.summary["se(coef)"]["rho_"], rel=0.01)
+    assert weibull.low.shape < 2.2 < weibull.high.shape
+    assert field.largest_gap(weibull.curve) < 0.1
+
+
+def test_the_fields_share_from_single_inspections_is_the_share_found_failed():
+    time, failed, count = [100, 100, 200, 200], [True, False] * 2, [1, 9, 4, 6]
+    field = fit_lives(time, failed, count, last_good=0)
+    assert field.failed_share == pytest.approx([0.1, 0.4], abs=1e-5)
+    assert field.weibull.curve.failure_probability(np.array([100, 200])) == pytest.approx(
+        [0.1, 0.4]
+    )
+    with pytest.raises(InputError, match="does not grow with time"):
+        fit_lives(time, failed, [4, 6, 1, 9], last_good=0)
