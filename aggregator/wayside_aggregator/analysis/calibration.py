@@ -61,6 +61,6 @@ def check_risk(scores: ArrayLike, subjects: ArrayLike, risk: float) -> RiskCheck
         subjects=count,
         held=1 - late / count,
         widening=max(1.0, float(needed)) if count >= _FEWEST_TO_WIDEN else 1.0,
-        checked=risk * (count + 1) >= 1,
+        checked=bool(risk * (count + 1) >= 1),
         failed=late > 0 and bool(betainc(late, count - late + 1, risk) < _CLEAR),
     )
