@@ -22,8 +22,8 @@ _NEIGHBOURS_EACH_WAY = 3
 _MOST_GAPS = 60
 _GAP_TOLERANCE_M = 0.15
 _GAP_TOLERANCE_SHARE = 0.03
-_NO_SYMBOL = re.compile(r"[\d\W]*|\d{4}-\d{6}-.*")
-"""A detector's count of trains, or a label from a box's clock, may be another train's elsewhere."""
+_NO_SYMBOL = re.compile(r"\D*|(?:train|pass|seq|no|nr|[\d\W_])*|\d{4}-\d{6}-.*", re.IGNORECASE)
+"""A word such as UNKNOWN, a detector's count, or a box's clock may label another train too."""
 
 
 class Neighbour(NamedTuple):

@@ -75,8 +75,10 @@ def test_any_doubt_means_another_train(then, now, why):
     assert find_wheel(asked(then), now) is None, why
 
 
-@pytest.mark.parametrize("label", ["412", "0302-101500", "0302-101500-north", ""])
-def test_a_count_or_a_time_is_no_trains_symbol(label):
+@pytest.mark.parametrize(
+    "label", ["412", "Train 12", "SEQ_7", "0302-101500", "0302-101500-north", "", "UNKNOWN", "n/a"]
+)
+def test_a_count_a_time_or_a_word_is_no_trains_symbol(label):
     assert find_wheel(asked("?????", label=label), train("?????", label=label)) is None
 
 
