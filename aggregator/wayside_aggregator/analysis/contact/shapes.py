@@ -192,9 +192,8 @@ def place_rail(
 def check_range(what: str, value: float, low: float, high: float, unit: str = "") -> None:
     """Refuses a `value` of `what` that is not from `low` to `high`, all in `unit`."""
     if not low <= value <= high:
-        raise InputError(
-            f"{what} must be from {low:,g} to {f'{high:,.10g} {unit}'.rstrip()}, not {value:g}"
-        )
+        span = f"from {low:,g} to {high:,.10g}" if np.isfinite(high) else f"at least {low:,g}"
+        raise InputError(f"{what} must be {f'{span} {unit}'.rstrip()}, not {value:g}")
 
 
 def _gauge_point_mm(points: Floats, depth_mm: float) -> float:

@@ -115,6 +115,11 @@ def test_the_shakedown_index_is_ekbergs_for_the_half_space_solvers_pressure():
     assert low.shakedown_index == pytest.approx(expected, abs=0.015)
 
 
+def test_a_curve_that_is_too_sharp_is_refused_in_plain_words():
+    with pytest.raises(InputError, match="radius must be at least 60 m, not 20"):
+        steady_curving(replace(TRACK, radius_m=20), TRUCK)
+
+
 def test_a_truck_that_overturns_has_no_answer():
     with pytest.raises(InputError, match="no steady balance"):
         steady_curving(TRACK, replace(TRUCK, speed_kmh=200))
