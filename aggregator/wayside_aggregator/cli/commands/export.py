@@ -14,6 +14,7 @@ from wayside_aggregator.kit.cli.options import (
     until_option,
     us_units_option,
 )
+from wayside_aggregator.kit.cli.output import warn
 from wayside_aggregator.kit.feature import Selection
 from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
@@ -70,5 +71,7 @@ def command(
     )
     with Store(data) as store:
         rows = FILE_KINDS[kind].write(store, file, selection)
+    if not rows and (car or train):
+        warn("no stored pass is of that car or train; check the spelling, --since and --until")
     if str(file) != "-":
         click.echo(f"Wrote {counted(rows, 'row')} of {FILE_KINDS[kind].records} to {file}.")

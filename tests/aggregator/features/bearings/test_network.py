@@ -23,6 +23,7 @@ from wayside_aggregator.files.tables import ReadOptions, Upload
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.audit import Actor, audit_trail
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import each_pass, recent_passes
 from wayside_aggregator.store.sites import find_site, note_heard, note_status
 from wayside_aggregator.store.users import add_token, add_user
@@ -124,6 +125,12 @@ def test_sites_and_links_are_imported_corrected_and_exported(store, wayside):
 )
 def test_a_bad_file_is_refused_with_its_cause(store, wayside, kind, text, cause):
     assert cause in imported(wayside, store, kind, text, exit_code=2).stderr
+
+
+def test_a_line_that_is_spelt_in_two_ways_is_warned_of(railway, wayside):
+    assert not imported(wayside, railway, "sites", "site,line\nA6,main\nC1,main 2\n").stderr
+    result = imported(wayside, railway, "sites", "site,line\nA7,Main\n")
+    assert "'Main' and 'main' count as two lines" in result.stderr
 
 
 def test_a_link_to_an_unknown_site_is_warned_of(railway, wayside):
@@ -245,6 +252,20 @@ def test_a_neighbours_export_feeds_trending_past_the_border(store, wayside, tmp_
     [alarm] = trend_alarms(store, [ours])
     assert (alarm.severity, alarm.car) == ("stop", "IOCC 3")
     assert " at NS/A3, " in alarm.reason
+
+
+def test_only_a_third_railroads_sites_keep_their_names(store, wayside):
+    places = [("Salem E/W", None), ("CSX/MP3", "CSX"), ("CSX/MP9", "CSX/River")]
+    import_passes(store, [run_over("A1", site=site, line=line)[0] for site, line in places])
+    rows = wayside("export", "passes", "--owner", "NS", "--data", store.folder).stdout.splitlines()
+    assert {tuple(row.split(",")[1:3]) for row in rows[1:]} == {("NS/Salem E/W", "NS"), *places[1:]}
+
+
+def test_an_export_of_a_train_that_was_never_seen_says_so(store, wayside):
+    arrive(store, *run_over("A2", train="32N"))
+    for train, warned in (("32N", False), ("23N", True)):
+        told = wayside("export", "passes", "--train", train, "--data", store.folder).stderr
+        assert ("no stored pass is of that car or train" in told) == warned
 
 
 def test_two_cars_of_one_pass_can_be_sent_one_after_the_other(store, wayside, tmp_path):

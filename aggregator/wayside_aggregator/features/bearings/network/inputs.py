@@ -37,6 +37,7 @@ def read_sites_import(source: Source, options: ReadOptions) -> Checked:
 
     def add_to(store: Store) -> Added:
         changed = queries.describe_sites(store, sites)
+        _warn_of_lines_spelt_twice(table, {site.line for site in all_sites(store) if site.line})
         return Added(changed, len(sites) - changed)
 
     return Checked(table, len(sites), add_to)
@@ -63,6 +64,17 @@ def _warn_of_strangers(table: Table, sites: Iterable[str]) -> None:
         more = f" and {len(strangers) - 5} more" * (len(strangers) > 5)
         named = ", ".join(strangers[:5])
         table.warn(f"nothing else is known of these sites, so check their spelling: {named}{more}")
+
+
+def _warn_of_lines_spelt_twice(table: Table, lines: Iterable[str]) -> None:
+    """The line would be cut in two, with no track known between its halves."""
+    first: dict[str, str] = {}
+    for line in sorted(lines):
+        other = first.setdefault("".join(filter(str.isalnum, line.casefold())), line)
+        if other != line:
+            table.warn(
+                f"{other!r} and {line!r} count as two lines; if they are one, spell it alike"
+            )
 
 
 def export_sites(store: Store, path: Path, selection: Selection) -> int:

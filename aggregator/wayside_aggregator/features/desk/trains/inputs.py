@@ -82,9 +82,11 @@ def _cut_to(cars: Collection[str], passing: Pass) -> Pass:
 def _owned_by(owner: str, passing: Pass) -> Pass:
     """Two railroads may both have a site MP10, and each has its own mileposts.
 
-    A site that came from a third railroad keeps the owner that it has.
+    A site that came from a third railroad keeps the owner that it has. Its line names that owner
+    too, which tells it from a site of our own such as "Salem E/W".
     """
-    if _OWNED in passing.site:
+    first, owned, _ = passing.site.partition(_OWNED)
+    if owned and first == (passing.line or "").partition(_OWNED)[0]:
         return passing
     line = f"{owner}{_OWNED}{passing.line}" if passing.line else owner
     return replace(
