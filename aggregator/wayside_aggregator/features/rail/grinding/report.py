@@ -19,7 +19,7 @@ Renewals = Mapping[tuple[str, str], str | None]
 """Dates, by curve and rail, in lower case."""
 
 _PLACES_CHARTED = 3
-_STONE_ANGLES_DEG = np.arange(40, -16, -5)
+_STONE_ANGLES_DEG = np.arange(45, -21, -5)
 _POINT_KEYS = ("x_mm", "y_mm", "least_x_mm", "least_y_mm", "most_x_mm", "most_y_mm")
 _PLACE_COLUMNS = (
     Column("due_mgt", "Grind at (MGT)", ",.0f"),

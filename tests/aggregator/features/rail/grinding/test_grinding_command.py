@@ -35,6 +35,12 @@ def folder(tmp_path):
     return tmp_path
 
 
+def test_the_cut_is_listed_for_every_angle_that_is_ground(wayside, folder):
+    printed = wayside("rail", "contour", folder, "--aligned", *ONE_CORE).stdout
+    rows = [line.split() for line in printed.partition("Depth (mm)")[2].splitlines()]
+    assert [int(row[0]) for row in rows if len(row) == 3] == list(range(45, -25, -5))
+
+
 def test_each_place_of_an_index_is_forecast_and_the_first_due_comes_first(wayside, folder):
     files = ("--csv", folder / "out.csv", "--report", folder / "out.html")
     flags = ("--aligned", "--at-mgt", 150, "--interval-mgt", 20, *files, *ONE_CORE)
