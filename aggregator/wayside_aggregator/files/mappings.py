@@ -38,6 +38,9 @@ def with_mapping(options: ReadOptions, path: Path) -> ReadOptions:
         raise InputError(f"cannot read the mapping {path}: {error.strerror}") from None
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: {error}".replace("`$.", "`")) from None
+    # A flag such as --column impact_kn=Load gives a unit too, and that one must win.
+    for flagged in options.columns:
+        saved.units.pop(flagged.rpartition("_")[0], None)
     settings: dict[str, Any] = {}
     for name, value in msgspec.structs.asdict(saved).items():
         given = getattr(options, name)

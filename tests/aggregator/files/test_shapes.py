@@ -13,7 +13,11 @@ import pytest
 from tests.aggregator.files.test_tables import column, workbook
 from wayside_aggregator.features.desk.cars.inputs import read_repairs_import
 from wayside_aggregator.features.rail.forecast.inputs import read_runs_table
-from wayside_aggregator.features.wear.inputs import read_wear, read_wear_table
+from wayside_aggregator.features.wear.inputs import (
+    read_wear,
+    read_wear_table,
+    read_wear_to_forecast,
+)
 from wayside_aggregator.features.wheels.life.inputs import read_lives
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.files.tables import (
@@ -60,6 +64,12 @@ def test_close_rows_are_one_pass_until_a_wheel_comes_again(rows, axles):
     assert axles_by_pass(passes(*rows)) == axles
 
 
+def test_a_name_in_another_case_splits_no_train():
+    rows = ("2026-04-14,Elm,Q12,1,L,9", "2026-04-14,ELM,q12.,2,L,9")
+    file = read(read_passes, "time,site,train,train_axle,rail,impact_kn", *rows)
+    assert [(each.site, each.train, each.train_axle) for each in file] == [("Elm", "Q12", (1, 2))]
+
+
 @pytest.mark.parametrize("name", ["track", "pass_id"])
 def test_close_rows_on_another_track_or_with_another_id_are_another_pass(name):
     file = passes("20:00,1,A 1,1,L,9", "20:01,2,B 2,1,L,9", header=f"{name},car,axle,side")
@@ -100,6 +110,7 @@ def test_a_header_of_two_rows_spans_left_and_right():
     ("lines", "names"),
     [
         (["Part,Date,Sd L (mm),Sd R (mm)", "W7,2026-01-15,31,32"], ["W7/L", "W7/R"]),
+        (["Date,Pad No,Lining (mm)", "2026-01-15,7,32"], ["7"]),
         (["Date,Pad A,Pad B", "2026-01-15,31,32"], ["Pad A", "Pad B"]),
         (["Car,Pos,Date,Sd (mm)", "A 1,R3,2026-01-15,31"], ["A 1/3/R"]),
         (
@@ -110,7 +121,7 @@ def test_a_header_of_two_rows_spans_left_and_right():
     ],
 )
 def test_each_part_has_a_name_of_its_own(lines, names):
-    assert read(read_wear_table, *lines).frame["component"].to_list() == names
+    assert read(read_wear_to_forecast, *lines).frame["component"].to_list() == names
 
 
 def test_both_rails_may_have_a_column_each():
@@ -235,6 +246,7 @@ def test_a_sheet_that_is_left_out_is_named():
         ("MP", "12+1320", 12.25 * MILE),
         ("Miles;Chains", "12;34", 12.425 * MILE),
         ("Mile;Yards", "12;440", 12.25 * MILE),
+        ("MP;Feet", "12;1.320", 12.25 * MILE),
         ("km;m", "12;40", 12.04),
     ],
 )
@@ -296,6 +308,14 @@ def test_our_word_in_the_name_of_something_else_is_not_ours(header):
 )
 def test_zones_the_world_over(cell, zone):
     assert column(Time("time"), cell, timezone=zone) == [datetime(2026, 4, 14, 15, 20, tzinfo=UTC)]
+
+
+@pytest.mark.parametrize("zone", ["AEST", "+10:00", "10", "Australia/Brisbane"])
+def test_a_zone_may_have_a_column_of_its_own(zone):
+    file = Upload("f", f"Date,Time,Time zone\n2026-04-15,01:20,{zone}\n".encode())
+    assert read_table(file, [Time("time")]).frame["time"][0] == datetime(
+        2026, 4, 14, 15, 20, tzinfo=UTC
+    )
 
 
 @pytest.mark.parametrize("letters", ["IST", "NOVT"])

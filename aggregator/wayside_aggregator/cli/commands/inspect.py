@@ -33,8 +33,8 @@ class _Trial:
         if not self.files:
             return -1, 0
         first = self.files[0]
-        known = sum(column.name in first.fields for column in first.columns)
-        return known - 1.5 * bool(self.error), -len(first.fields)
+        known = sum(c.name in first.fields and c.name != "value" for c in first.columns)
+        return known - 0.5 * bool(self.error), -len(first.fields)
 
 
 @click.command(epilog=f"The kinds: {', '.join(READERS)}.")

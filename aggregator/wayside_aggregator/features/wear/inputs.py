@@ -40,7 +40,12 @@ from wayside_shared.quantities import DIMENSIONS, RISES_WITH_WEAR
 from wayside_shared.units import DISTANCE, SIZE, Unit
 
 _WHO: tuple[Column, ...] = (
-    Text("component", optional=True, synonyms=("component id", "part", "pad", "wheel", "id")),
+    Text(
+        "component",
+        optional=True,
+        synonyms=("component id", "part", "pad", "wheel", "id"),
+        fallback=Fallback(r"(?i)^(wheel|pad)\W?(id|no|number|serial)\b", unless=("car",)),
+    ),
     Car("car", optional=True),
     Integer("axle", optional=True, low=1),
     Side("side", optional=True),

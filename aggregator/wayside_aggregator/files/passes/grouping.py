@@ -1,4 +1,4 @@
-"""Undoes two habits of detectors: a time for each wheel, and axles counted from the head end."""
+"""Undoes what would split a train or misname its wheels, such as a time for each wheel."""
 
 from dataclasses import replace
 
@@ -16,6 +16,21 @@ _MOST_AXLES_OF_A_CAR = 12
 _TRAIN = ("site", "train")
 _MOMENT = (*_TRAIN, "time")
 _WAY = ("line", "track", "direction", "pass_id")
+
+
+def with_one_spelling_of_each_name(table: Table) -> Table:
+    """ELM and Elm are one site, under its first spelling. An export, with its ids, is exact."""
+    for name in () if "pass_id" in table.headers else _TRAIN:
+        spelt = table.frame[name].rle().struct.field("value").unique(maintain_order=True)
+        plain = pl.col("value").str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+        first = spelt.to_frame().select(pl.col("value").first().over(plain)).to_series()
+        if (other := first != spelt).any():
+            pair = f"{spelt.filter(other)[0]!r} is read as {first.filter(other)[0]!r}"
+            table = table.warn(f"a {name} has several spellings: {pair}")
+            table = replace(
+                table, frame=table.frame.with_columns(pl.col(name).replace(spelt, first))
+            )
+    return table
 
 
 def with_one_time_for_each_pass(table: Table, quantities: list[str]) -> Table:

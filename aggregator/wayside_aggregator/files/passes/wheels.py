@@ -5,7 +5,11 @@ from dataclasses import replace
 import polars as pl
 
 from wayside_aggregator.files.passes.columns import OF_AXLE, OF_PASS, SCHEMA
-from wayside_aggregator.files.passes.grouping import with_axles_by_car, with_one_time_for_each_pass
+from wayside_aggregator.files.passes.grouping import (
+    with_axles_by_car,
+    with_one_spelling_of_each_name,
+    with_one_time_for_each_pass,
+)
 from wayside_aggregator.files.tables import LINE, Table
 from wayside_shared.passes import MAX_AXLES, pass_id
 
@@ -16,6 +20,7 @@ _WHEEL = ("pass", "train_axle", "rail")
 def placed(table: Table, quantities: list[str]) -> Table:
     """One row per wheel, in order, with `pass` (numbered from 0 by time) and both its names."""
     table = _with_rails(_with_every_column(table), quantities)
+    table = with_one_spelling_of_each_name(table)
     table = _with_passes(with_one_time_for_each_pass(table, quantities))
     table = _with_train_axles(with_axles_by_car(table))
     # Axles that were numbered by car and axle cannot disagree on those.

@@ -132,8 +132,9 @@ def parse_booleans(cells: Cells, column: Boolean) -> pl.Series:
         cells.note(f"by its header, 1 and yes are read as not {column.true[0]}")
     words = dict.fromkeys(_TRUE, one) | dict.fromkeys(_FALSE, not one) | own
     written = set(map(_word, cells.distinct().head(100))) - {"f"}
-    if "failed" in own and written and written <= own.keys():
-        words["f"] = True  # Beside S for suspended it is failed, and beside T it is false.
+    # Beside S for suspended, F is failed. Beside T, or alone under "Failed", it is false.
+    if "failed" in own and written <= own.keys() and (written or "status" in cells.header.lower()):
+        words["f"] = True
     yes, no = (*column.true, "yes")[0], (*column.false, "no")[0]
     return _look_up(cells, words, pl.Boolean(), f"is neither {yes} (1) nor {no} (0)")
 

@@ -12,6 +12,7 @@ from wayside_aggregator.files.tables.spellings import (
     CONTEXT_WORDS,
     NAMING_WORDS,
     SIDES,
+    squeezed,
     unit_named,
     words_of,
 )
@@ -20,14 +21,26 @@ from wayside_shared.units import DISTANCE
 
 _DAYS = ("date", "day", "datum")
 _CLOCKS = ("time", "time day", "clock", "hhmm", "time hhmm", "zeit", "uhrzeit", "heure", "hora")
+_ZONES = ("tz", "timezone", "utcoffset", "tzoffset", "zeitzone")
 _MARKS = ("initial", "initials", "init", "mark", "marks", "reporting mark", "owner", "prefix", "rr")
 _TRUCKS = ("truck", "bogie", "truck end", "truck position", "bogie position", "drehgestell")
 _OF_A_CAR = {"car", "equipment", "equip", "eq", "vehicle", "veh", "wagon"}
-_POSITIONS = ("", "position", "pos", "location", "loc", "axle", "side", "axle side", "bearing")
+_POSITIONS: tuple[str, ...] = (
+    "",
+    "position",
+    "pos",
+    "location",
+    "loc",
+    "axle",
+    "side",
+    "axle side",
+)
+_POSITIONS += ("bearing", "brg", "bearing position", "brg pos")
 
 _SIDE = f"(?:{'|'.join(sorted(SIDES, key=len, reverse=True))})"
 _NUMBER = r"(?:axle|ax)?[ #]*[0-9]{1,4}"
 _POSITION = rf"(?i)^(?:{_SIDE}[ _/-]*{_NUMBER}|{_NUMBER}[ _/-]*{_SIDE})$"
+_ENDS_IN_A_CLOCK = r"(?i)[ t][0-9]{1,2}:[0-9:.,]+( ?[ap]m)?$"
 _PACKED_CLOCK = r"^([01][0-9]|2[0-3])\.?([0-5][0-9])\.?([0-5][0-9])?( ?[A-Za-z]{1,4})?$"
 _TRUCK_ORDERS = (
     tuple("123456789"),
@@ -41,15 +54,15 @@ _CELLS_SAMPLED = 200
 
 
 def joined(grid: Grid, matcher: Matcher) -> Grid:
-    """Join a date to its time of day, a car's mark to its number, and a milepost to its feet."""
-    for step in (_as_flagged, _date_and_clock, _mark_and_number, _post_and_offset):
+    """Join a date to its time and zone, a car's mark to its number, and a milepost to its feet."""
+    for step in (_as_flagged, _date_and_clock, _time_and_zone, _mark_and_number, _post_and_offset):
         grid = step(grid, matcher)
     return grid
 
 
 def split_label_places(grid: Grid) -> list[int]:
     """The columns that are no column of ours, but may be a part of one."""
-    parts = (*_DAYS, *_CLOCKS, *_MARKS, *_TRUCKS)
+    parts = (*_DAYS, *_CLOCKS, *_ZONES, *_MARKS, *_TRUCKS)
     return _places(grid, parts) + [i for i in _places(grid, _POSITIONS) if _has_positions(grid, i)]
 
 
@@ -105,6 +118,18 @@ def _date_and_clock(grid: Grid, matcher: Matcher) -> Grid:
     return _join(grid, matcher, column.name, days + clocks, text)
 
 
+def _time_and_zone(grid: Grid, matcher: Matcher) -> Grid:
+    time = next(
+        (m for m in matcher.found(grid.headers).values() if isinstance(m.column, Time)), None
+    )
+    zone = next((i for i, header in enumerate(grid.headers) if squeezed(header) in _ZONES), None)
+    if time is None or zone is None or not _mostly(_sample(grid, time.place), _ENDS_IN_A_CLOCK):
+        return grid
+    zones = grid.cells[:, zone].fill_null("").str.replace("^([0-9])", "+$1")
+    text = (grid.cells[:, time.place] + " " + zones).str.strip_chars()
+    return _join(grid, matcher, time.column.name, [time.place, zone], text)
+
+
 def _unpacked(clock: pl.Series) -> pl.Series:
     """1520 as 15:20. A spreadsheet drops the zeros before 0920."""
     digits = clock.str.extract("^([0-9]+)$").str.len_bytes()
@@ -151,8 +176,9 @@ def _post_and_offset(grid: Grid, matcher: Matcher) -> Grid:
         whole = grid.cells[:, post.place].str.replace(r"[.,]0*$", "")
         if _mostly(whole, "^[^.,+]*$"):
             rest = grid.cells[:, place].fill_null("0").str.replace(r"^\+", "")
-            rest = rest.str.replace(r"^([0-9]),([0-9]{3})$", "$1$2")
-            rest = rest.str.replace(r"(\.[0-9]{2})[0-9]+$", "$1")
+            if unit.symbol in ("ft", "yd"):  # Nobody gives those to three decimals.
+                rest = rest.str.replace(r"^([1-9])\W([0-9]{3})\b", "$1$2")
+            rest = rest.str.replace(r"([.,][0-9]{2})[0-9]+$", "$1")
             text = whole + f" {post.unit.symbol} " + rest + f" {unit.symbol}"
             return _join(grid, matcher, "milepost", [post.place, place], text)
     return grid

@@ -9,7 +9,7 @@ from wayside_aggregator.files.options import DecimalMark
 from wayside_aggregator.files.tables.cells import Cells
 from wayside_aggregator.files.tables.columns import Integer, Measure, Number
 from wayside_aggregator.files.tables.headers import SCALE
-from wayside_aggregator.files.tables.spellings import scale_of, unit_named
+from wayside_aggregator.files.tables.spellings import scale_of, unit_named, units_of
 from wayside_shared.units import NO_UNIT, TOLERANCE, Unit
 
 _SIGNS = {"−": "-", "–": "-", "⁄": "/", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
@@ -209,6 +209,9 @@ def _only_unit(cells: Cells, column: Number, written: Iterable[Unit | None]) -> 
             )
             return fitting[0]
     flags = " or ".join(f"--unit {column.name}={unit.suffix}" for unit in column.dimension.units)
+    others = {unit.symbol: unit for unit in units_of(column.dimension).values()}
+    if more := [symbol for symbol, unit in others.items() if unit not in column.dimension.units]:
+        flags += f", or one of {', '.join(more)}"
     cause = "is in a column of mixed units" if units else "has no unit, nor its header a known one"
     raise cells.doubt(cells.distinct()[0], f"{cause}; give {flags}")
 

@@ -33,6 +33,7 @@ _DATE = re.compile(
     r"[0-9]{1,2}\.?[- ][^\W\d_]{3,9}\.?[- ][0-9]{2,4}|[^\W\d_]{3,9}\.? [0-9]{1,2},? [0-9]{4})"
     r"(?:[T ][0-9]{1,2}:[0-9:.]+Z?)?(?![^\W_])"
 )
+_PLACE = re.compile(rf"(?i)[0-9]+[a-z]?\b|\b([a-z]|{'|'.join(SIDES | _RAILS)})\b|\W")
 _VALUES = ("value", "reading", "measurement", "result", "measured value", "wert", "messwert", "val")
 _UNITS = ("unit", "units", "uom", "unitofmeasure", "einheit")
 _MOST_MEASURES = 50
@@ -182,8 +183,8 @@ def _part_columns(grid: Grid, matcher: Matcher, found: dict[str, Match]) -> list
     samples = [grid.cells[:, place].drop_nulls().head(100) for place in spare]
     if len(spare) < 2 or not all(len(text) and share_numeric(text) > 0.8 for text in samples):
         return []
-    named = (_wide_column(place, grid.headers[place], matcher, found) for place in spare)
-    if len({column.measure for column in named if column}) > 1:
+    # "Pad 1" and "Pad 2" are parts. "Pad no" and "Thickness" are not.
+    if len({_PLACE.sub("", spaced(grid.headers[place])).lower() for place in spare}) > 1:
         return []
     return [_WideColumn(place, UNNAMED, {"component": grid.headers[place]}) for place in spare]
 

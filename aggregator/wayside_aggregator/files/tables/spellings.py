@@ -52,6 +52,7 @@ LESSER_SYNONYMS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("time", "date"), ("measured on", "inspected on", "datum", "messdatum")),
     "site": ("detector name", "detector no", "detector code"),
     "car": ("vehicle", "vehicle number", "vehicle no", "vehicle id", "evn", "uic number"),
+    "impact": ("max impact", "maximum impact", "max force"),
     "train_axle": ("axle from head", "axle from front"),
 }
 """Taken only if none of the above is there."""
@@ -130,7 +131,7 @@ def scale_of(header: str) -> tuple[float, str]:
 def spaced(header: str) -> str:
     """With spaces between the words of flange_height, FlangeHeight and Sd1L."""
     edges = r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=\b[A-Z][a-z])(?=[LR]\b)|(?<=[A-Za-z]{2})(?=[0-9]+[LR]\b)"
-    return re.sub(edges, " ", header)
+    return re.sub(edges + "|(?<=[0-9])(?=Left|Right)", " ", header)
 
 
 def words_of(header: str) -> list[str]:

@@ -184,7 +184,7 @@ def read_lives(
 ) -> Lives:
     """The keywords are the file's own headers, where it does not use the usual ones."""
     usual = (*_TIME_UNITS, "time", "miles", "life_days", "age", "age_days", "time_days")
-    others = _in_any_unit("", "life", "age", "time", "distance", *_UPPER_ENDS)
+    others = _in_any_unit("", "life", "age", "time", "time to failure", "distance", *_UPPER_ENDS)
     columns = [
         Number(
             "life",
@@ -201,7 +201,16 @@ def read_lives(
             header=event,
             optional=True,
             synonyms=("event", "status"),
-            lesser_synonyms=("state", "f/s", "censored", "censoring", "suspended", "result"),
+            lesser_synonyms=(
+                "state",
+                "f/s",
+                "f or s",
+                "survived",
+                "censored",
+                "censoring",
+                "suspended",
+                "result",
+            ),
             true=(*FAILED_WORDS, *_LEFT_WORDS, *_INTERVAL_WORDS),
             false=RUNNING_WORDS,
             word_key="code",
