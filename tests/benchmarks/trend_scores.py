@@ -1,4 +1,4 @@
-"""Scores trending against a simulated corridor's truth.
+"""Scores trending against the truth of untidy simulated trains, and of a tidier corridor.
 
 `python -m tests.benchmarks.trend_scores` prints the tables of docs/trending.md and draws its curve.
 """
@@ -6,6 +6,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tests.support import untidy_trains
 from wayside_aggregator.analysis.bearings import find_trends
 from wayside_shared.rules import check_axle, read_rule_set, shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
@@ -87,6 +88,12 @@ def corridors(seeds=SEEDS, **changes):
     return [corridor(replace(PLAN, **changes), seed) for seed in seeds]
 
 
+def untidy_score(nuisances):
+    """Of 60 trains: 384,000 readings and 240 runaways."""
+    simulated = untidy_trains.traffic(nuisances, SEEDS[0], trains=60)
+    return untidy_trains.score(simulated, [trend.alarm for trend in find_trends(simulated.passes)])
+
+
 def _row(label, found):
     print(
         f"| {label} | {100 * found.early_share:.1f} % of {found.runaways:,} "
@@ -128,6 +135,8 @@ def _rules(rise_f):
 
 
 def main():
+    for nuisances in (*zip(untidy_trains.NUISANCES), untidy_trains.NUISANCES):
+        print(f"| {', '.join(nuisances)} | {untidy_score(nuisances)} |")
     usual = corridors()
     scores = [score(usual, _rules(rise_f)) for rise_f in RISES_F]
     for rise_f, found in zip(RISES_F, scores, strict=True):

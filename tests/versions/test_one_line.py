@@ -43,11 +43,34 @@ def test_replay_bias_spacing_and_export_answer_as_they_did(released, tmp_path):
         command = [sys.executable, "-c", _STUDIES]
         answers.append(subprocess.check_output(command, cwd=tmp_path / name, env=env, text=True))
     assert answers[0].count('"next_detector"') > 10
-    for old, new in zip(*(answer.splitlines() for answer in answers), strict=True):
+    replays, *others = zip(*(answer.splitlines() for answer in answers), strict=True)
+    assert_same_places(*(json.loads(replay)["alarms"] for replay in replays))
+    for old, new in others:
         if old.startswith("{"):
             assert_same(json.loads(old), json.loads(new))
         else:
             assert new == old
+
+
+def assert_same_places(old_alarms, new_alarms):
+    """Trending predicts a bearing better than the release did, so a rise and its rate may differ.
+
+    Every stop stays a stop, and the boxes' alarms, the readings and the distances are the same.
+    """
+    new_by_id = {alarm["id"]: alarm for alarm in new_alarms}
+    assert len(new_by_id.keys() ^ {alarm["id"] for alarm in old_alarms}) <= len(old_alarms) / 10
+    for old in old_alarms:
+        new = new_by_id.get(old["id"])
+        if "evidence" not in old:
+            assert_same(old, new)
+        elif new or old["severity"] == "stop":
+            assert new["severity"] == "stop" or old["severity"] != "stop"
+            assert _places(new["evidence"]) == _places(old["evidence"])
+
+
+def _places(evidence):
+    readings = [(r["site"], r["milepost"], r.get("bearing_rise_f")) for r in evidence["readings"]]
+    return readings, evidence.get("next_detector"), evidence.get("to_next_detector_mi")
 
 
 def assert_same(old, new):

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal, get_args
 
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.bulk import import_rows, note_change
@@ -14,10 +13,8 @@ from wayside_aggregator.store.paging import conditions
 from wayside_aggregator.store.work import INSPECTION, drop_work
 from wayside_shared.passes import Side
 from wayside_shared.quantities import DIMENSIONS, PAD_THICKNESS
+from wayside_shared.repairs import RepairKind
 from wayside_shared.times import from_ms, iso, to_ms
-
-RepairKind = Literal["wheel_change", "reprofile", "pad_change"]
-REPAIR_KINDS: tuple[RepairKind, ...] = get_args(RepairKind)
 
 _COLUMNS = ("car", "axle", "side", "time_ms", "repair", "note")
 

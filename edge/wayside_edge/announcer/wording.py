@@ -20,6 +20,7 @@ _DEFECTS = {
     "bearing_outlier": "warm bearing",
     "bearing_anomaly": "warm bearing",
     "bearing_trend": "overheating bearing",
+    "dragging_brake": "dragging brake",
     "impact_trend": "wheel impact",
     "wheelset_evidence": "damaged wheel or bearing",
     "hot_spot": "hot spot, axle unknown",

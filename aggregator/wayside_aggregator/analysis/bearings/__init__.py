@@ -10,6 +10,7 @@ from wayside_aggregator.analysis.bearings.field import (
     improvement,
     success_rate,
 )
+from wayside_aggregator.analysis.bearings.history import WheelChange
 from wayside_aggregator.analysis.bearings.network import Link, Network, NextSite
 from wayside_aggregator.analysis.bearings.placement import NewDetector, Placement, place_detectors
 from wayside_aggregator.analysis.bearings.replaying import (
@@ -51,6 +52,7 @@ __all__ = [
     "SpacingStudy",
     "SuccessRate",
     "Trend",
+    "WheelChange",
     "bearing_readings",
     "burn_off_study",
     "changes",

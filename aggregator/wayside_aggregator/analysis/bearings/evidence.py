@@ -18,11 +18,12 @@ class Evidence:
     A rise has the rate, the distance left to the bearing's fixed limit, and the next detector.
     `km_back` is how far the train has run since each of its readings, where that is known.
     At a fork, `next_detectors` has that of each branch, and the next detector is the farthest.
+    Where there were peers, `cause` says what heats it, from the median rise of its truck-mates.
     A growing impact has its rate, and the days left to the next fixed limit.
     `corroboration` is another kind of detector's reading of the same wheelset.
     """
 
-    pattern: Literal["rise", "warm", "growth", "single"]
+    pattern: Literal["rise", "hot", "warm", "growth", "single"]
     severity: Severity
     value: float
     limit: Limit
@@ -36,6 +37,8 @@ class Evidence:
     corroboration: Reading | None = None
     km_back: tuple[float | None, ...] = ()
     next_detectors: tuple[NextSite, ...] = ()
+    cause: Literal["bearing", "brake"] | None = None
+    mates_rise_c: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +53,8 @@ def reason(kind: Kind, evidence: Evidence, *, us: bool) -> str:
     match evidence.pattern:
         case "rise":
             text = _rise(evidence, DISTANCE.unit(us=us))
+        case "hot":
+            text = _hot(evidence)
         case "warm":
             text = _warm(evidence)
         case "growth":
@@ -75,6 +80,11 @@ def _rise(evidence: Evidence, distance: Unit) -> str:
         rate = unit.from_metric(evidence.rate_c_per_km) * distance.metric_per_unit
         text += f", or {rate:.1f} {unit.symbol}/{distance.symbol}"
     text += "."
+    mates = _whole(evidence.mates_rise_c or 0.0, unit)
+    if evidence.cause == "brake":
+        text += f" The rest of its truck rose {mates} too, which points to a dragging brake."
+    elif evidence.cause == "bearing":
+        text += " Its truck-mates do not account for that, which points to a failing bearing."
     if evidence.km_to_limit == 0:
         text += " It has reached the fixed limit."
     elif evidence.km_to_limit is not None:
@@ -89,6 +99,12 @@ def _rise(evidence: Evidence, distance: Unit) -> str:
         )
         text += f" The next detector is {evidence.next_detector}, in {far}{others}."
     return text
+
+
+def _hot(evidence: Evidence) -> str:
+    unit = evidence.limit.unit
+    told = " and ".join(f"{_whole(r.excess or 0.0, unit)} at {r.site}" for r in evidence.readings)
+    return f"Bearing ran above its peers by {told}: too hot for a sound bearing, even if steady."
 
 
 def _warm(evidence: Evidence) -> str:

@@ -3,6 +3,8 @@
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Protocol
 
@@ -16,8 +18,9 @@ from wayside_aggregator.analysis.bearings.trains import (
     has_pattern,
     track_km,
 )
+from wayside_shared.passes import Side
 from wayside_shared.quantities import BEARING_RISE
-from wayside_shared.times import MS_PER_HOUR
+from wayside_shared.times import MS_PER_HOUR, to_ms
 
 MOST_NAMED = 4
 MOST_ALIKE = 16
@@ -27,6 +30,16 @@ MOST_ON_A_BRANCH = 12
 
 _TRAINS_TO_SHOW_A_JUNCTION = 2
 _LONGEST_LEG_MS = 6 * MS_PER_HOUR
+
+
+@dataclass(frozen=True, slots=True)
+class WheelChange:
+    """A new wheel and bearing, by the car's own axle and side. `time` has a time zone."""
+
+    car: str
+    axle: int
+    side: Side
+    time: datetime
 
 
 class History(Protocol):
@@ -41,7 +54,13 @@ class History(Protocol):
     def standouts(
         self, wheelset: str, kind: Kind, since_ms: int, until_ms: int
     ) -> Sequence[Standout]:
-        """Up to MOST_STANDOUTS of one wheelset, oldest first. Both times are included."""
+        """Up to MOST_STANDOUTS of one wheelset, oldest first. Both times are included.
+
+        Those of a wheel that was changed by `until_ms` are left out.
+        """
+
+    def changed_ms(self, wheel: Standout, until_ms: int) -> int | None:
+        """When a wheel and its bearing were last changed, up to a time."""
 
     def detectors(self) -> Mapping[str, float]:
         """The km post of each site that reads bearings. It is asked only of one unnamed line."""
@@ -110,7 +129,10 @@ def _heading(passed: Sequence[Scan]) -> int:
 class MemoryHistory:
     """A History of passes that may be added in any order."""
 
-    def __init__(self) -> None:
+    def __init__(self, wheel_changes: Iterable[WheelChange] = ()) -> None:
+        self._changes_ms: defaultdict[tuple[str, Side], list[int]] = defaultdict(list)
+        for change in wheel_changes:
+            self._changes_ms[f"{change.car}/{change.axle}", change.side].append(to_ms(change.time))
         self._scans: defaultdict[tuple[str, object], list[Scan]] = defaultdict(list)
         self._standouts: defaultdict[tuple[str, Kind], list[Standout]] = defaultdict(list)
         self._detectors: dict[str, float] = {}
@@ -152,7 +174,16 @@ class MemoryHistory:
         found = self._standouts.get((wheelset, kind), [])
         start = bisect_left(found, since_ms, key=lambda s: s.reading.time_ms)
         end = bisect_right(found, until_ms, key=lambda s: s.reading.time_ms)
-        return found[max(start, end - MOST_STANDOUTS) : end]
+        return [
+            standout
+            for standout in found[max(start, end - MOST_STANDOUTS) : end]
+            if (fitted_ms := self.changed_ms(standout, until_ms)) is None
+            or standout.reading.time_ms > fitted_ms
+        ]
+
+    def changed_ms(self, wheel: Standout, until_ms: int) -> int | None:
+        times_ms = self._changes_ms.get((wheel.wheelset, wheel.side), ())
+        return max((time_ms for time_ms in times_ms if time_ms <= until_ms), default=None)
 
     def detectors(self) -> dict[str, float]:
         return self._detectors

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend
-from wayside_aggregator.analysis.bearings.history import MemoryHistory
+from wayside_aggregator.analysis.bearings.history import MemoryHistory, WheelChange
 from wayside_aggregator.analysis.bearings.network import Network
 from wayside_aggregator.analysis.bearings.scans import scans_of
 from wayside_aggregator.analysis.bearings.standouts import standouts
@@ -36,7 +36,11 @@ class Change:
 
 
 def find_trends(
-    passes: Iterable[Pass], rules: RuleSet | None = None, *, network: Network | None = None
+    passes: Iterable[Pass],
+    rules: RuleSet | None = None,
+    *,
+    network: Network | None = None,
+    wheel_changes: Iterable[WheelChange] = (),
 ) -> list[Trend]:
     """The centre's alarms alone, in order of time, whatever the order of the passes.
 
@@ -44,9 +48,10 @@ def find_trends(
         passes: Passes from any sites, in any order.
         rules: The rule set. Without one, it is the North American set.
         network: The links between sites. Without them, mileposts join those of each line.
+        wheel_changes: The wheels that were changed. A new wheel is not judged by the old one.
     """
     rules = rules or shipped_rule_set()
-    history = MemoryHistory()
+    history = MemoryHistory(wheel_changes)
     looked_at = [(scan, standouts(scan, rules)) for scan in scans_of(passes, network)]
     for scan, found in looked_at:
         history.add(scan, found)
@@ -55,7 +60,11 @@ def find_trends(
 
 
 def replay(
-    passes: Sequence[Pass], rules: RuleSet | None = None, *, network: Network | None = None
+    passes: Sequence[Pass],
+    rules: RuleSet | None = None,
+    *,
+    network: Network | None = None,
+    wheel_changes: Iterable[WheelChange] = (),
 ) -> Replay:
     """Every alarm, from the boxes and from the centre.
 
@@ -63,9 +72,10 @@ def replay(
         passes: Passes from any sites, in any order.
         rules: The rule set. Without one, it is the North American set.
         network: The links between sites. Without them, mileposts join those of each line.
+        wheel_changes: The wheels that were changed. A new wheel is not judged by the old one.
     """
     rules = rules or shipped_rule_set()
-    trends = find_trends(passes, rules, network=network)
+    trends = find_trends(passes, rules, network=network, wheel_changes=wheel_changes)
     tracks: defaultdict[tuple[str, str], dict[str, Track]] = defaultdict(dict)
     alarms: list[Alarm] = []
     # Each box doubts a dimension by what it has itself read of that wheel before.

@@ -1,115 +1,57 @@
-"""A bearing that heats up from one detector to the next.
+"""A bearing that heats up from one detector to the next, and whether it or a brake is the cause.
 
-With e a bearing's excess over its peers, and m its side's median, now and at an earlier site:
-
-    rise = e_now - e_then · clip(m_now / m_then, 1, 2)
-
-Braking, sun and a scanner's offset move the peers too, and leave e alone. A scanner's gain
-stretches e as it stretches m, which the last factor allows for. One low reading must not make a
-rise, so the second term is never taken below zero, or below its median at the sites up to then.
-The rise counts when it reaches a limit, and `noise_factor` times the scatter of the other bearings
-between the same two sites. One that a spike of these scanners could explain is only a `watch`.
-Without peers, it is the plain difference of the two readings, against a higher limit.
+A rise is what a bearing gains on its prediction. It is the bearing's own as far as its mates do
+not share it. That part counts when it reaches a limit, and `noise_factor` times the scatter of the
+other bearings between the same two sites. One that a spike of these scanners could explain is at
+most a `watch`. A rise that the whole truck shares, on both rails, is a dragging brake.
+Without peers, the rise is the plain difference of two readings, against a higher limit.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from math import isnan, sqrt
-from statistics import NormalDist, median_high
+from dataclasses import replace
+from math import isnan
 
-import numpy as np
-
-from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.bearings.evidence import Evidence
-from wayside_aggregator.analysis.bearings.history import MOST_NAMED, History, next_detectors
+from wayside_aggregator.analysis.bearings.history import History, next_detectors
 from wayside_aggregator.analysis.bearings.network import ONE_PLACE_KM, NextSite
-from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, centre_and_spread
-from wayside_aggregator.analysis.bearings.standouts import Reading, Standout, bearing_reading
-from wayside_aggregator.analysis.bearings.trains import find_bearing, run_km
+from wayside_aggregator.analysis.bearings.prediction import (
+    Mates,
+    Sighting,
+    doubt,
+    expected_c,
+    mates_since,
+    scatter_c,
+    sightings_before,
+    spikiness,
+)
+from wayside_aggregator.analysis.bearings.standouts import warm_trucks
+from wayside_aggregator.analysis.bearings.trains import run_km
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.rules import RuleSet
 from wayside_shared.rules.levels import Limit
 from wayside_shared.rules.rule_set import TrendRules
 from wayside_shared.units import TOLERANCE
 
-_SHORT_TRAIN_AXLES = 6
-"""A few bearings can agree by luck, so their scatter is taken as up to twice what it seems."""
-
-_LEAST_AXLES = 64
-"""The spread of fewer is so unsure that any noise would seem to have long tails."""
-
-_TAIL_SHARE, _LEAST_RANK = 0.004, 2
-"""The tail is measured at this share of the changes, and never by one alone."""
-
-_TAIL_POWER = 2.5
-"""A false alarm is far rarer than the errors that one train shows, and lies so much farther out."""
-_MAX_GAIN_STEP = 2.0
-_MIN_MEDIAN_C = 1.0
-
 _BEGUN = 2.0
 """A rise had begun at the last site if it stood this many times the noise there."""
 
-_USUAL_C = 20.0
-"""Noise is taken to grow in step with a reading, from its side's median but no less than this."""
+_UNEVEN = 1.5
+"""Brakes and sun heat unevenly: one bearing may get this many times what its mates do."""
 
+_PLAINLY_SPIKY = 1.7
+"""Normal noise seldom seems spikier. Beyond this, one train cannot show how far spikes go."""
 
-@dataclass(frozen=True, slots=True)
-class Sighting:
-    """One bearing in one pass."""
-
-    scan: Scan
-    wheel: Wheel
-    reading: Reading
-
-
-def scatter_c(then: Sighting, now: Sighting) -> float:
-    """One reading's standard deviation."""
-    changes_c = _changes_c(then, now)[:, now.wheel.rail]
-    _, spread_c = centre_and_spread(changes_c)
-    noise_c = now.scan.usual_c[now.wheel.rail][1] if isnan(spread_c) else spread_c / sqrt(2)
-    return noise_c * (1 + _SHORT_TRAIN_AXLES / (len(changes_c) + _SHORT_TRAIN_AXLES))
-
-
-def spikiness(sightings: Sequence[Sighting]) -> float:
-    """How much farther rare errors reach than they would if they were normal: 1 or more.
-
-    Only falls count. A spike makes one at the next site, and a failing bearing makes none.
-    """
-    scores = [np.empty(0)]
-    for then, now in pairwise(sightings):
-        for changes_c in _changes_c(then, now).T:
-            centre_c, spread_c = centre_and_spread(changes_c)
-            if spread_c > 0 and len(changes_c) >= _LEAST_AXLES:
-                scores.append((changes_c[~np.isnan(changes_c)] - centre_c) / spread_c)
-    falls = np.sort(np.concatenate(scores))
-    if len(falls) < _LEAST_AXLES:
-        return 1.0
-    rank = max(_LEAST_RANK, round(_TAIL_SHARE * len(falls)))
-    normal = NormalDist().inv_cdf((rank - 0.375) / len(falls))
-    return float(max(falls[rank - 1] / normal, 1.0) ** _TAIL_POWER)
-
-
-def _changes_c(then: Sighting, now: Sighting) -> Floats:
-    """Of the bearings ahead and behind, by axle and by the rail that they are on now."""
-    ahead = min(then.wheel.place, now.wheel.place)
-    then_c, now_c = (s.scan.rise_c[s.wheel.place - ahead :] for s in (then, now))
-    if then.wheel.rail != now.wheel.rail:
-        then_c = then_c[:, ::-1]
-    shared = min(len(then_c), len(now_c))
-    return now_c[:shared] - then_c[:shared]
+_USUAL_SPIKE = 3.0
+"""A spike of less than this many times the least rise is too common to be worth a `watch`."""
 
 
 def fast_rise(
-    standout: Standout, scan: Scan, related: Sequence[Scan], history: History, rules: RuleSet
+    earlier: Sequence[Sighting], now: Sighting, history: History, rules: RuleSet
 ) -> Evidence | None:
-    """The gravest and then the steepest rise since any of the last few detectors."""
-    now = Sighting(scan, standout.wheel, standout.reading)
-    earlier = _sightings(now, related)
-    rises = [rise for n in range(len(earlier)) if (rise := _rise(earlier, n, now, rules))]
-    if not rises:
+    """The gravest and then the steepest rise since any of a bearing's last few sightings."""
+    worst = _worst(earlier, now, rules)
+    if worst is None or (worst.cause == "brake" and not _is_news(worst, earlier, now, rules)):
         return None
-    worst = max(rises, key=lambda r: (SEVERITIES.index(r.severity), r.rate_c_per_km or 0))
     passed = [sighting.scan for sighting in (*earlier, now)]
     worst = replace(
         worst,
@@ -117,6 +59,58 @@ def fast_rise(
         km_back=tuple(run_km(passed[n:]) for n in range(len(passed))),
     )
     return _with_next_detectors(worst, next_detectors(passed, history), rules.trends)
+
+
+def stays_hot(earlier: Sequence[Sighting], now: Sighting, trends: TrendRules) -> Evidence | None:
+    """A bearing that was hot at first sight, or crept up, and so makes no rise on its own past.
+
+    That past excuses it only up to the gravest limit on a warm bearing. Once two sites in a row
+    have read it a whole rise above that, it is told.
+    """
+    if not (earlier and trends.warm.limits and trends.rise.limits):
+        return None
+    limit = trends.warm.limits[0]
+    limit = replace(limit, value=limit.value + trends.rise.limits[-1].value)
+
+    def is_hot(sighting: Sighting) -> bool:
+        return (sighting.reading.excess or 0.0) > limit.value - TOLERANCE
+
+    if not (is_hot(now) and is_hot(earlier[-1])) or any(map(is_hot, earlier[-2:-1])):
+        return None
+    readings = (earlier[-1].reading, now.reading)
+    value = min(reading.excess or 0.0 for reading in readings)
+    return Evidence(
+        pattern="hot", severity=limit.severity, value=value, limit=limit, readings=readings
+    )
+
+
+def _worst(earlier: Sequence[Sighting], now: Sighting, rules: RuleSet) -> Evidence | None:
+    rises = [
+        _projected(rise, [*earlier[n:], now], rules)
+        for n in range(len(earlier))
+        if (rise := _rise(earlier, n, now, rules.trends))
+    ]
+    return max(
+        rises,
+        key=lambda r: (SEVERITIES.index(r.severity), r.cause != "brake", r.rate_c_per_km or 0),
+        default=None,
+    )
+
+
+def _is_news(brake: Evidence, earlier: Sequence[Sighting], now: Sighting, rules: RuleSet) -> bool:
+    """A brake is told on one bearing of its car, and again only if it is graver, or a stop."""
+    if brake.severity == "stop":
+        return True
+    if now.wheel not in warm_trucks(now.scan, rules.trends):
+        return False
+    last, before = earlier[-1], [sighting.scan for sighting in earlier[:-1]]
+    for wheel in warm_trucks(last.scan, rules.trends):
+        if last.scan.vehicle[wheel.place] == last.scan.vehicle[last.wheel.place]:
+            then = Sighting(last.scan, wheel)
+            told = _worst(sightings_before(then, before), then, rules)
+            if told and told.cause == "brake":
+                return SEVERITIES.index(brake.severity) > SEVERITIES.index(told.severity)
+    return True
 
 
 def _with_next_detectors(rise: Evidence, ahead: Sequence[NextSite], trends: TrendRules) -> Evidence:
@@ -141,69 +135,85 @@ def rise_limit_c(rules: RuleSet, ambient_c: float | None) -> float | None:
     return rule.levels.limits[0].value - (0.0 if rule.above_ambient else ambient_c)
 
 
-def _sightings(now: Sighting, related: Sequence[Scan]) -> list[Sighting]:
-    """One for each of the last sites. Of trains that look alike, the warmest stands for all."""
-    found = [
-        Sighting(earlier, wheel, bearing_reading(earlier, wheel))
-        for earlier in related
-        if (wheel := find_bearing(now.wheel, now.scan, earlier))
-    ]
-    found.sort(key=lambda s: (s.reading.value, s.reading.time_ms, s.scan.passing.id))
-    warmest = {sighting.reading.site: sighting for sighting in found}
-    return sorted(warmest.values(), key=lambda s: (s.reading.time_ms, s.reading.site))[-MOST_NAMED:]
-
-
-def _rise(earlier: Sequence[Sighting], n: int, now: Sighting, rules: RuleSet) -> Evidence | None:
-    """The rise since the nth of the earlier sightings."""
-    tripped = _tripped(earlier, n, now, rules.trends)
-    if tripped is None:
-        return None
-    rise_c, limit = tripped
-    found = Evidence(
-        pattern="rise", severity=limit.severity, value=rise_c, limit=limit, readings=()
-    )
-    km = run_km([sighting.scan for sighting in (*earlier[n:], now)])
+def _projected(rise: Evidence, sightings: Sequence[Sighting], rules: RuleSet) -> Evidence:
+    """With its rate over some sightings, and a stop if the fixed limit is near at that rate."""
+    now, km = sightings[-1], run_km([sighting.scan for sighting in sightings])
     if km is None or km < ONE_PLACE_KM:
-        return found
-    found = replace(found, rate_c_per_km=rise_c / km)
+        return rise
+    rise = replace(rise, rate_c_per_km=rise.value / km)
     limit_c = rise_limit_c(rules, now.scan.passing.ambient_c)
     if limit_c is None:
-        return found
-    left_km = max(limit_c - now.reading.value, 0.0) * km / rise_c
-    urgent = limit.severity != "watch" and left_km < rules.trends.stop_within_km
-    return replace(found, km_to_limit=left_km, severity="stop" if urgent else found.severity)
+        return rise
+    left_km = max(limit_c - now.rise_c, 0.0) * km / rise.value
+    rise = replace(rise, km_to_limit=left_km)
+    if rise.limit.severity == "watch" or left_km >= rules.trends.stop_within_km:
+        return rise
+    # A brake's heat levels off, so a mild one that seems to be near the limit stops no train.
+    return replace(rise, severity="inspect" if rise.severity == "watch" else "stop")
 
 
-def _tripped(
+def _rise(
     earlier: Sequence[Sighting], n: int, now: Sighting, trends: TrendRules
-) -> tuple[float, Limit] | None:
-    """The rise since the nth sighting, and the limit that it trips, unless it is noise."""
-    before, then, last = earlier[: n + 1], earlier[n], earlier[-1]
-    if then.reading.excess is None or now.reading.excess is None:
-        rise_c = now.reading.value - then.reading.value
-        limit = trends.rise.tripped(rise_c)
-        if limit is None or rise_c < trends.lone_rise_c - TOLERANCE:
-            return None
-        return rise_c, replace(limit, value=max(limit.value, trends.lone_rise_c))
-    expected_c = [_gain(s, now) * s.reading.excess for s in before if s.reading.excess is not None]
-    start_c = max(expected_c[-1], median_high(expected_c), 0.0)
-    rise_c = now.reading.excess - start_c
-    limit = trends.rise.tripped(rise_c)
-    if limit is None:
+) -> Evidence | None:
+    """The rise since the nth of the earlier sightings, unless it is noise or sun."""
+    before, then = earlier[: n + 1], earlier[n]
+    if isnan(then.above_train_c + now.above_train_c):
+        return _lone_rise(now.rise_c - then.rise_c, trends)
+    start_c = expected_c(before, now)
+    # The oldest reading has none before it to show it as low. Over a long way, the next helps.
+    if n == 0 and len(earlier) > 2:
+        start_c = max(start_c, (start_c + expected_c(earlier[:2], now)) / 2)
+    if not trends.rise.tripped(now.above_train_c - start_c):
         return None
     noise_c = scatter_c(then, now)
-    if rise_c < trends.noise_factor * noise_c:
+    if now.above_train_c - start_c < trends.noise_factor * noise_c:
         return None
-    # Noise grows with the reading. Where scanners throw spikes, a jump wants a second witness.
-    warmth = 1 + start_c / max(now.scan.usual_c[now.wheel.rail][0], _USUAL_C)
-    sure_c = trends.noise_factor * noise_c * warmth
-    spiky = spikiness([*earlier, now])
-    begun = last is not then and (last.reading.excess or 0) - start_c > _BEGUN * noise_c * spiky
-    if not begun:
-        sure_c = max(sure_c, min(sure_c * spiky, trends.lone_rise_c))
-    return rise_c, limit if rise_c >= sure_c else replace(limit, level="watch")
+    mates = mates_since(before, now)
+    # A bearing that read cooler than both its train and its mates may have been misread.
+    start_c = max(start_c, min(mates.expected_c, 0.0))
+    rise_c = now.above_train_c - start_c
+    # Only sun warms one side of a car alone, and it has its bounds.
+    shared_c = max(mates.truck_c, min(mates.side_c, trends.lone_rise_c))
+    own_c = rise_c - _UNEVEN * max(shared_c - noise_c, 0.0)
+    limit = trends.rise.tripped(own_c)
+    if limit is None or own_c < trends.noise_factor * noise_c:
+        return _brake(rise_c, mates, noise_c, trends)
+    sure_c = least_c = trends.noise_factor * noise_c * doubt(then, now, start_c)
+    # Where scanners throw spikes, a jump wants a second witness.
+    spiky, last = spikiness([*earlier, now]), earlier[-1]
+    begun_c = last.above_train_c - expected_c(before, last) - (rise_c - own_c)
+    if last is then or not begun_c > _BEGUN * noise_c * spiky:
+        spike_c = trends.lone_rise_c if spiky > _PLAINLY_SPIKY else sure_c * spiky
+        sure_c = max(sure_c, min(spike_c, trends.lone_rise_c))
+        least_c = min(sure_c, _USUAL_SPIKE * least_c)
+    if own_c < min(least_c, trends.lone_rise_c):
+        return None
+    limit = limit if own_c >= sure_c else replace(limit, level="watch")
+    return replace(_evidence(rise_c, limit), cause="bearing", mates_rise_c=mates.truck_c)
 
 
-def _gain(then: Sighting, now: Sighting) -> float:
-    then_c, now_c = (max(s.scan.usual_c[s.wheel.rail][0], _MIN_MEDIAN_C) for s in (then, now))
-    return min(max(now_c / then_c, 1.0), _MAX_GAIN_STEP)
+def _lone_rise(rise_c: float, trends: TrendRules) -> Evidence | None:
+    limit = trends.rise.tripped(rise_c)
+    if limit is None or rise_c < trends.lone_rise_c - TOLERANCE:
+        return None
+    return _evidence(rise_c, replace(limit, value=max(limit.value, trends.lone_rise_c)))
+
+
+def _brake(rise_c: float, mates: Mates, noise_c: float, trends: TrendRules) -> Evidence | None:
+    """A `watch`, until the truck has gained as much as makes a warm bearing graver."""
+    limit = trends.rise.tripped(min(rise_c, mates.truck_c))
+    if limit is None or mates.truck_c < trends.noise_factor * noise_c:
+        return None
+    if mates.least_truck_c < trends.rise.limits[-1].value / 2:
+        return None
+    warm = trends.warm.tripped(mates.truck_c)
+    return replace(
+        _evidence(rise_c, limit),
+        severity=warm.severity if warm else "watch",
+        cause="brake",
+        mates_rise_c=mates.truck_c,
+    )
+
+
+def _evidence(rise_c: float, limit: Limit) -> Evidence:
+    return Evidence(pattern="rise", severity=limit.severity, value=rise_c, limit=limit, readings=())

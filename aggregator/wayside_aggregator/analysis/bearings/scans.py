@@ -16,6 +16,9 @@ from wayside_shared.rules.wheels import MIN_PEERS
 from wayside_shared.times import to_ms
 from wayside_shared.units import DECIMALS
 
+LEAST_MATES = MIN_PEERS - 1
+"""Fewer bearings than this could all be failing, and so excuse no other."""
+
 _ONE_LINE = Network()
 
 _BLIND = frozenset({"sensor_dead", "sensor_fault"})
@@ -105,6 +108,14 @@ class Scan:
         changes = [a != b for a, b in zip(names, names[:1] + names, strict=False)]
         return np.cumsum(changes, dtype=np.int64)
 
+    @cached_property
+    def truck(self) -> Ints:
+        """The same for trucks. A vehicle of six axles has two, and any other has one to a pair."""
+        axles = np.bincount(self.vehicle)
+        in_vehicle = np.arange(len(self.vehicle)) - (np.cumsum(axles) - axles)[self.vehicle]
+        begins = in_vehicle % np.where(axles == 6, 3, 2)[self.vehicle] == 0
+        return np.cumsum(begins, dtype=np.int64) - 1
+
     @property
     def is_blind(self) -> bool:
         """Whether the site could not have told a hot bearing in this train."""
@@ -117,22 +128,34 @@ class Scan:
     def peers_c(self, wheel: Wheel) -> float:
         """What this bearing would read if it were sound; NaN where it has no peers.
 
-        That is its side's median, unless its own car is warm all along that side, as it is under
-        a dragging brake or a patch of sun.
+        That is its side's median, and as much more as all the others show on its side of the car,
+        or on its truck: load, sun or a dragging brake. It moves no faster than the readings do.
         """
         if wheel not in self._peers_c:  # Each of the next few sites asks again.
             self._peers_c[wheel] = self._find_peers_c(wheel)
         return self._peers_c[wheel]
 
     def _find_peers_c(self, wheel: Wheel) -> float:
-        median_c, spread_c = self.usual_c[wheel.rail]
+        shared_c = 0.0
+        for mates in self.mates(wheel):
+            read_c = [c for mate in mates if not isnan(c := self.above_train_c(mate))]
+            if len(read_c) >= LEAST_MATES:
+                shared_c = max(shared_c, min(read_c))
+        return self.usual_c[wheel.rail][0] + shared_c
+
+    def above_train_c(self, wheel: Wheel) -> float:
+        """How far a bearing lies above its side's median; NaN where either is unknown."""
+        return float(self.rise_c.item(wheel.place, wheel.rail) - self.usual_c[wheel.rail][0])
+
+    def mates(self, wheel: Wheel) -> tuple[list[Wheel], list[Wheel]]:
+        """The other wheels on its side of the car, and the other wheels of its truck."""
         number = self.vehicle.item(wheel.place)
-        first, end = self.vehicle.searchsorted((number, number + 1)).tolist()
-        in_car = enumerate(self.rise_c[first:end, wheel.rail].tolist(), first)
-        others_c = [c for place, c in in_car if place != wheel.place and not isnan(c)]
-        if len(others_c) >= MIN_PEERS - 1 and min(others_c) > median_c + spread_c:
-            return median(np.array(others_c))
-        return median_c
+        car = range(*self.vehicle.searchsorted((number, number + 1)).tolist())
+        truck = [place for place in car if self.truck.item(place) == self.truck.item(wheel.place)]
+        return (
+            [Wheel(place, wheel.rail) for place in car if place != wheel.place],
+            [Wheel(p, r) for p in truck for r in (0, 1) if (p, r) != (wheel.place, wheel.rail)],
+        )
 
     def axle(self, place: int) -> Axle:
         p = self.passing

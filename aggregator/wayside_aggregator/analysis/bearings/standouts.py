@@ -4,17 +4,22 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, wheels_where
+from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, centre_and_spread, wheels_where
 from wayside_shared.passes import Side
 from wayside_shared.quantities import BEARING_RISE, IMPACT
 from wayside_shared.rules import RuleSet
+from wayside_shared.rules.rule_set import TrendRules
 from wayside_shared.units import TOLERANCE
 
 Kind = Literal["bearing", "impact"]
 
-_SPREADS = 3.0
+_SPREADS = 2.5
 """A bearing stands out from this many robust standard deviations above its side's median."""
+
+_MOST_CARS = 4
+"""Every loaded car is warm among empties, so only the warmest and the very warm are followed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,22 +63,57 @@ def bearing_reading(scan: Scan, wheel: Wheel) -> Reading:
     return _reading(scan, rise_c, None if np.isnan(excess_c) else excess_c)
 
 
+def warm_trucks(scan: Scan, trends: TrendRules) -> list[Wheel]:
+    """For each car with a truck that is warm all round, the warmest bearing on such a truck."""
+    least_c = min((limit.value for limit in trends.rise.limits), default=np.inf)
+    above_c = scan.rise_c - [median_c for median_c, _ in scan.usual_c]
+    # A brake warms both ends of an axle, which most trains show nowhere.
+    if not (np.minimum(above_c[:, 0], above_c[:, 1]) >= least_c / 2).any():
+        return []
+    firsts = np.flatnonzero(np.diff(scan.truck, prepend=-1))
+    coolest_c = np.fmin.reduceat(above_c.ravel(), 2 * firsts)
+    trucks = np.flatnonzero(coolest_c >= least_c / 2)
+    found: dict[int, list[Wheel]] = {}
+    for truck in trucks[np.argsort(-coolest_c[trucks], kind="stable")].tolist():
+        if len(found) >= _MOST_CARS and coolest_c[truck] < trends.lone_rise_c:
+            break
+        first = firsts.item(truck)
+        place, rail = divmod(int(np.nanargmax(above_c[scan.truck == truck])), 2)
+        found.setdefault(scan.vehicle.item(first), []).append(Wheel(first + place, rail))
+    return [max(wheels, key=scan.above_train_c) for wheels in found.values()]
+
+
 def _bearings(scan: Scan, rules: RuleSet) -> list[Standout]:
     trends = rules.trends
     limits_c = [limit.value for limit in trends.rise.limits + trends.warm.limits]
     least_c = min([trends.corroborate_excess_c, *limits_c]) - TOLERANCE
+    on_trucks = warm_trucks(scan, trends)
+    warm = _warm(scan, least_c, trends)
+    for wheel in on_trucks:
+        warm[wheel.place, wheel.rail] = True
+    readings = {wheel: bearing_reading(scan, wheel) for wheel in wheels_where(warm)}
+    return [
+        Standout("bearing", scan.wheelset(wheel.place), scan.side(wheel), wheel, reading)
+        for wheel, reading in readings.items()
+        if reading.excess is None or reading.excess >= least_c or wheel in on_trucks
+    ]
+
+
+def _warm(scan: Scan, least_c: float, trends: TrendRules) -> NDArray[np.bool_]:
+    """The bearings that stand out from their side of the train, or from their axle's other end."""
     floors_c = [
         trends.lone_min_c - TOLERANCE
         if np.isnan(median_c)
         else median_c + max(least_c, _SPREADS * spread_c)
         for median_c, spread_c in scan.usual_c
     ]
-    readings = {w: bearing_reading(scan, w) for w in wheels_where(scan.rise_c >= floors_c)}
-    return [
-        Standout("bearing", scan.wheelset(wheel.place), scan.side(wheel), wheel, reading)
-        for wheel, reading in readings.items()
-        if reading.excess is None or reading.excess >= least_c
-    ]
+    warm: NDArray[np.bool_] = scan.rise_c >= floors_c
+    # Loaded and empty cars widen a train's spread, and leave that across an axle as it was.
+    if any(_SPREADS * spread_c > least_c for _, spread_c in scan.usual_c):
+        across_c = scan.rise_c[:, 0] - scan.rise_c[:, 1]
+        centre_c, spread_c = centre_and_spread(across_c)
+        warm |= np.outer(across_c - centre_c, (1, -1)) >= max(least_c, _SPREADS * spread_c)
+    return warm
 
 
 def _impacts(scan: Scan, rules: RuleSet) -> list[Standout]:

@@ -16,7 +16,8 @@ from wayside_aggregator.analysis.bearings.across_trips import (
 )
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend, reason
 from wayside_aggregator.analysis.bearings.history import History
-from wayside_aggregator.analysis.bearings.rise import fast_rise
+from wayside_aggregator.analysis.bearings.prediction import Sighting, sightings_before
+from wayside_aggregator.analysis.bearings.rise import fast_rise, stays_hot
 from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
 from wayside_shared.alarms import SEVERITIES, Finding, alarm_from
@@ -24,7 +25,7 @@ from wayside_shared.passes import SIDES
 from wayside_shared.rules import RuleSet
 from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR
 
-TREND_RULES = ("bearing_trend", "impact_trend", "wheelset_evidence")
+TREND_RULES = ("bearing_trend", "dragging_brake", "impact_trend", "wheelset_evidence")
 
 
 def judge(scan: Scan, found: Sequence[Standout], history: History, rules: RuleSet) -> list[Trend]:
@@ -73,13 +74,15 @@ def _related(
 def _bearing(
     standout: Standout, scan: Scan, related: Sequence[Scan], history: History, rules: RuleSet
 ) -> Evidence | None:
-    rise = fast_rise(standout, scan, related, history, rules)
+    if related and (fitted_ms := history.changed_ms(standout, scan.time_ms)) is not None:
+        related = [earlier for earlier in related if earlier.time_ms > fitted_ms]
+    now = Sighting(scan, standout.wheel)
+    earlier = sightings_before(now, related)
     warm = None
     if runs_warm(standout.reading, rules.trends):  # Most need no look at the past.
         warm = stays_warm(_past(standout, history, rules.trends.warm_days), rules.trends)
-    if rise is None or (warm and SEVERITIES.index(warm.severity) > SEVERITIES.index(rise.severity)):
-        return warm
-    return rise
+    found = (fast_rise(earlier, now, history, rules), warm, stays_hot(earlier, now, rules.trends))
+    return max(filter(None, found), key=lambda e: SEVERITIES.index(e.severity), default=None)
 
 
 def _past(standout: Standout, history: History, days: float) -> list[Reading]:
@@ -102,7 +105,7 @@ def _other_kind(standout: Standout, history: History, rules: RuleSet) -> Reading
 def _trend(standout: Standout, evidence: Evidence, scan: Scan, rules: RuleSet) -> Trend:
     axle, unit = scan.axle(standout.wheel.place), evidence.limit.unit
     finding = Finding(
-        rule="wheelset_evidence" if evidence.pattern == "single" else f"{standout.kind}_trend",
+        rule=_rule(standout.kind, evidence),
         severity=evidence.severity,
         reason=reason(standout.kind, evidence, us=rules.us_units),
         train_axle=axle.train_axle,
@@ -112,3 +115,9 @@ def _trend(standout: Standout, evidence: Evidence, scan: Scan, rules: RuleSet) -
         unit=unit.symbol,
     )
     return Trend(alarm_from(finding, scan.passing, axle, rules.label), evidence)
+
+
+def _rule(kind: Kind, evidence: Evidence) -> str:
+    if evidence.pattern == "single":
+        return "wheelset_evidence"
+    return "dragging_brake" if evidence.cause == "brake" else f"{kind}_trend"

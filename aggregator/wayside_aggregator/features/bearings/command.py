@@ -124,24 +124,32 @@ def bearing_source(action: Action) -> Action:
 @click.argument("file", type=TABLE_FILE)
 @rules_option("The rule set to try, and to compare with the default")
 @_network_option
+@click.option("--repairs", type=TABLE_FILE, help="Wheel changes: time, car, axle, side, repair.")
 @output_options
 @reading_options
 def replay_command(
-    file: Path, rules: RuleSet | None, network: Path | None, output: Output, reading: ReadOptions
+    file: Path,
+    rules: RuleSet | None,
+    network: Path | None,
+    repairs: Path | None,
+    output: Output,
+    reading: ReadOptions,
 ) -> None:
     """Show every alarm, of box or centre, that passes would raise.
 
     Example: wayside replay passes.csv --rules stricter.toml
     """
     from wayside_aggregator.analysis.bearings import replay
+    from wayside_aggregator.features.bearings.inputs import read_wheel_changes
     from wayside_aggregator.features.bearings.network.inputs import read_network
     from wayside_aggregator.features.bearings.report import replay_report
     from wayside_aggregator.files.passes import read_passes
 
     history = read_passes(file, reading)
     railway = read_network(network, reading, history.frame["site"].unique())
-    default = replay(history.passes, network=railway) if rules else None
-    result = replay(history.passes, rules, network=railway)
+    changed = read_wheel_changes(repairs, reading) if repairs else []
+    default = replay(history.passes, network=railway, wheel_changes=changed) if rules else None
+    result = replay(history.passes, rules, network=railway, wheel_changes=changed)
     output.present(replay_report(result, default, history.units, every_field=bool(output.csv)))
 
 

@@ -1,9 +1,10 @@
-"""The inputs of the spacing study: bearing readings from a passes file, and burn-offs."""
+"""Bearing readings from a passes file, burn-offs, and wheel changes."""
 
 import polars as pl
 
-from wayside_aggregator.analysis.bearings import BearingReadings, bearing_readings
+from wayside_aggregator.analysis.bearings import BearingReadings, WheelChange, bearing_readings
 from wayside_aggregator.files.passes import PassesFile
+from wayside_aggregator.files.shop_records import read_repairs
 from wayside_aggregator.files.tables import Measure, ReadOptions, Source, read_table
 from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules import RuleSet
@@ -49,3 +50,13 @@ def read_burn_offs(source: Source, options: ReadOptions | None = None) -> list[f
     column = Measure("from_last_detector", DISTANCE, low=0, synonyms=("distance to derailment",))
     table = read_table(source, [column], options)
     return table.frame[column.key].to_list()
+
+
+def read_wheel_changes(source: Source, options: ReadOptions) -> list[WheelChange]:
+    """Those among the repairs in a file such as `wayside import repairs` takes."""
+    _, rows = read_repairs(source, options.for_another_file())
+    return [
+        WheelChange(row["car"], row["axle"], row["side"], row["time"])
+        for row in rows
+        if row["repair"] == "wheel_change"
+    ]

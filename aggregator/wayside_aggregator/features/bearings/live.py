@@ -149,6 +149,9 @@ class _StoredHistory:
     def standouts(self, wheelset: str, kind: Kind, since_ms: int, until_ms: int) -> list[Standout]:
         return queries.standouts_of(self._store, wheelset, kind, since_ms, until_ms)
 
+    def changed_ms(self, wheel: Standout, until_ms: int) -> int | None:
+        return queries.last_wheel_change_ms(self._store, wheel, until_ms)
+
     def detectors(self) -> dict[str, float]:
         if self._detectors is None:
             self._detectors = queries.bearing_detectors(self._store)

@@ -144,6 +144,16 @@ def standouts_of(
     ]
 
 
+def last_wheel_change_ms(store: Store, wheel: Standout, until_ms: int) -> int | None:
+    query = """
+        SELECT max(time_ms) FROM repairs
+        WHERE car = ? AND axle = ? AND side = ? AND repair = 'wheel_change' AND time_ms <= ?
+    """
+    car, _, axle = wheel.wheelset.rpartition("/")
+    time_ms: int | None = store.value(query, (car, axle, wheel.side, until_ms))
+    return time_ms
+
+
 def bearing_detectors(store: Store) -> dict[str, float]:
     """Km posts by site. A site that has seen no train yet is taken to read bearings."""
     query = """

@@ -143,6 +143,8 @@ def _evidence(evidence: Evidence, units: Mapping[str, Unit], *, impact: bool) ->
     other = evidence.corroboration
     parts = {
         "pattern": evidence.pattern,
+        "cause": evidence.cause,
+        f"truck_mates_rise_{rise.suffix}": _shown(evidence.mates_rise_c, rise),
         "readings": [_reading(reading, units, impact=impact) for reading in evidence.readings],
         f"rate_{rise.suffix}_per_{distance.suffix}": _shown(
             per_km and per_km * distance.metric_per_unit, rise

@@ -40,13 +40,12 @@ def test_a_slow_rise_adds_up_over_several_detectors():
 
 
 SUN = np.array([45.0, 0.0])
-ONE_CAR = np.where(np.arange(40)[:, None] // 4 == 2, 50.0, 0.0)
 
 
 @pytest.mark.parametrize(
     "change",
-    [{"added_f": 60}, {"added_f": SUN}, {"added_f": ONE_CAR}, {"gain": 1.25}],
-    ids=["braking", "sun", "one dragging brake", "gain"],
+    [{"added_f": 60}, {"added_f": SUN}, {"gain": 1.25}],
+    ids=["braking", "sun", "gain"],
 )
 def test_what_warms_its_peers_too_raises_nothing_even_on_a_warm_bearing(change):
     warm = {(10, "L"): 50}

@@ -137,3 +137,15 @@ def test_the_simulated_burn_offs_run_as_they_are(wayside, wayside_sim, tmp_path)
     wayside_sim("data", "burn-offs", path := tmp_path / "burnoffs.csv")
     study = wayside.json("spacing", "--burn-offs", path, "--max-spacing-mi", 15)["burn_offs"]
     assert study["avoided"] == (pl.read_csv(path)["from_last_detector_mi"] > 15).sum()
+
+
+def test_replay_takes_wheel_changes_from_a_file_of_repairs(wayside, tmp_path):
+    write_passes(trip(0, 35), path := tmp_path / "trip.csv")
+    repairs = tmp_path / "repairs.csv"
+
+    def alarms(repair):
+        repairs.write_text(f"time,car,axle,repair\n2026-03-02T12:10Z,IOCC 3,2,{repair}\n")
+        return wayside.json("replay", path, "--repairs", repairs)["alarms"]
+
+    assert [alarm["evidence"]["cause"] for alarm in alarms("pad_change")] == ["bearing"]
+    assert alarms("wheel_change") == []

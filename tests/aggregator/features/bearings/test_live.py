@@ -1,19 +1,22 @@
 import random
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
-from tests.support.passes import arrive
-from tests.support.trips import patterned, scan, trip, untagged, weighing
-from wayside_aggregator.analysis.bearings import find_trends
+from tests.support.passes import NOON, arrive
+from tests.support.trips import DAY, patterned, scan, trip, untagged, weighing
+from wayside_aggregator.analysis.bearings import WheelChange, find_trends
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.features.bearings import live as trending
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
+from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import totals
+from wayside_aggregator.store.repairs import Repair, record_repair
 from wayside_aggregator.store.sites import note_status
 from wayside_shared.messages import Status
 from wayside_sim.datasets.passes import Plan, corridor
@@ -148,3 +151,22 @@ def test_passes_wait_while_the_store_refuses_trendings_writes(store):
     store.execute("PRAGMA query_only = OFF")
     centre.catch_up()
     assert (centre.problem, len(live(store))) == (None, 1)
+
+
+def test_the_server_knows_of_a_wheel_change_as_replay_does(store):
+    passes = [*trip(55, 0, 45), *(scan(0, {(10, "L"): 35}, minutes=n * DAY) for n in (-2, -1))]
+    wheel = {"car": "IOCC 3", "axle": 2, "side": "L", "time": NOON + timedelta(minutes=10)}
+    record_repair(store, Actor("shop", wheel["time"]), Repair(**wheel, repair="wheel_change"))
+    announce(store, passes)
+    send(store, passes)
+    trends = find_trends(passes, wheel_changes=[WheelChange(**wheel)])
+    assert live(store) == {trend.alarm for trend in trends} != replayed(passes)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["in order", "backwards"])
+def test_a_dragging_brake_is_told_once_in_any_order(store, order):
+    truck = [(axle, rail) for axle in (9, 10) for rail in "LR"]
+    passes = [scan(n, dict.fromkeys(truck, f)) for n, f in enumerate((0, 30, 50, 55))]
+    announce(store, passes)
+    send(store, passes[::order])
+    assert [(alarm.site, alarm.rule) for alarm in live(store)] == [("S1", "dragging_brake")]

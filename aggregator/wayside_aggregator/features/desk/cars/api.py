@@ -18,7 +18,6 @@ from wayside_aggregator.store import history
 from wayside_aggregator.store.history import WheelReading
 from wayside_aggregator.store.repairs import (
     Repair,
-    RepairKind,
     each_repair,
     record_repair,
     withdraw_repair,
@@ -26,6 +25,7 @@ from wayside_aggregator.store.repairs import (
 from wayside_aggregator.store.wear import measured_cars
 from wayside_aggregator.store.work import Source, WorkFilter, WorkItem, work_list
 from wayside_shared.cars import car_name
+from wayside_shared.repairs import RepairKind
 
 _MOST_FOUND = 5000
 
