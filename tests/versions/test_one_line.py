@@ -19,7 +19,7 @@ for command in (
     "replay ../passes.csv --json",
     "bias ../passes.csv --json",
     "spacing ../passes.csv --add 2 --json",
-    "import passes ../passes.csv --data centre",
+    "import passes ../passes.csv --data centre --json",
     "bias --data centre --json",
     "spacing --data centre --add 2 --json",
     "export passes --data centre",
