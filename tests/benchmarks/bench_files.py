@@ -76,7 +76,7 @@ def beside_the_release(folder, frame):
     rounds = [[cpu_seconds(folder / name, source) for name, source in runs] for _ in range(5)]
     then_s, now_s, wide_s = np.median(rounds, axis=0)
     peer = {"peer": "0.1.0", "peer_value": then_s}
-    yield Figure("Read a million rows, in CPU time", now_s, "s", at_most=1.05 * then_s, **peer)
+    yield Figure("Read a million rows, in CPU time", now_s, "s", at_most=then_s, **peer)
     yield Figure("... with a column for each wheel", wide_s, "s", at_most=1.5 * then_s, **peer)
 
 

@@ -97,6 +97,11 @@ def test_a_car_has_only_the_axles_that_its_row_fills():
     assert passing.axle == (1, 2, 3, 1, 2, 1)
 
 
+def test_a_cars_axles_are_in_their_order_whatever_that_of_their_columns():
+    lines = ("time,site,train,car,Impact 2L (kN),Impact 1L (kN)", "2026-04-14,Elm,Q12,A 1,2,1")
+    assert read(read_passes, *lines).passes[0].axle == (1, 2)
+
+
 def test_a_header_of_two_rows_spans_left_and_right():
     lines = ("Car,Axle,Date,Sd (mm),,Sh (mm),", ",,,L,R,L,R", "A 1,1,2026-01-15,31,32,28,29")
     frame = read(read_wear_table, *lines).frame
@@ -189,6 +194,11 @@ def test_an_empty_cell_that_means_something_is_not_filled_from_above():
     unknown = [f"20:00,{'A 1,1' if n == 1 else ','},{n},L,9" for n in (1, 2, 3)]
     (passing,) = passes(*unknown, header="car,axle,train_axle,rail").passes
     assert passing.car == ("A 1", None, None)
+
+
+def test_ditto_marks_repeat_the_row_above():
+    lines = ("part,date,value", "W7,2026-01-15,31", "〃,2026-02-15,30")
+    assert read(read_wear_table, *lines).frame["component"].to_list() == ["W7", "W7"]
 
 
 def test_a_printouts_empty_cell_shifts_no_other():

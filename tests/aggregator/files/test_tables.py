@@ -370,3 +370,8 @@ def test_a_row_with_a_stray_separator_is_reported_once():
     with pytest.raises(BadRowsError) as refusal:
         read(HEADER + "Wed," + "".join(ROWS))
     assert [problem.cause[:23] for problem in refusal.value.problems] == ["7 cells under 6 headers"]
+
+
+def test_another_column_with_one_unit_in_its_cells_holds_numbers():
+    table = read("rim,code,mixed\n25 mm,1C,1 mm\n26.5 mm,2C,1 in\n", [Others()])
+    assert table.frame.drop(LINE).row(1) == (26.5, "2C", "1 in")

@@ -37,7 +37,15 @@ def with_one_time_for_each_pass(table: Table, quantities: list[str]) -> Table:
     """Rows of one train at one site that are close in time all take the first one's time."""
     frame = table.frame
     way = [name for name in _WAY if name in table.headers]
-    moments = frame.group_by(_MOMENT).agg(pl.col(way).first(ignore_nulls=True)).sort(_MOMENT)
+    # Nearly every row is like the one before it, and grouping is slow.
+    changes = pl.any_horizontal(pl.col(n).ne_missing(pl.col(n).shift()) for n in (*_MOMENT, *way))
+    moments = (
+        frame.select(*_MOMENT, *way)
+        .filter(changes)
+        .group_by(_MOMENT)
+        .agg(pl.col(way).first(ignore_nulls=True))
+        .sort(_MOMENT)
+    )
     gap_s = pl.col("time").diff().over(_TRAIN).dt.total_milliseconds() / 1000
     other_way = (pl.col(n) != pl.col(n).forward_fill().shift().over(_TRAIN) for n in way)
     follows = (gap_s <= LONGEST_GAP_S) & ~pl.any_horizontal(False, *other_way).fill_null(False)

@@ -1,6 +1,7 @@
 """From one file's or sheet's cells of text to typed columns, and a record of how."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
@@ -31,7 +32,14 @@ from wayside_aggregator.files.tables.numbers import (
 )
 from wayside_aggregator.files.tables.posts import parse_posts
 from wayside_aggregator.files.tables.shapes import shaped
-from wayside_aggregator.files.tables.spellings import NO_CATEGORY, NO_TEXT, NO_VALUE, units_of
+from wayside_aggregator.files.tables.spellings import (
+    NO_CATEGORY,
+    NO_TEXT,
+    NO_VALUE,
+    UNITS,
+    unit_named,
+    units_of,
+)
 from wayside_aggregator.files.tables.table import LINE, Problem, Table
 from wayside_aggregator.files.tables.tidying import place_of, selected, tidied
 from wayside_aggregator.files.tables.times import parse_times
@@ -41,6 +49,7 @@ from wayside_shared.units import NO_UNIT, Unit
 
 _SAMPLE_ROWS = 5
 _MOST_CODES = 30
+_UNIT_IN_A_CELL = r"^[-+0-9.,]+( [^0-9]+|[^0-9 ]{2,})$"
 
 
 def _warn_of_flags(
@@ -261,7 +270,9 @@ class Parser:
             if header in taken:
                 raise InputError(f"{self._name}: two columns are called {header!r}; rename one")
             taken.add(header)
-            numeric = place not in nominal and _holds_numbers(self._grid.cells[:, place])
+            text = _without_its_unit(self._grid.cells[:, place])
+            if numeric := place not in nominal and _holds_numbers(text):
+                self._grid = replace(self._grid, cells=self._grid.cells.with_columns(text))
             kind = partial(kinds.Number, as_written=True) if numeric else kinds.Text
             found.append(Match(kind(header, blanks=True), place, 0, None))
         return found
@@ -290,6 +301,15 @@ def _shown(value: object, unit: Unit) -> str:
     if isinstance(value, float):
         return f"{unit.from_metric(value):.8g}"
     return iso(value) if isinstance(value, datetime) else "" if value is None else str(value)
+
+
+def _without_its_unit(text: pl.Series) -> pl.Series:
+    """Where every cell is such as "25 mm", the column holds numbers."""
+    for cells in (text.head(20), text):
+        units = without_words(cells, NO_VALUE).drop_nulls().str.extract(_UNIT_IN_A_CELL).unique()
+        if len(units) != 1 or not any(unit_named(units[0] or "", each) for each in UNITS):
+            return text
+    return text.str.strip_suffix(units[0])
 
 
 def _holds_numbers(text: pl.Series) -> bool:

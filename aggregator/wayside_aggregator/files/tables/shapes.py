@@ -62,7 +62,8 @@ def _from_columns(name: str, grid: Grid, matcher: Matcher) -> Grid:
     columns = _wide_columns(grid, matcher, found) or _part_columns(grid, matcher, found)
     if not columns:
         return grid
-    keys = list(dict.fromkeys(tuple(column.keys.values()) for column in columns))
+    in_order = sorted(columns, key=lambda column: int(column.keys.get("axle", 0)))
+    keys = list(dict.fromkeys(tuple(column.keys.values()) for column in in_order))
     names = list(columns[0].keys)
     measures: dict[str, dict[tuple[str, ...], int]] = defaultdict(dict)
     for column in columns:

@@ -19,6 +19,7 @@ _TOTAL = (
     r"(?i)^\W*((grand |sub-? ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|moyenne|"
     r"median|max(imum)?|min(imum)?|count)\b|\b(sub)?(total|average)\W*$"
 )
+_ROWS_SAMPLED = 10_000
 _DITTO = ['"', "''", "〃", "ditto", "Ditto"]
 
 _WHEEL = ("car", "axle", "side")
@@ -99,7 +100,8 @@ def filled_down(grid: Grid, matcher: Matcher) -> Grid:
     filled, group_starts = {}, pl.repeat(False, grid.cells.height, eager=True)
     for place, text in sorted(texts.items(), key=lambda each: -each[1].null_count()):
         stand_ins = set(_STAND_INS.get(labels[place], ())) - {labels[place]}
-        if (ditto := text.is_in(_DITTO).fill_null(False)).any():
+        if text.head(_ROWS_SAMPLED).is_in(_DITTO).any():
+            ditto = text.is_in(_DITTO).fill_null(False)
             above = text.set(ditto, None).forward_fill()
             filled[place] = above.zip_with(ditto, text)
         elif _stands_once(text) and (
