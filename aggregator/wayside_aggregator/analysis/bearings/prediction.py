@@ -12,6 +12,7 @@ beyond that is its rise, and the rises of its mates show how much of that is the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from math import isnan, sqrt
 from statistics import NormalDist, median_high, median_low
@@ -38,6 +39,9 @@ _TAIL_POWER = 2.5
 
 _MAX_GAIN_STEP = 3.0
 _MIN_MEDIAN_C = 1.0
+
+_REMEMBERED = 64
+"""Fits that are kept at hand, since each warm bearing of a pass asks for the same few."""
 
 _USUAL_C = 20.0
 """What the bearings of a train that has warmed up read, roughly."""
@@ -102,11 +106,13 @@ def expected_c(before: Sequence[Sighting], now: Sighting) -> float:
 def mates_since(before: Sequence[Sighting], now: Sighting) -> Mates:
     """How a bearing's mates have fared since the passes of some sightings."""
     scans = [sighting.scan for sighting in before]
+    groups = now.scan.mates(now.wheel)
+    mates = [Sighting(now.scan, wheel) for wheel in {*groups[0], *groups[1]}]
+    known = {m.wheel: (m.above_train_c, expected_c(_found_in(scans, m), m)) for m in mates}
     rises_c: list[list[float]] = []
     starts_c = []
-    for wheels in now.scan.mates(now.wheel):
-        mates = [Sighting(now.scan, wheel) for wheel in wheels]
-        pairs = [(mate.above_train_c, expected_c(_found_in(scans, mate), mate)) for mate in mates]
+    for wheels in groups:
+        pairs = [known[wheel] for wheel in wheels]
         read = [pair for pair in pairs if not isnan(sum(pair))]
         read = read if len(read) >= LEAST_MATES else [(0.0, 0.0)]
         rises_c.append([now_c - start_c for now_c, start_c in read])
@@ -165,17 +171,21 @@ def spikiness(sightings: Sequence[Sighting]) -> float:
 
 
 def _errors_c(then: Sighting, now: Sighting, rail: int) -> tuple[Floats, float]:
-    """How far each bearing now on a rail lies from its earlier reading, and the spread of that.
-
-    The train's change is taken out as a sum or as a factor, whichever fits the better.
-    """
-    ahead = min(then.wheel.place, now.wheel.place)
+    """How far each bearing now on a rail lies from its earlier reading, and the spread of that."""
     rail_then = rail ^ then.wheel.rail ^ now.wheel.rail
-    then_c = then.scan.rise_c[then.wheel.place - ahead :, rail_then]
-    now_c = now.scan.rise_c[now.wheel.place - ahead :, rail]
+    return _fit(then.scan, rail_then, now.scan, rail, then.wheel.place - now.wheel.place)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _fit(then: Scan, rail_then: int, now: Scan, rail: int, shift: int) -> tuple[Floats, float]:
+    """Takes the train's change out as a sum or as a factor, whichever fits the better.
+
+    `shift` is how many axles farther back each bearing stood then.
+    """
+    then_c, now_c = then.rise_c[max(shift, 0) :, rail_then], now.rise_c[max(-shift, 0) :, rail]
     shared = min(len(then_c), len(now_c))
     fits = []
-    for gain in (1.0, _gain(then.scan.usual_c[rail_then][0], now.scan.usual_c[rail][0])):
+    for gain in (1.0, _gain(then.usual_c[rail_then][0], now.usual_c[rail][0])):
         changes_c = now_c[:shared] - gain * then_c[:shared]
         centre_c, spread_c = centre_and_spread(changes_c)
         fits.append((changes_c - centre_c, spread_c))

@@ -157,8 +157,11 @@ def _rise(
 ) -> Evidence | None:
     """The rise since the nth of the earlier sightings, unless it is noise or sun."""
     before, then = earlier[: n + 1], earlier[n]
-    if isnan(then.above_train_c + now.above_train_c):
+    most_c = now.above_train_c - then.above_train_c
+    if isnan(most_c):
         return _lone_rise(now.rise_c - then.rise_c, trends)
+    if not trends.rise.tripped(most_c):  # Most warm bearings are steady, and need no prediction.
+        return None
     start_c = expected_c(before, now)
     # The oldest reading has none before it to show it as low. Over a long way, the next helps.
     if n == 0 and len(earlier) > 2:
@@ -179,15 +182,16 @@ def _rise(
     if limit is None or own_c < trends.noise_factor * noise_c:
         return _brake(rise_c, mates, noise_c, trends)
     sure_c = least_c = trends.noise_factor * noise_c * doubt(then, now, start_c)
-    # Where scanners throw spikes, a jump wants a second witness.
-    spiky, last = spikiness([*earlier, now]), earlier[-1]
-    begun_c = last.above_train_c - expected_c(before, last) - (rise_c - own_c)
-    if last is then or not begun_c > _BEGUN * noise_c * spiky:
-        spike_c = trends.lone_rise_c if spiky > _PLAINLY_SPIKY else sure_c * spiky
-        sure_c = max(sure_c, min(spike_c, trends.lone_rise_c))
-        least_c = min(sure_c, _USUAL_SPIKE * least_c)
-    if own_c < min(least_c, trends.lone_rise_c):
-        return None
+    if own_c < trends.lone_rise_c:
+        # Where scanners throw spikes, a jump wants a second witness.
+        spiky, last = spikiness([*earlier, now]), earlier[-1]
+        begun_c = last.above_train_c - expected_c(before, last) - (rise_c - own_c)
+        if last is then or not begun_c > _BEGUN * noise_c * spiky:
+            spike_c = trends.lone_rise_c if spiky > _PLAINLY_SPIKY else sure_c * spiky
+            sure_c = max(sure_c, min(spike_c, trends.lone_rise_c))
+            least_c = min(sure_c, _USUAL_SPIKE * least_c)
+        if own_c < least_c:
+            return None
     limit = limit if own_c >= sure_c else replace(limit, level="watch")
     return replace(_evidence(rise_c, limit), cause="bearing", mates_rise_c=mates.truck_c)
 

@@ -79,6 +79,12 @@ class Scan:
         return tuple(centre_and_spread(self.rise_c[:, rail]) for rail in (0, 1))
 
     @cached_property
+    def above_c(self) -> Floats:
+        """How far each bearing lies above its side's median; NaN where either is unknown."""
+        medians_c: Floats = np.array([median_c for median_c, _ in self.usual_c])
+        return self.rise_c - medians_c
+
+    @cached_property
     def dynamic_kn(self) -> Floats:
         """Impact above the static load; where that was not weighed, above the car's median."""
         dynamic_kn = self.impact_kn - self._column(STATIC_LOAD)
@@ -108,14 +114,6 @@ class Scan:
         changes = [a != b for a, b in zip(names, names[:1] + names, strict=False)]
         return np.cumsum(changes, dtype=np.int64)
 
-    @cached_property
-    def truck(self) -> Ints:
-        """The same for trucks. A vehicle of six axles has two, and any other has one to a pair."""
-        axles = np.bincount(self.vehicle)
-        in_vehicle = np.arange(len(self.vehicle)) - (np.cumsum(axles) - axles)[self.vehicle]
-        begins = in_vehicle % np.where(axles == 6, 3, 2)[self.vehicle] == 0
-        return np.cumsum(begins, dtype=np.int64) - 1
-
     @property
     def is_blind(self) -> bool:
         """Whether the site could not have told a hot bearing in this train."""
@@ -136,22 +134,24 @@ class Scan:
         return self._peers_c[wheel]
 
     def _find_peers_c(self, wheel: Wheel) -> float:
+        car, truck = self.car_and_truck(wheel.place)
+        above_c = self.above_c[car.start : car.stop].tolist()
+        above_c[wheel.place - car.start][wheel.rail] = np.nan
+        on_side_c = [pair[wheel.rail] for pair in above_c]
+        on_truck_c = [c for place in truck for c in above_c[place - car.start]]
         shared_c = 0.0
-        for mates in self.mates(wheel):
-            read_c = [c for mate in mates if not isnan(c := self.above_train_c(mate))]
+        for mates_c in (on_side_c, on_truck_c):
+            read_c = [c for c in mates_c if not isnan(c)]
             if len(read_c) >= LEAST_MATES:
                 shared_c = max(shared_c, min(read_c))
         return self.usual_c[wheel.rail][0] + shared_c
 
     def above_train_c(self, wheel: Wheel) -> float:
-        """How far a bearing lies above its side's median; NaN where either is unknown."""
-        return float(self.rise_c.item(wheel.place, wheel.rail) - self.usual_c[wheel.rail][0])
+        return float(self.above_c.item(wheel.place, wheel.rail))
 
     def mates(self, wheel: Wheel) -> tuple[list[Wheel], list[Wheel]]:
         """The other wheels on its side of the car, and the other wheels of its truck."""
-        number = self.vehicle.item(wheel.place)
-        car = range(*self.vehicle.searchsorted((number, number + 1)).tolist())
-        truck = [place for place in car if self.truck.item(place) == self.truck.item(wheel.place)]
+        car, truck = self.car_and_truck(wheel.place)
         return (
             [Wheel(place, wheel.rail) for place in car if place != wheel.place],
             [Wheel(p, r) for p in truck for r in (0, 1) if (p, r) != (wheel.place, wheel.rail)],
@@ -180,6 +180,14 @@ class Scan:
     def side(self, wheel: Wheel) -> Side:
         """The car's own side, or the rail where the car is unknown."""
         return self.axle(wheel.place).side_on(SIDES[wheel.rail]) or SIDES[wheel.rail]
+
+    def car_and_truck(self, place: int) -> tuple[range, range]:
+        """The places of an axle's vehicle and truck. Trucks have two axles, or three of six."""
+        number = self.vehicle.item(place)
+        first, end = self.vehicle.searchsorted((number, number + 1)).tolist()
+        axles = 3 if end - first == 6 else 2
+        start = place - (place - first) % axles
+        return range(first, end), range(start, min(start + axles, end))
 
     def _column(self, quantity: Quantity) -> Floats:
         column = self.passing.readings.get(quantity.key)

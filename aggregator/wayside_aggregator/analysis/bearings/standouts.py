@@ -66,20 +66,19 @@ def bearing_reading(scan: Scan, wheel: Wheel) -> Reading:
 def warm_trucks(scan: Scan, trends: TrendRules) -> list[Wheel]:
     """For each car with a truck that is warm all round, the warmest bearing on such a truck."""
     least_c = min((limit.value for limit in trends.rise.limits), default=np.inf)
-    above_c = scan.rise_c - [median_c for median_c, _ in scan.usual_c]
-    # A brake warms both ends of an axle, which most trains show nowhere.
-    if not (np.minimum(above_c[:, 0], above_c[:, 1]) >= least_c / 2).any():
-        return []
-    firsts = np.flatnonzero(np.diff(scan.truck, prepend=-1))
-    coolest_c = np.fmin.reduceat(above_c.ravel(), 2 * firsts)
-    trucks = np.flatnonzero(coolest_c >= least_c / 2)
-    found: dict[int, list[Wheel]] = {}
-    for truck in trucks[np.argsort(-coolest_c[trucks], kind="stable")].tolist():
-        if len(found) >= _MOST_CARS and coolest_c[truck] < trends.lone_rise_c:
+    above_c = scan.above_c
+    # A brake warms both ends of neighbouring axles, which most trains show nowhere.
+    coolest_c = np.fmin(above_c[:, 0], above_c[:, 1])
+    pairs_c = np.fmin(coolest_c[:-1], coolest_c[1:])
+    places = np.flatnonzero(pairs_c >= least_c / 2)
+    found: dict[range, list[Wheel]] = {}
+    for place in places[np.argsort(-pairs_c[places], kind="stable")].tolist():
+        if len(found) >= _MOST_CARS and pairs_c[place] < trends.lone_rise_c:
             break
-        first = firsts.item(truck)
-        place, rail = divmod(int(np.nanargmax(above_c[scan.truck == truck])), 2)
-        found.setdefault(scan.vehicle.item(first), []).append(Wheel(first + place, rail))
+        car, truck = scan.car_and_truck(place)
+        if place + 1 in truck:
+            row, rail = divmod(int(np.nanargmax(above_c[truck.start : truck.stop])), 2)
+            found.setdefault(car, []).append(Wheel(truck.start + row, rail))
     return [max(wheels, key=scan.above_train_c) for wheels in found.values()]
 
 

@@ -32,7 +32,7 @@ FEATURE = Feature(
             title="Bearing and impact trends",
             run=f"{__name__}.job:run_trends",
             read_settings=f"{__name__}.job:read_trends_settings",
-            inputs=(BEARING_RISE.key, IMPACT.key, "network"),
+            inputs=(BEARING_RISE.key, IMPACT.key, "network", "repairs"),
             every_min=60,
             needs="It needs bearing temperatures or impact loads of the same cars "
             "from several passes.",

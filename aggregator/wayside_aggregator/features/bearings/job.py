@@ -9,7 +9,13 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from wayside_aggregator.analysis.bearings import Replay, ScannerBias, detector_bias, find_trends
+from wayside_aggregator.analysis.bearings import (
+    Replay,
+    ScannerBias,
+    WheelChange,
+    detector_bias,
+    find_trends,
+)
 from wayside_aggregator.cases.alarms import revise_alarm
 from wayside_aggregator.features.bearings.bias_report import bias_report, bias_sentence
 from wayside_aggregator.features.bearings.network.queries import stored_network
@@ -21,6 +27,7 @@ from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import each_pass, newest_span
+from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import Pass, stable_id
@@ -64,7 +71,13 @@ def read_trends_settings(section: Section) -> Window:
 def run_trends(context: JobContext, window: Window) -> MakeReport:
     found, told = window.passes(context.store, (BEARING_RISE.key, IMPACT.key, STATIC_LOAD.key))
     passes = list(found)
-    trends = find_trends(passes, context.rules, network=stored_network(context.store))[::-1]
+    changed = [
+        WheelChange(repair.car, repair.axle, repair.side, repair.time)
+        for repair in each_repair(context.store)
+        if repair.repair == "wheel_change"
+    ]
+    network = stored_network(context.store)
+    trends = find_trends(passes, context.rules, network=network, wheel_changes=changed)[::-1]
     result = Replay(
         rules=context.rules,
         passes=len(passes),

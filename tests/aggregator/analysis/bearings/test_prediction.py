@@ -82,7 +82,8 @@ def test_a_brake_does_not_hide_a_failing_bearing_on_its_truck():
 
 def test_a_six_axle_vehicle_has_two_trucks():
     passing = replace(scan(0, axles=12), car=("A 1",) * 6 + ("B 1",) * 4 + ("C 1",) * 2)
-    assert Scan(passing).truck.tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 3, 3, 4, 4]
+    firsts = [Scan(passing).car_and_truck(place)[1].start for place in range(12)]
+    assert firsts == [0, 0, 0, 3, 3, 3, 6, 6, 8, 8, 10, 10]
 
 
 def test_a_bearing_that_was_hot_at_first_sight_is_not_its_own_excuse():

@@ -11,7 +11,7 @@ from wayside_shared.units import Unit
 
 _RAILS = {"L": ("Left rail", BLUE, "circle"), "R": ("Right rail", ORANGE, "diamond")}
 _RULES = {
-    BEARING_RISE: ("bearing_",),
+    BEARING_RISE: ("bearing_", "dragging_brake"),
     WHEEL_TEMP: ("hot_wheel", "cold_wheel"),
     IMPACT: ("wheel_impact", "dynamic_load", "impact_"),
 }
