@@ -12,9 +12,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from statistics import median
 from typing import Literal
 
+from wayside_shared.averages import median
 from wayside_shared.errors import InputError
 
 Point = tuple[float, float]

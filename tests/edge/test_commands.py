@@ -155,5 +155,5 @@ def test_bad_input_is_refused_with_its_cause(edge, arguments, message):
 
 
 def test_the_agent_imports_nothing_heavy():
-    script = "import sys, wayside_edge.cli; print({'numpy', 'scipy', 'click'} & set(sys.modules))"
+    script = "import sys, wayside_edge.cli; print({'numpy', 'click', 'decimal'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import median
 
 from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT, Entry, TagRead
 from wayside_edge.trains.tags import match_by_count, match_by_time
 from wayside_edge.trains.timing import Motion
 from wayside_edge.trains.train import SensorAccount, Train
 from wayside_edge.trains.vehicles import Vehicle, recognise
+from wayside_shared.averages import median
 from wayside_shared.passes import Axle, Pass
 from wayside_shared.times import to_ms
 

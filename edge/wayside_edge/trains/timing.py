@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from statistics import median
 
 from wayside_edge.events import DECREASING, INCREASING, AxleCrossed
+from wayside_shared.averages import median
 from wayside_shared.passes import MAX_AXLES
 
 _FASTEST_M_S = 170.0

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Collection, Iterator
-from statistics import fmean, median, quantiles
 
 from wayside_shared.alarms import Finding
+from wayside_shared.averages import mean, median, quartiles
 from wayside_shared.passes import SIDES, Pass, Side
 from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules.rule_set import OutlierRule, RuleSet
@@ -58,7 +58,7 @@ def bearing_anomaly(passing: Pass, rules: RuleSet) -> Iterator[Finding]:
         floor_c = median(rises_c.values()) + rule.min_excess_c - TOLERANCE
         q3_c, spread_c = _upper_quartile_and_spread(rises_c.values(), rule.min_sd_c)
         usual = {p: c for p, c in rises_c.items() if c <= q3_c + _FAR_OUT * spread_c}
-        centre_c = fmean(usual.values())
+        centre_c = mean(usual.values())
         squares = math.fsum((c - centre_c) ** 2 for c in usual.values())
         for place, rise_c in rises_c.items():
             if rise_c < floor_c:
@@ -87,7 +87,7 @@ def bearing_anomaly(passing: Pass, rules: RuleSet) -> Iterator[Finding]:
 
 
 def _upper_quartile_and_spread(values: Collection[float], floor: float) -> tuple[float, float]:
-    q1, _, q3 = quantiles(values, n=4, method="inclusive")
+    q1, _, q3 = quartiles(values)
     return q3, max(q3 - q1, floor)
 
 

@@ -1,9 +1,9 @@
 """Fixed limits on the temperatures of bearings and wheels."""
 
 from collections.abc import Iterator
-from statistics import fmean, median
 
 from wayside_shared.alarms import Finding
+from wayside_shared.averages import mean, median
 from wayside_shared.passes import SIDES, Axle, Pass
 from wayside_shared.quantities import BEARING_RISE, WHEEL_TEMP
 from wayside_shared.rules.rule_set import RuleSet
@@ -48,7 +48,7 @@ def cold_wheel(passing: Pass, rules: RuleSet) -> Iterator[Finding]:
     temps_c = [t for t in passing.readings.get(WHEEL_TEMP.key, ()) if t is not None]
     if len(temps_c) < MIN_PEERS:
         return
-    mean_c = fmean(temps_c)
+    mean_c = mean(temps_c)
     zero_c = rule.scale.to_metric(0) if passing.ambient_c is None else passing.ambient_c
     # The median tells of braking, because one dragging brake can lift a short train's mean.
     if median(temps_c) < rule.braking_c - TOLERANCE or mean_c <= zero_c:
