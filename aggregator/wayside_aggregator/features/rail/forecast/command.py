@@ -198,13 +198,16 @@ def _runs(
 
 def _with_grinds(found: "RailRuns", file: Path, reading: ReadOptions) -> "RailRuns":
     from wayside_aggregator.features.rail.forecast.grinds import read_grinds
-    from wayside_aggregator.features.rail.forecast.queries import with_grinds
+    from wayside_aggregator.features.rail.forecast.queries import grind_labels, with_grinds
 
     table, grinds = read_grinds(file, replace(reading, columns={}, units={}, sheet=None))
-    rails = with_grinds(found.rails, grinds)
-    if not any(rail.ground for rail in rails):
-        table.warn("none of its curves and rails is among those of the runs")
-    return replace(found, rails=rails)
+    known = {labels for rail in found.rails for labels in grind_labels(rail)}
+    if unused := [each for each in grinds if each.labels not in known]:
+        table.warn(
+            f"no run is of the rail in {len(unused)} of its rows, which are not used; "
+            f"the first has curve {unused[0].curve!r} and rail {unused[0].rail!r}"
+        )
+    return replace(found, rails=with_grinds(found.rails, grinds))
 
 
 def _chosen(found: "RailRuns", curve: str | None, left_out: set[date]) -> "RailRuns":

@@ -41,6 +41,10 @@ class GrindRecord(NamedTuple):
     rail: str
     date: datetime.date
 
+    @property
+    def labels(self) -> tuple[str, str]:
+        return self.curve.casefold(), self.rail.casefold()
+
 
 def add_rail_runs(store: Store, rails: Sequence[Rail]) -> RunsAdded:
     """Adds all of the new runs, or none. A run that is stored stays as it is."""
@@ -78,14 +82,18 @@ def stored_rails(store: Store) -> list[Rail]:
 def with_grinds(rails: Sequence[Rail], grinds: Sequence[GrindRecord]) -> list[Rail]:
     """The rails, each with the dates of its own grinds added."""
     dates = defaultdict(set)
-    for curve, side, date in grinds:
-        dates[curve.casefold(), side.casefold()].add(date)
+    for grind in grinds:
+        dates[grind.labels].add(grind.date)
 
     def dates_of(rail: Rail) -> list[datetime.date]:
-        keys = product((rail.curve.casefold(), ""), (rail.rail.casefold(), ""))
-        return sorted(set(rail.ground).union(*(dates[key] for key in keys)))
+        return sorted(set(rail.ground).union(*(dates[key] for key in grind_labels(rail))))
 
     return [replace(rail, ground=dates_of(rail)) for rail in rails]
+
+
+def grind_labels(rail: Rail) -> set[tuple[str, str]]:
+    """The `labels` of the records that apply to a rail."""
+    return set(product((rail.curve.casefold(), ""), (rail.rail.casefold(), "")))
 
 
 def import_grinds(store: Store, grinds: Sequence[GrindRecord]) -> int:

@@ -217,3 +217,13 @@ def test_grinding_records_come_from_a_file_or_the_store_alike(wayside, table, sa
     assert from_file != pytest.approx(unaided)
     wayside("export", "rail-grinds", again := tmp_path / "again.csv", *data)
     assert pl.read_csv(again, try_parse_dates=True)["date"].to_list() == [day]
+
+
+def test_a_grinding_record_of_no_known_rail_is_named(wayside, table, saved, tmp_path):
+    runs = saved(table.with_columns(curve=pl.lit("12"), rail=pl.lit("high")))
+    (grinds := tmp_path / "grinds.csv").write_text(
+        "date,curve,rail\n2021-05-21,12,High\n2021-06-21,12,\n2021-07-21,12A,high\n"
+    )
+    said = " ".join(wayside("rail", "forecast", runs, "--grinds", grinds, *FLAGS).stderr.split())
+    assert "in 1 of its rows" in said
+    assert "curve '12A'" in said
