@@ -109,8 +109,7 @@ def export_contours(store: Store, path: Path, selection: Selection) -> int:
     """One row for each point."""
 
     def selected(contour: MeasuredContour) -> bool:
-        day = contour.date or datetime.date.min
-        return selection.covers(datetime.datetime.combine(day, datetime.time(), datetime.UTC))
+        return selection.covers_day(contour.date or datetime.date.min)
 
     readings = [each for each in stored_contours(store) if selected(each.contour)]
     frame = _frame(readings, us=selection.us_units)
