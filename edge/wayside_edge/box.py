@@ -242,8 +242,8 @@ class Box:
         """Returns the alarm as the centre is to get it."""
         alarm = self._schedule.owe(name, raised.alarm)
         if alarm.severity == "stop":
-            warning = self._settings.announcer.wording.warning(alarm, raised.header)
-            self._schedule.warn(name, alarm, warning, now)
+            wording, rules = self._settings.announcer.wording, self._settings.rules
+            self._schedule.warn(name, alarm, wording.warning(alarm, raised.header, rules), now)
         return alarm
 
     def _conclude(self, name: str, finished: TrainFinished, now: Moment, *, followed: bool) -> None:
@@ -285,6 +285,7 @@ class Box:
             finished.passing,
             alarms,
             finished.axles,
+            self._settings.rules,
             inspected=finished.inspected,
             correction=correction,
         )

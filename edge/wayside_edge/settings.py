@@ -121,17 +121,21 @@ def config_values(config: Path) -> dict[str, Any]:
     for key in ("state", "rules", "identity", "authority"):
         if isinstance(name := values.get(key), str) and not (key == "rules" and name in SHIPPED):
             values[key] = str(config.parent / name)
+    match values.get("announcer"):
+        case {"template": str(name)}:
+            values["announcer"]["template"] = str(config.parent / name)
     return values
 
 
 def read_settings(section: Section) -> BoxSettings:
-    km_post, post = _position(section)
+    post_key = _post_key(section)
+    post = section.number(post_key)
     rules = _rules(section.text("rules", "north-america"))
     broker = broker_address(section.text("broker"))
     settings = BoxSettings(
         site=check_site_id(section.text("site")),
         line=check_line(section.text("line")) if "line" in section else None,
-        km_post=km_post,
+        km_post=post if post_key == "km_post" else round(DISTANCE.us.to_metric(post), DECIMALS),
         broker=broker,
         credentials=_credentials(section, broker),
         state=Path(section.text("state")),
@@ -139,7 +143,7 @@ def read_settings(section: Section) -> BoxSettings:
         accept_pushed_rules=section.flag("accept_pushed_rules", True),
         sensors=_sensors(section, rules),
         limits=read_limits(section.section("integrity")),
-        announcer=read_announcer(section.section("announcer"), post),
+        announcer=read_announcer(section.section("announcer"), post_key, post, _read),
         join_s=section.number("join_s", 30.0, low=0),
         heartbeat_s=section.number("heartbeat_s", 30.0, low=0.1),
         outbox_bytes=round(section.number("outbox_mb", 256.0, low=0.01) * 1e6),
@@ -162,14 +166,10 @@ def _credentials(section: Section, broker: BrokerAddress) -> Credentials | None:
     return Credentials(Path(section.text("identity")), Path(section.text("authority")))
 
 
-def _position(section: Section) -> tuple[float, str]:
-    """The kilometre post, and the place as it is announced."""
-    if "km_post" not in section:
-        milepost = section.number("milepost")
-        return round(DISTANCE.us.to_metric(milepost), DECIMALS), f"milepost {milepost:g}"
-    if "milepost" in section:
+def _post_key(section: Section) -> str:
+    if "km_post" in section and "milepost" in section:
         raise section.error("milepost", "km_post is set too; keep one")
-    return section.number("km_post"), f"kilometre {section.number('km_post'):g}"
+    return "km_post" if "km_post" in section else "milepost"
 
 
 def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
@@ -222,11 +222,11 @@ def _check_layout(settings: BoxSettings, section: Section) -> None:
 
 
 def _rules(name: str) -> RuleSet:
-    return shipped_rule_set(name) if name in SHIPPED else read_rule_set(_read(Path(name)), name)
+    return shipped_rule_set(name) if name in SHIPPED else read_rule_set(_read(name), name)
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path | str) -> bytes:
     try:
-        return path.read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

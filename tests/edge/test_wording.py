@@ -17,8 +17,8 @@ def verdict(*findings, setting=""):
         alarm_from(Finding(rule=r, severity=s, reason="", train_axle=n, rail="L"), PASS, None, "")
         for r, s, n in findings
     ]
-    wording = settings_from(f"[announcer]\n{setting}\n{HEAD}").announcer.wording
-    return wording.verdict(PASS, alarms, 40, inspected=True)
+    settings = settings_from(f"[announcer]\n{setting}\n{HEAD}")
+    return settings.announcer.wording.verdict(PASS, alarms, 40, settings.rules, inspected=True)
 
 
 def test_stops_come_first_then_axles_in_order_and_each_defect_once():

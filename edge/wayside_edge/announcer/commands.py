@@ -120,7 +120,7 @@ class Speaker:
         arguments = [PLACEHOLDER.sub(lambda m: values[m[1]], a) for a in self._command.arguments]
         is_espeak = any("espeak" in argument for argument in self._command.arguments)
         process = subprocess.Popen(
-            arguments,
+            [argument.encode() for argument in arguments],  # The locale may lack its letters.
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE if is_espeak else None,

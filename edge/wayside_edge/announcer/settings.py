@@ -1,9 +1,11 @@
 """The [announcer] table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import get_args
 
 from wayside_edge.announcer.commands import PLACEHOLDER, Command
+from wayside_edge.announcer.template import Template, read_template, words
 from wayside_edge.announcer.wording import Verdict, Wording
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.errors import suggestion
@@ -23,12 +25,18 @@ class AnnouncerSettings:
     centre_stops: bool
 
 
-def read_announcer(section: Section, post: str) -> AnnouncerSettings:
-    """`post` is the site's place in words, such as "milepost 49.81"."""
+def read_announcer(
+    section: Section, post_key: str, post: float, read: Callable[[str], bytes]
+) -> AnnouncerSettings:
+    """The site stands at `post`, a "milepost" or "km_post". `read` gives a named file's bytes."""
+    file = section.text("template", None)
+    template = Template() if file is None else read_template(read(file), file)
     severities = {str(severity): severity for severity in SEVERITIES}
     wording = Wording(
-        place=f"{section.text('railroad', 'Wayside')} detector, {post}".strip(),
-        rails={rail: name for rail, key in _RAIL_KEYS.items() if (name := section.text(key, ""))},
+        template=template,
+        railroad=words(section, "railroad", "Wayside"),
+        post=template.say(post_key, number=template.number(post)),
+        rails={rail: name for rail, key in _RAIL_KEYS.items() if (name := words(section, key, ""))},
         from_severity=severities[section.text("from_severity", "inspect", choices=severities)],
     )
     tables = enumerate(section.sections("commands"), 1)

@@ -5,36 +5,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wayside_edge.announcer.centre_stops import FROM_CENTRE
+from wayside_edge.announcer.template import Template
 from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT
 from wayside_shared.alarms import SEVERITIES, Alarm, Severity
 from wayside_shared.passes import Pass, Side, other_side
+from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.rules import RuleSet
 
 Verdict = Literal["alarm", "stop", "defects", "not_working", "no_defects"]
 """`alarm` is the first warning, while the train still passes. The others follow its end."""
 
-_DEFECTS = {
-    "bearing_absolute": "hot bearing",
-    "bearing_differential": "hot bearing",
-    "hot_wheel": "hot wheel",
-    "wheel_impact": "wheel impact",
-    "bearing_outlier": "warm bearing",
-    "bearing_anomaly": "warm bearing",
-    "bearing_trend": "overheating bearing",
-    "dragging_brake": "dragging brake",
-    "impact_trend": "wheel impact",
-    "wheelset_evidence": "damaged wheel or bearing",
-    "hot_spot": "hot spot, axle unknown",
-    "dynamic_load": "wheel impact",
-    "impact_ratio": "wheel impact",
-    "load_imbalance": "unbalanced load",
-    "flange_height": "high flange",
-    "flange_thickness": "thin flange",
-    "qr": "sharp flange",
-    "rim_thickness": "thin rim",
-    "hollow": "hollow tread",
-    "pad_thickness": "thin brake shoe",
-}
-_PACES = ("slow", "fast")
+_PACES = ("too_slow", "too_fast")
+_LONGEST_LABEL = 60
 _MOST_DEFECTS = 8
 """More would hold the radio channel for minutes."""
 
@@ -52,15 +34,23 @@ class Announcement:
 
 @dataclass(frozen=True, slots=True)
 class Wording:
-    """`place` is the railroad and milepost. `rails` has local names, such as "north rail"."""
+    """`post` is the site's place in words. `rails` has local names, such as "north rail".
 
-    place: str
+    The `rules` that its methods take have the labels of what the `template` has no words for.
+    """
+
+    template: Template
+    railroad: str
+    post: str
     rails: dict[Side, str]
     from_severity: Severity = "inspect"
 
-    def warning(self, alarm: Alarm, header: Pass) -> Announcement:
+    def test(self) -> Announcement:
+        return self._announcement("not_working", None, [self.template.say("test")])
+
+    def warning(self, alarm: Alarm, header: Pass, rules: RuleSet) -> Announcement:
         """`header` is what is known so far of the train that still passes."""
-        sentences = ["stop your train", self._defect(alarm, header)]
+        sentences = [self.template.say("stop"), self._defect(alarm, header, rules)]
         return self._announcement("alarm", header.track, sentences)
 
     def verdict(
@@ -68,6 +58,7 @@ class Wording:
         passing: Pass,
         alarms: Sequence[Alarm],
         axles: int,
+        rules: RuleSet,
         *,
         inspected: bool,
         correction: bool = False,
@@ -76,7 +67,7 @@ class Wording:
 
         Nothing is said of a few axles with no defect, which are more likely a trolley than a train.
         """
-        least = SEVERITIES.index(self.from_severity)
+        say, least = self.template.say, SEVERITIES.index(self.from_severity)
         found = [
             a for a in alarms if a.rule != "integrity" and SEVERITIES.index(a.severity) >= least
         ]
@@ -85,52 +76,57 @@ class Wording:
             return None
         worst: dict[object, Alarm] = {}
         for alarm in found:
-            worst.setdefault((_defective_part(alarm), alarm.train_axle, alarm.rail), alarm)
-        defects = [self._defect(alarm, passing) for alarm in worst.values()]
-        sentences = defects[:_MOST_DEFECTS]
-        if len(defects) > _MOST_DEFECTS:
-            sentences.append(f"{len(defects) - _MOST_DEFECTS} more: inspect the whole train")
+            worst.setdefault((self._defective_part(alarm), alarm.train_axle, alarm.rail), alarm)
+        sentences = [self._defect(a, passing, rules) for a in [*worst.values()][:_MOST_DEFECTS]]
+        if len(worst) > _MOST_DEFECTS:
+            sentences.append(say("more_defects", number=len(worst) - _MOST_DEFECTS))
         verdict: Verdict = "defects" if found else "no_defects" if inspected else "not_working"
         if found and found[0].severity == "stop":
-            verdict, sentences = "stop", ["stop your train", *sentences]
+            verdict, sentences = "stop", [say("stop"), *sentences]
         if not (inspected and found):
-            pace = [f"train too {word}" for word in _PACES if f"too_{word}" in passing.flags]
-            sentences += [*pace, "no defects" if inspected else "detector not working"]
+            sentences += [say(pace) for pace in _PACES if pace in passing.flags]
+            sentences.append(say("no_defects" if inspected else "not_working"))
         if axles:
-            sentences.append(f"total axles {axles}")
+            sentences.append(say("total_axles", number=axles))
         if "count_in_doubt" in passing.flags:
-            sentences.append("axle count in doubt")
-        said = [*["correction"] * correction, *sentences, "detector out"]
+            sentences.append(say("count_in_doubt"))
+        said = [*[say("correction")] * correction, *sentences, say("out")]
         return self._announcement(verdict, passing.track, said)
 
     def _announcement(self, verdict: Verdict, track: str | None, said: list[str]) -> Announcement:
-        place = f"{self.place}, track {track}" if track else self.place
-        text = " ".join(f"{s[0].upper()}{s[1:]}." for s in (place, *said))
-        return Announcement(verdict, text, track)
+        place = self.template.say("place", railroad=self.railroad, post=self.post, track=track)
+        return Announcement(verdict, self.template.text([place, *said]), track)
 
-    def _defect(self, alarm: Alarm, passing: Pass) -> str:
-        # The radio speaks no word that came over the link.
-        name = "defect" if alarm.rule_set == FROM_CENTRE else alarm.rule.replace("_", " ")
-        parts = [_DEFECTS.get(alarm.rule, name)]
-        if alarm.rail and SIDES_IN_DOUBT in passing.flags:
-            parts.append("side in doubt")
-        elif alarm.rail:
-            parts.append(self._side(alarm.rail, passing.direction))
+    def _defect(self, alarm: Alarm, passing: Pass, rules: RuleSet) -> str:
+        say, from_centre = self.template.say, alarm.rule_set == FROM_CENTRE
+        # The radio speaks no word that came in the centre's request.
+        last_resort = say("unnamed_defect") if from_centre else alarm.rule.replace("_", " ")
+        name = self.template.defect(alarm.rule) or _label(alarm.rule, rules) or last_resort
+        axle = say("axle_unknown") if from_centre else None
         if alarm.train_axle:
-            parts.append(f"axle {alarm.train_axle}")
-        elif alarm.rule_set == FROM_CENTRE:
-            parts.append("axle unknown")
-        return ", ".join(parts)
+            axle = say("axle", number=alarm.train_axle)
+        return say(
+            "defect", name=name, side=alarm.rail and self._side(alarm.rail, passing), axle=axle
+        )
 
-    def _side(self, rail: Side, direction: str | None) -> str:
+    def _side(self, rail: Side, passing: Pass) -> str:
         """A crew's left and right are as they face the way that they travel."""
+        if SIDES_IN_DOUBT in passing.flags:
+            return self.template.say("side_in_doubt")
         if rail in self.rails:
             return self.rails[rail]
-        side = other_side(rail) if direction == DECREASING else rail
-        word = "left" if side == "L" else "right"
-        return f"{word} side" if direction in (INCREASING, DECREASING) else f"{word} rail"
+        side = other_side(rail) if passing.direction == DECREASING else rail
+        of = "side" if passing.direction in (INCREASING, DECREASING) else "rail"
+        return self.template.say(f"left_{of}" if side == "L" else f"right_{of}")
+
+    def _defective_part(self, alarm: Alarm) -> str:
+        """Several rules may find one defect, of which the crew needs to hear once."""
+        name = self.template.defect(alarm.rule)
+        return "bearing" if name and alarm.rule.startswith("bearing_") else name or alarm.rule
 
 
-def _defective_part(alarm: Alarm) -> str:
-    """Several rules may find one defect, of which the crew needs to hear once."""
-    return "bearing" if alarm.rule.startswith("bearing_") else _DEFECTS.get(alarm.rule, alarm.rule)
+def _label(rule: str, rules: RuleSet) -> str:
+    """That of the quantity which the rule judges, fit to be spoken. Empty if there is none."""
+    labels = {WHEEL_QUANTITIES[key].name: WHEEL_QUANTITIES[key].label for key in rules.dimensions}
+    printable = "".join(c if c.isprintable() else " " for c in labels.get(rule, ""))
+    return " ".join(printable.split())[:_LONGEST_LABEL]

@@ -15,7 +15,6 @@ from typing import Any
 
 from wayside_edge import clock
 from wayside_edge.announcer.commands import Command, Speaker
-from wayside_edge.announcer.wording import Announcement
 from wayside_edge.box import Box, Outcome
 from wayside_edge.delivery.connection import probe
 from wayside_edge.events import Batch, Condition, Event, Fault, Heard, SelfTested
@@ -41,6 +40,10 @@ def check_site(settings: BoxSettings, only: str | None, listen_s: float, *, anno
     running = enquire(settings.state)
     summary = f"site {settings.site}, rules {PushedRules(settings).rules.label}"
     results: dict[str, Result] = {"settings": (True, summary, []), "state": _state(settings.state)}
+    template = settings.announcer.wording.template
+    if template.phrases or template.defects:
+        english = ", ".join(template.left_in_english) or "nothing"
+        results["template"] = True, f"it leaves in English: {english}", []
     with ThreadPoolExecutor(len(sensors)) as pool:
         heard = pool.map(lambda s: _ask(running, s) if running else _listen(s, listen_s), sensors)
         for command in settings.announcer.commands:
@@ -117,8 +120,7 @@ def _command(command: Command, settings: BoxSettings, announce: bool) -> Result:
         return False, missing, []
     if not announce:
         return True, f"{program} is there; --announce would run it", []
-    test = Announcement("not_working", f"{settings.announcer.wording.place}. This is a test.")
-    problem = Speaker(command).speak(test, threading.Event())
+    problem = Speaker(command).speak(settings.announcer.wording.test(), threading.Event())
     return not problem, problem or f"{program} ran", []
 
 
