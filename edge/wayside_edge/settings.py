@@ -10,7 +10,7 @@ from typing import Any
 from wayside_edge.announcer.settings import AnnouncerSettings, read_announcer
 from wayside_edge.health import IntegrityLimits, read_limits
 from wayside_edge.sensors.driver import Model
-from wayside_edge.sensors.drivers import DRIVERS
+from wayside_edge.sensors.drivers import DRIVERS, read_model
 from wayside_edge.sensors.port import SerialLine
 from wayside_shared.addresses import BrokerAddress, broker_address
 from wayside_shared.errors import InputError
@@ -175,7 +175,7 @@ def _post_key(section: Section) -> str:
 def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
     sensors = [_sensor(table, rules) for table in section.sections("sensors")]
     if "serial" in section:  # Short for one sensor head.
-        model = DRIVERS["head"](section, rules)
+        model = read_model("head", section, rules)
         line = SerialLine(section.text("serial"), _baud(section, model))
         sensors.insert(0, Sensor("head", "head", line, "", model))
     return tuple(sensors)
@@ -183,7 +183,7 @@ def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
 
 def _sensor(section: Section, rules: RuleSet) -> Sensor:
     driver = section.text("driver", choices=DRIVERS)
-    model = DRIVERS[driver](section, rules)
+    model = read_model(driver, section, rules)
     line = SerialLine(
         section.text("port"), _baud(section, model), section.text("framing", "8N1").upper()
     )

@@ -154,6 +154,17 @@ def test_bad_input_is_refused_with_its_cause(edge, arguments, message):
     assert (code, message in printed) == (2, True)
 
 
-def test_the_agent_imports_nothing_heavy():
-    script = "import sys, wayside_edge.cli; print({'numpy', 'click', 'decimal'} & set(sys.modules))"
+def test_the_agent_imports_nothing_heavy_and_no_driver_that_it_does_not_use():
+    heavy = {"numpy", "click", "decimal", "statistics", "email", "tempfile", "_lzma", "_uuid"}
+    heavy |= {"unicodedata", "serial.rfc2217", "wayside_edge.sensors.ascii_report"}
+    script = f"import sys, wayside_edge.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_module_whose_import_was_postponed_still_works():
+    script = """
+import wayside_edge.cli, bz2, urllib.request
+from uuid import UUID
+print(bz2.decompress(bz2.compress(b"a")), UUID(int=1).hex[-2:], urllib.request.pathname2url("a b"))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "b'a' 01 a%20b\n"

@@ -6,7 +6,6 @@ no template can leave out a stop.
 """
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -131,7 +130,7 @@ def read_template(data: bytes, source: str) -> Template:
 def words(section: Section, key: str, default: str) -> str:
     """A setting that will be spoken. A command cannot be given a NUL, and would say nothing."""
     text = section.text(key, default)
-    if len(text) > _LONGEST_PHRASE or any(unicodedata.category(c) == "Cc" for c in text):
+    if len(text) > _LONGEST_PHRASE or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
         raise section.error(key, f"must be one line of at most {_LONGEST_PHRASE} characters")
     return text
 

@@ -1,8 +1,6 @@
 """Reads the command line, and hands over to one of the commands."""
 
 import argparse
-import ctypes
-import gc
 import io
 import logging
 import os
@@ -14,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from wayside_edge.agent import Agent, WorkerDiedError
+from wayside_edge.memory import limit_memory
 from wayside_edge.settings import POSITION_KEYS, BoxSettings, config_values, load_settings
 from wayside_edge.state import open_state
 from wayside_shared import __version__
 from wayside_shared.errors import InputError
-
-_M_ARENA_MAX = -8
 
 _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "site": (str, "ID", "this site's name at the centre"),
@@ -158,20 +155,10 @@ def _given(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(settings: BoxSettings) -> int:
-    _limit_memory()
+    limit_memory()
     stop = threading.Event()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signal_number, lambda *_: stop.set())
     with open_state(settings.state, settings.outbox_bytes) as outbox:
         Agent(settings, outbox).run(stop)
     return 0
-
-
-def _limit_memory() -> None:
-    """Fits the agent to a small computer. All must be imported, and no thread started."""
-    # glibc would give each thread a heap of its own, and each keeps the most that it ever held.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_ARENA_MAX, 1)
-    # A full collection that walks every module's objects holds an alarm up for too long.
-    gc.collect()
-    gc.freeze()
