@@ -85,7 +85,7 @@ def row_dot(left: Floats, right: Floats) -> Floats:
 
 def ratio(top: Floats, bottom: Floats | Ints) -> Floats:
     """A quotient that is 0 wherever the divisor is not positive."""
-    quotient = np.zeros(np.broadcast_shapes(top.shape, bottom.shape))
+    quotient = np.zeros(np.broadcast(top, bottom).shape)
     np.divide(top, bottom, out=quotient, where=bottom > 0)
     return quotient
 

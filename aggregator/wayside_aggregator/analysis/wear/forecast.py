@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
 from wayside_aggregator.analysis.calibration import check_risk
-from wayside_aggregator.analysis.wear.fits import Fits, ratio
+from wayside_aggregator.analysis.wear.fits import Fits, ranges, ratio
 from wayside_aggregator.analysis.wear.following import (
     Sifted,
     follow_fleet,
@@ -98,7 +98,9 @@ def forecast_wear(
     past = outcome == OUTCOMES.index("past_limit")
 
     # A filter knows a part as it is now, and not as it was when it passed the limit.
-    crossed = _crossings(sifted)[present] if learnt else np.full(len(past), np.nan)
+    crossed = np.full(len(past), np.nan)
+    if learnt and past.any():
+        crossed[past] = _crossings(sifted.take(ranges(life_begins[past], bounds[1:][past])[0]))
 
     def date_at(chance: float | None) -> Floats:
         if chance is None:

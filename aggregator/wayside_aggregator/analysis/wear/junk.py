@@ -76,9 +76,10 @@ def _core(block: Block, noise: Noise) -> Mask:
     least, best = np.full(len(middle), np.inf), padding.copy()
     for residual in _trial_residuals(block):
         distance = np.abs(residual) + padding
-        median = pick(np.sort(distance, axis=1), middle)
-        better = median < least
-        least[better], best[better] = median[better], distance[better]
+        # Counting shows which medians are less, and so spares most of the sorting.
+        better = np.flatnonzero((distance < least[:, None]).sum(axis=1) > middle)
+        best[better] = distance = distance[better]
+        least[better] = pick(np.sort(distance, axis=1), middle[better])
     sd = 1.4826 * (1 + 5 / (block.count - 2)) * least
     degrees = block.count / 3  # A median is about a third as efficient as a mean square.
     sd = np.sqrt(noise.pooled(degrees * sd**2, degrees))

@@ -99,7 +99,7 @@ class States(NamedTuple):
     surprise: Floats
 
     def take(self, places: Ints) -> "States":
-        return States._make(column[places] for column in self)
+        return States._make(column.take(places) for column in self)
 
     def ahead(self, clock: Floats, course: Course) -> tuple[Floats, Floats]:
         """The progress at another time, and its variance."""
@@ -111,12 +111,18 @@ class States(NamedTuple):
 
 def follow(lives: Lives, model: Model, *, backwards: bool = False) -> States:
     """Runs the filter from each life's first reading to its last, or the other way."""
+    states, places = _followed(lives, model, backwards)
+    return states.take(places)
+
+
+def _followed(lives: Lives, model: Model, backwards: bool) -> tuple[States, Ints]:
+    """The states in the order in which they were reckoned, and each reading's place among them."""
     order, counts = _by_step(lives, backwards)
     columns = np.empty((len(States._fields), 1, len(order)))
     _run(lives, [replace(model, first_sd=np.inf) if backwards else model], order, counts, columns)
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
-    return States._make(columns[:, 0]).take(places)
+    return States._make(columns[:, 0]), places
 
 
 def log_likelihoods(lives: Lives, models: Sequence[Model]) -> Floats:
@@ -127,24 +133,22 @@ def log_likelihoods(lives: Lives, models: Sequence[Model]) -> Floats:
     return result
 
 
-def noise_factors(lives: Lives, states: States) -> Floats:
+def noise_factors(lives: Lives, surprise: Floats) -> Floats:
     """How many times the fleet's standard deviation each life's is: 1, unless plainly more."""
     degrees = np.maximum(np.diff(lives.bounds) - 1, 1)
     # The cap keeps one piece of junk from passing for a noisy part.
-    mean = np.add.reduceat(np.minimum(states.surprise, 16), lives.bounds[:-1]) / degrees
+    mean = np.add.reduceat(np.minimum(surprise, 16), lives.bounds[:-1]) / degrees
     noisier = fdtrc(degrees, _FLEET_DEGREES, mean) < _NOISIER_TAIL
-    uncapped = np.add.reduceat(states.surprise, lives.bounds[:-1]) / degrees
+    uncapped = np.add.reduceat(surprise, lives.bounds[:-1]) / degrees
     return np.where(noisier, np.sqrt(uncapped), 1.0)
 
 
 def forecasts(lives: Lives, model: Model, readings: Ints, towards: int) -> WearLine[Floats]:
     """What could be said just after each of some readings."""
-    every, life = follow(lives, model), np.searchsorted(lives.bounds, readings, side="right") - 1
-    states, factor, first = (
-        every.take(readings),
-        noise_factors(lives, every)[life],
-        lives.bounds[life],
-    )
+    every, places = _followed(lives, model, backwards=False)
+    life = np.searchsorted(lives.bounds, readings, side="right") - 1
+    states, first = every.take(places[readings]), lives.bounds[life]
+    factor = noise_factors(lives, every.surprise.take(places))[life]
     at, unseen = lives.at[readings], lives.unseen[readings]
     running, running_variance = model.idleness.outlook(
         at - lives.at[first], unseen - lives.unseen[first]
@@ -188,7 +192,7 @@ def _by_step(lives: Lives, backwards: bool) -> tuple[Ints, Ints]:
 def _run(
     lives: Lives, models: Sequence[Model], order: Ints, counts: Ints, states: Floats | None
 ) -> Floats:
-    """Every array has a row for each model. Fills `states`, and returns the log likelihoods."""
+    """Every array has a row for each model. Fills `states`, or else gives the log likelihoods."""
 
     def each(number: Callable[[Model], float]) -> Floats:
         return np.array([[number(model)] for model in models])
@@ -203,14 +207,14 @@ def _run(
     level_and_pace = _shapes(courses)
 
     now = slice(0, counts[0])
-    life = lives.life[order[now]]
+    life = np.searchsorted(lives.bounds, order[now], side="right") - 1
     level, variance = np.stack([_first_levels(value[now], model) for model in models], axis=1)
     progress = np.array([course.progress(row) for course, row in zip(courses, level, strict=True)])
     variance /= level_and_pace(progress)[1] ** 2
     rate = lives.usual[life] * each(lambda model: model.rate_factor)
     spread = np.where(lives.alone[life], 1.0, each(lambda model: model.rate_spread))
     covariance, rate_variance = np.zeros_like(rate), (spread * rate) ** 2
-    likelihood = np.zeros_like(clock)
+    likelihood = np.zeros(clock.shape)
     if states is not None:
         states[0], states[-1, :, now] = clock, 0
         states[1:-1, :, now] = progress, rate, variance, covariance, rate_variance
@@ -230,10 +234,11 @@ def _run(
         level, pace = level_and_pace(progress)
         sd = np.sqrt(variance * pace * pace + noise)
         miss = (value[now] - level) / sd
+        learnt = np.ones(1)
         if gauge_step:
             miss, learnt, likelihood[:, now] = _rounded(miss, gauge_step / 2 / sd)
-        else:
-            learnt, likelihood[:, now] = np.ones(1), -miss * miss / 2 - np.log(sd)
+        elif states is None:
+            likelihood[:, now] = -miss * miss / 2 - np.log(sd)
         share = pace / sd
         gain, rate_gain = variance * share, covariance * share
         progress, rate = progress + gain * miss, rate + rate_gain * miss
@@ -243,8 +248,9 @@ def _run(
         covariance = covariance - learnt * gain * rate_gain
         rate_variance = rate_variance - learnt * rate_gain * rate_gain
         if states is not None:
-            surprise = miss * miss + 1 - learnt
-            states[1:, :, now] = progress, rate, variance, covariance, rate_variance, surprise
+            known = progress, rate, variance, covariance, rate_variance, miss * miss + 1 - learnt
+            for column, numbers in zip(states[1:], known, strict=True):
+                column[:, now] = numbers
     return likelihood
 
 

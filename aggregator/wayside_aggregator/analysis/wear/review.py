@@ -28,7 +28,7 @@ def review(
 ) -> tuple[Mask, Mask, Mask]:
     """Which readings are kept, which begin a life, and which of `lives` need another look."""
     forward, backward = follow(lives, model), follow(lives, model, backwards=True)
-    factor, places = noise_factors(lives, forward), np.flatnonzero(kept)
+    factor, places = noise_factors(lives, forward.surprise), np.flatnonzero(kept)
     clock = model.clock(series.at, series.unseen)
     forward, backward = (states._replace(clock=clock[places]) for states in (forward, backward))
     reach = -ndtri(settings.junk_under / 2)
