@@ -44,6 +44,9 @@ _PLAINLY_SPIKY = 1.7
 _USUAL_SPIKE = 3.0
 """A spike of less than this many times the least rise is too common to be worth a `watch`."""
 
+_WATCHED_SHARE = 2 / 3
+"""However common spikes are, a jump of this share of a lone rise is worth a `watch`."""
+
 
 def fast_rise(
     earlier: Sequence[Sighting], now: Sighting, history: History, rules: RuleSet
@@ -181,7 +184,8 @@ def _rise(
     limit = trends.rise.tripped(own_c)
     if limit is None or own_c < trends.noise_factor * noise_c:
         return _brake(rise_c, mates, noise_c, trends)
-    sure_c = least_c = trends.noise_factor * noise_c * doubt(then, now, start_c)
+    doubted = doubt(then, now, start_c)
+    sure_c = least_c = trends.noise_factor * noise_c * doubted
     if own_c < trends.lone_rise_c:
         # Where scanners throw spikes, a jump wants a second witness.
         spiky, last = spikiness([*earlier, now]), earlier[-1]
@@ -189,7 +193,8 @@ def _rise(
         if last is then or not begun_c > _BEGUN * noise_c * spiky:
             spike_c = trends.lone_rise_c if spiky > _PLAINLY_SPIKY else sure_c * spiky
             sure_c = max(sure_c, min(spike_c, trends.lone_rise_c))
-            least_c = min(sure_c, _USUAL_SPIKE * least_c)
+            watched_c = max(least_c, _WATCHED_SHARE * trends.lone_rise_c * doubted)
+            least_c = min(sure_c, _USUAL_SPIKE * least_c, watched_c)
         if own_c < least_c:
             return None
     limit = limit if own_c >= sure_c else replace(limit, level="watch")

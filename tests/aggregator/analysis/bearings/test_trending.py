@@ -70,6 +70,17 @@ def test_where_scanners_throw_spikes_a_small_jump_is_only_a_watch():
     assert after_others((25, 0, 0), 0, 0, 30) == "watch"
 
 
+def test_however_spiky_the_scanners_a_jump_of_two_thirds_of_a_lone_rise_is_told():
+    noise_f = 3 * np.random.default_rng(1).standard_t(4, (3, 200, 2))
+    noise_f[0, ::9, 1], noise_f[:, 9, 0] = 30, (0, 0, 33)
+    passes = [
+        scan(n, {(a + 1, "LR"[r]): f for (a, r), f in np.ndenumerate(each_f)}, axles=200)
+        for n, each_f in enumerate(noise_f)
+    ]
+    told = [t.alarm for t in find_trends(passes) if (t.alarm.train_axle, t.alarm.rail) == (10, "L")]
+    assert [alarm.severity for alarm in told] == ["watch"]
+
+
 def test_spikes_do_not_excuse_a_steep_rise_or_one_that_two_sites_saw():
     assert after_others((25, 0, 0), 0, 0, 52) == "inspect"
     assert after_others((11, 0, 0), 0, 0, 24) == "watch"
