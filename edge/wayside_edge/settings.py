@@ -45,10 +45,13 @@ class Sensor:
 
 @dataclass(frozen=True, slots=True)
 class Credentials:
-    """`identity` holds the box's key and certificate, and `authority` the one that it trusts."""
+    """`identity` holds the box's key and certificate, and `authority` the one that it trusts.
 
-    identity: Path
-    authority: Path
+    A box that logs in with a password needs neither. It then trusts the machine's authorities.
+    """
+
+    identity: Path | None
+    authority: Path | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -131,7 +134,9 @@ def read_settings(section: Section) -> BoxSettings:
     post_key = _post_key(section)
     post = section.number(post_key)
     rules = _rules(section.text("rules", "north-america"))
-    broker = broker_address(section.text("broker"))
+    broker = broker_address(section.text("broker")).with_login(
+        section.text("broker_user", None), section.secret("broker_password")
+    )
     settings = BoxSettings(
         site=check_site_id(section.text("site")),
         line=check_line(section.text("line")) if "line" in section else None,
@@ -156,14 +161,17 @@ def read_settings(section: Section) -> BoxSettings:
 
 def _credentials(section: Section, broker: BrokerAddress) -> Credentials | None:
     """A box that has a certificate never falls back to a link that anyone could join."""
-    given = [key for key in ("identity", "authority") if key in section]
-    if broker.tls and not given:
-        raise section.error("broker", "mqtts:// needs a certificate; see `wayside-edge install`")
+    keys = ("identity", "authority")
+    given = [key for key in keys if key in section]
+    if broker.tls and not (given or broker.user):
+        cause = "mqtts:// needs a certificate or a broker_user; see `wayside-edge install`"
+        raise section.error("broker", cause)
     if given and not broker.tls:
         raise section.error("broker", f"{given[0]} is set, so it must begin with mqtts://")
-    if not given:
+    if not broker.tls:
         return None
-    return Credentials(Path(section.text("identity")), Path(section.text("authority")))
+    files = (Path(section.text(key)) if key in given or not broker.user else None for key in keys)
+    return Credentials(*files)
 
 
 def _post_key(section: Section) -> str:

@@ -97,6 +97,12 @@ class Section:
             return self._absent(key, default)
         return self._within(key, self._typed(key, (int,), "a whole number"), low, high)
 
+    def secret(self, key: str) -> str | None:
+        """Text that no error may quote; None where the key is absent."""
+        if key in self and not isinstance(self._values[key], str):
+            raise self.error(key, "expected text in quotes")
+        return self.text(key, None)
+
     def flag(self, key: str, default: bool) -> bool:
         return bool(self._typed(key, (bool,), "true or false")) if key in self else default
 

@@ -35,18 +35,20 @@ class Link:
         self.problem: str | None = f"not connected to {broker} yet"
         self._broker = broker
         self._deliver = deliver
+        self._refusal: str | None = None
         name = f"wayside-centre-{secrets.token_hex(4)}"
         self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=name)
         # Otherwise an exception in a callback ends paho's network thread without a word.
         client.suppress_exceptions = True
         client.enable_logger(log)
         client.reconnect_delay_set(1, 1)
+        client.username_pw_set(broker.user, broker.password)
         if tls:
             client.tls_set_context(tls)
         client.on_socket_open = _no_delay
         client.on_connect = self._on_connect
         client.on_connect_fail = lambda *_: self._down(_why_not_connected())
-        client.on_disconnect = lambda *_: self._down("the connection broke")
+        client.on_disconnect = lambda *_: self._down(self._refusal or "the connection broke")
         client.on_subscribe = lambda _, __, ___, reasons, ____: self._subscribed(reasons)
         client.on_message = self._on_message
 
@@ -74,8 +76,9 @@ class Link:
         self._client.publish(topic(site, "announce"), to_json(request))
 
     def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
-        if reason.is_failure:
-            self._down(f"it refused us: {reason}")
+        self._refusal = f"it refused us: {reason}" if reason.is_failure else None
+        if self._refusal:
+            self._down(self._refusal)
         else:
             client.subscribe([(topic("+", kind), 0) for kind in _KINDS])
 

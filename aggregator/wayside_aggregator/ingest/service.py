@@ -46,7 +46,7 @@ class Ingest:
         self._trending = trending
         self._inbox = Inbox()
         self._admission = Admission(store)
-        tls = centre_context(store.folder) if broker.tls else None
+        tls = centre_context(store.folder, logs_in=bool(broker.user)) if broker.tls else None
         self._link = Link(broker, tls, self._receive)
         self.pusher = Pusher(self._link.send_rules)
         self.send_request = self._link.send_request

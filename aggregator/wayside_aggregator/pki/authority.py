@@ -133,9 +133,14 @@ class Authority:
         )
 
 
-def centre_context(data: Path) -> ssl.SSLContext:
-    """For the centre's own connection to the broker."""
+def centre_context(data: Path, *, logs_in: bool = False) -> ssl.SSLContext:
+    """For the centre's own connection to the broker.
+
+    One that `logs_in` with a password, and is no authority itself, trusts the machine's.
+    """
     folder = data / FOLDER
+    if logs_in and not (folder / _CERTIFICATE_FILE).exists():
+        return ssl.create_default_context()
     try:
         context = ssl.create_default_context(cafile=folder / _CERTIFICATE_FILE)
         context.load_cert_chain(folder / _CENTRE_FILE)

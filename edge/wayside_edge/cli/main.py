@@ -16,6 +16,7 @@ from wayside_edge.memory import limit_memory
 from wayside_edge.settings import POSITION_KEYS, BoxSettings, config_values, load_settings
 from wayside_edge.state import open_state
 from wayside_shared import __version__
+from wayside_shared.addresses import NO_PASSWORD_FLAG
 from wayside_shared.errors import InputError
 
 _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
@@ -26,6 +27,8 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "serial": (str, "PORT", "the sensor head's serial port"),
     "baud": (int, "N", "the port's speed (default 115200)"),
     "broker": (str, "URL", "mqtt://HOST:PORT, or mqtts://HOST:PORT with a certificate"),
+    "broker_user": (str, "NAME", "for a broker that wants one; see WAYSIDE_BROKER_PASSWORD"),
+    "broker_password": (str, "TEXT", argparse.SUPPRESS),
     "state": (str, "DIR", "the folder for the outbox"),
     "rules": (str, "TOML", "the rule set: a file, or north-america (default) or europe"),
     "heartbeat_s": (float, "S", "seconds between heartbeats (default 30)"),
@@ -142,6 +145,8 @@ def _help(description: str, example: str) -> dict[str, Any]:
 def _given(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags and WAYSIDE_* variables give."""
     flags = {name: v for name in _OPTIONS if (v := getattr(arguments, name)) is not None}
+    if "broker_password" in flags:
+        raise InputError(NO_PASSWORD_FLAG)
     overridden = flags.keys() | (POSITION_KEYS if flags.keys() & POSITION_KEYS else set())
     variables = {}
     for name, (convert, _, _) in _OPTIONS.items():
@@ -151,6 +156,7 @@ def _given(arguments: argparse.Namespace) -> dict[str, Any]:
                 variables[name] = convert(text)
             except ValueError:
                 raise InputError(f"{variable}={text!r} is not a number") from None
+    os.environ.pop("WAYSIDE_BROKER_PASSWORD", None)  # Announcer commands would inherit it.
     return variables | flags
 
 

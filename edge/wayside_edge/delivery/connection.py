@@ -68,6 +68,7 @@ class Dialler:
     def __init__(self, client: Client, settings: BoxSettings) -> None:
         self._client = client
         self._broker = settings.broker
+        client.username_pw_set(settings.broker.user, settings.broker.password)
         self._credentials_to_load = settings.credentials
         self._context: TlsContext | None = None
 

@@ -24,15 +24,19 @@ class TlsContext(ssl.SSLContext):
     failure: str | None = None
 
 
-def tls_context(identity: Path, authority: Path) -> TlsContext:
-    """It trusts that authority alone, and checks the broker's name."""
+def tls_context(identity: Path | None, authority: Path | None) -> TlsContext:
+    """It trusts that authority alone, or with None the machine's, and checks the broker's name."""
     context = TlsContext(ssl.PROTOCOL_TLS_CLIENT)
     context.sslsocket_class = _WatchedSocket
     context.hostname_checks_common_name = False
-    with _reading(authority, "a certificate"):
-        context.load_verify_locations(authority)
-    with _reading(identity, "a key and its certificate"):
-        context.load_cert_chain(identity, password="")
+    if authority:
+        with _reading(authority, "a certificate"):
+            context.load_verify_locations(authority)
+    else:
+        context.load_default_certs()
+    if identity:
+        with _reading(identity, "a key and its certificate"):
+            context.load_cert_chain(identity, password="")
     return context
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from wayside_aggregator.cli.job_options import job_options
 from wayside_aggregator.kit.cli.options import Count, Number, data_option, one_of
-from wayside_shared.addresses import broker_address
+from wayside_shared.addresses import NO_PASSWORD_FLAG, broker_address
+from wayside_shared.errors import InputError
 
 if TYPE_CHECKING:
     from wayside_aggregator.jobs.running import JobSetup
@@ -28,6 +30,13 @@ if TYPE_CHECKING:
     metavar="URL",
     help="mqtts://HOST:PORT, or mqtt:// without TLS.  [default: the embedded broker]",
 )
+@click.option(
+    "--broker-user",
+    metavar="NAME",
+    help="For a broker that wants one. Give its password as WAYSIDE_BROKER_PASSWORD, "
+    "or as broker_password in the --config file.",
+)
+@click.option("--broker-password", hidden=True)
 @click.option(
     "--mqtt-port",
     type=Count(0, 65535),
@@ -72,6 +81,8 @@ def command(
     data: Path,
     listen: str,
     broker: str | None,
+    broker_user: str | None,
+    broker_password: str | None,
     mqtt_port: int,
     behind_proxy: bool,
     notify: tuple[str, ...],
@@ -91,11 +102,17 @@ def command(
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     external = one_of("broker", "mqtt_port") == "broker"
+    source = click.get_current_context().get_parameter_source("broker_password")
+    if source == ParameterSource.COMMANDLINE:
+        raise InputError(NO_PASSWORD_FLAG)
+    login = broker_user, broker_password
+    if any(login) and not external:
+        raise InputError("the embedded broker has no log-in; name another with --broker")
     after = timedelta(minutes=escalate_after_min)
     settings = ServeSettings(
         data=data,
         listen=listen,
-        broker=broker_address(str(broker)) if external else mqtt_port,
+        broker=broker_address(str(broker)).with_login(*login) if external else mqtt_port,
         behind_proxy=behind_proxy,
         banner=banner,
         jobs=setup,
