@@ -25,7 +25,7 @@ from wayside_edge.state import CAPTURE_FILE, answer_enquiries, free_mb
 from wayside_edge.watchdog import Watchdog
 from wayside_shared import __version__
 from wayside_shared.crew_requests import CrewRequest
-from wayside_shared.messages import Record, Status, kind_of, to_json
+from wayside_shared.messages import Record, Status, kind_of, record_json
 from wayside_shared.passes import Pass
 from wayside_shared.times import from_ms
 
@@ -258,7 +258,7 @@ class Agent:
 def _outbox_record(record: Record, outcome: Outcome) -> OutboxRecord:
     timed_at = outcome.timed_at.get(record.id)
     return OutboxRecord(
-        kind_of(record), to_json(record), clock.stamp(timed_at) if timed_at else None
+        kind_of(record), record_json(record), clock.stamp(timed_at) if timed_at else None
     )
 
 

@@ -9,6 +9,7 @@ from wayside_edge.state import write_private
 from wayside_shared.errors import InputError
 from wayside_shared.messages import to_json
 from wayside_shared.pushes import PushAnswer, RulePush, read_push
+from wayside_shared.quantities import check_same_meaning
 from wayside_shared.rules import RuleSet
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ class PushedRules:
         self.answer: PushAnswer | None = None
         self.problem: str | None = None
         self._own = settings.rules
+        read = {key for sensor in settings.sensors for key in sensor.model.quantities}
+        self._read = [quantity for quantity in settings.rules.declared if quantity.key in read]
         self._accepted = settings.accept_pushed_rules
         self._path = settings.state / _FILE
         self._lock = threading.Lock()
@@ -95,4 +98,9 @@ class PushedRules:
     def _rules_of(self, push: RulePush) -> RuleSet:
         if push.toml is not None and not self._accepted:
             raise InputError("this box's settings have accept_pushed_rules = false")
-        return push.rules(_SOURCE) or self._own
+        rules = push.rules(_SOURCE) or self._own
+        for quantity in self._read:  # It would go on being read, and nothing would judge it.
+            if quantity.key not in rules.quantities:
+                raise InputError(f"this box reads {quantity.key}, which the set does not declare")
+            check_same_meaning(rules.quantities[quantity.key], quantity)
+        return rules

@@ -16,7 +16,11 @@ Telling = Literal["owed", "told", "not_told"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Finding:
-    """What a rule found. `value` and `limit` are in `unit`, the one the limit was written in."""
+    """What a rule found. `value` and `limit` are in `unit`, the one the limit was written in.
+
+    `per` is "axle", "truck", "car" or "place" where it is about that, and not about one wheel. Of a
+    truck or car, `train_axle` is the axle that is nearest the car's B end.
+    """
 
     rule: str
     severity: Severity
@@ -26,6 +30,7 @@ class Finding:
     value: float | None = None
     limit: float | None = None
     unit: str = ""
+    per: str | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -51,13 +56,26 @@ class Alarm(Finding):
     crew: Telling | None = None
     told_at: datetime | None = None
 
+    @property
+    def part(self) -> str:
+        """Where on its car it is, in words."""
+        return part_name(self.per, self.axle, self.side)
+
+
+def part_name(per: str | None, axle: int | None, side: str | None) -> str:
+    """Such as "axle 3 L", "truck at axle 3" or "whole car"."""
+    if per == "car":
+        return "whole car"
+    where = f"axle {axle or '?'} {side or ''}".rstrip()
+    return {"truck": "truck at ", "place": "near "}.get(per or "", "") + where
+
 
 def alarm_from(finding: Finding, passing: Pass, axle: Axle | None, rule_set: str) -> Alarm:
     """The alarm for a finding in a pass. Its id does not depend on whether the car is known."""
     # A finding about the whole pass has no wheel to tell it from another of the same rule.
     where = (finding.train_axle, finding.rail) if finding.train_axle else (finding.reason,)
     return Alarm(
-        id=stable_id(passing.site, passing.id, finding.rule, *where),
+        id=stable_id(passing.site, passing.id, finding.rule, *where, *filter(None, [finding.per])),
         site=passing.site,
         time=passing.time,
         rule_set=rule_set,
@@ -75,4 +93,5 @@ def alarm_from(finding: Finding, passing: Pass, axle: Axle | None, rule_set: str
         value=finding.value,
         limit=finding.limit,
         unit=finding.unit,
+        per=finding.per,
     )

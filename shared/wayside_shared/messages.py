@@ -3,13 +3,14 @@
 import json
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from wayside_shared.alarms import Alarm
 from wayside_shared.crew_requests import CrewAnswer
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_LABEL, Pass
 from wayside_shared.pushes import PushAnswer
+from wayside_shared.quantities import HEAD_QUANTITIES, Quantity, with_declared
 from wayside_shared.times import iso
 
 VERSION = 1
@@ -37,6 +38,14 @@ class ClockReading:
 
     synchronised: bool
     shows: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class FurtherReadings:
+    """One column of a pass, with all that a centre needs to know of its quantity."""
+
+    quantity: Quantity
+    values: tuple[float | None, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,17 +135,33 @@ def to_json(value: object) -> bytes:
     return json.dumps(value, default=_plain, separators=(",", ":"), allow_nan=False).encode()
 
 
+def record_json(record: Record) -> bytes:
+    """A record as it is sent.
+
+    The first release distrusts a train whose `readings` have a quantity that it does not know. So
+    all others travel under `further_readings`, which it passes over.
+    """
+    if isinstance(record, Alarm):
+        return to_json(record)
+    keys, known, columns = _keys(record), with_declared(record.declared), record.readings
+    del keys["declared"]
+    if further := [key for key in columns if key in known and key not in HEAD_QUANTITIES]:
+        keys["readings"] = {key: column for key, column in columns.items() if key not in further}
+        keys["further_readings"] = [FurtherReadings(known[key], columns[key]) for key in further]
+    return to_json(keys)
+
+
 def envelope(
     epoch: str,
     seq: int,
-    record_json: bytes,
+    record: bytes,
     clock: ClockReading | None = None,
     sender: str | None = None,
 ) -> bytes:
     """The message that carries record `seq` of outbox `epoch`, from the agent `sender`."""
     keys = {"version": VERSION, "epoch": epoch, "seq": seq, "clock": clock, "sender": sender}
     head = to_json({key: value for key, value in keys.items() if value is not None})
-    return head[:-1] + b',"record":' + record_json + b"}"
+    return head[:-1] + b',"record":' + record + b"}"
 
 
 def read_receipt(payload: bytes) -> Receipt:
@@ -156,6 +181,10 @@ def _plain(value: object) -> object:
     if isinstance(value, datetime):
         return iso(value)
     if is_dataclass(value):
-        pairs = ((f.name, getattr(value, f.name)) for f in fields(value) if f.name != "site")
-        return {name: item for name, item in pairs if item is not None}
+        return _keys(value)
     raise TypeError(f"cannot send a {type(value).__name__}")
+
+
+def _keys(record: Any) -> dict[str, object]:
+    pairs = ((f.name, getattr(record, f.name)) for f in fields(record) if f.name != "site")
+    return {name: item for name, item in pairs if item is not None}

@@ -12,6 +12,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import Literal
 
+from wayside_shared.quantities import Quantity
 from wayside_shared.times import to_ms
 
 Side = Literal["L", "R"]
@@ -99,6 +100,9 @@ class Pass:
     axle before), unless they are empty because the site did not measure them. Each column of
     `readings` has two entries per axle: left rail, then right. `suspect` lists the places in those
     columns that hold an implausible reading. `flags` say why the pass is in doubt.
+
+    A reading of an axle, a truck or a car stands in any of that part's entries, or in all of them.
+    `declared` describes those quantities of `readings` that are not built in.
     """
 
     id: str
@@ -121,6 +125,7 @@ class Pass:
     gap_m: tuple[float | None, ...] = ()
     readings: dict[str, tuple[float | None, ...]] = field(default_factory=dict)
     suspect: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    declared: tuple[Quantity, ...] = ()
 
     @property
     def place(self) -> Place:
@@ -153,11 +158,13 @@ class Pass:
             key: tuple(value for axle in axles for value in axle.readings.get(key, (None, None)))
             for key in keys
         }
+        readings = {key: c for key, c in columns.items() if c.count(None) < len(c)}
         return replace(
             self,
             train_axle=tuple(axle.train_axle for axle in axles),
             car=tuple(axle.car for axle in axles),
             axle=tuple(axle.axle for axle in axles),
             turned=tuple(axle.turned for axle in axles),
-            readings={key: c for key, c in columns.items() if c.count(None) < len(c)},
+            readings=readings,
+            declared=tuple(quantity for quantity in self.declared if quantity.key in readings),
         )

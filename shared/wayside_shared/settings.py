@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, TypeVar, overload
 
 from wayside_shared.errors import InputError, nearest, suggestion
-from wayside_shared.units import Dimension, Unit
+from wayside_shared.units import Dimension, Unit, with_suffix
 
 T = TypeVar("T")
 
@@ -112,7 +112,7 @@ class Section:
 
     def measure(self, name: str, dimension: Dimension) -> tuple[float, Unit] | None:
         """A setting such as `stop_f` or `stop_c`: its metric value, and the unit it came in."""
-        keys = {f"{name}_{unit.suffix}": unit for unit in dimension.units}
+        keys = {with_suffix(name, unit): unit for unit in dimension.units}
         given = [key for key in keys if key in self]
         if len(given) > 1:
             raise self.error(given[0], f"{given[1]} is set too; keep one")

@@ -80,6 +80,31 @@ SIZE = Dimension(Unit("mm", "mm"), Unit("in", "in", 25.4))
 LENGTH = Dimension(Unit("m", "m"), Unit("ft", "ft", 0.3048))
 DISTANCE = Dimension(Unit("km", "km"), Unit("mi", "mi", 1.609344))
 SPEED = Dimension(Unit("kmh", "km/h"), Unit("mph", "mph", 1.609344))
+ANGLE = Dimension(Unit("mrad", "mrad"), Unit("mrad", "mrad"))
+UNITLESS = Dimension(NO_UNIT, NO_UNIT)
+
+_ALIKE_EVERYWHERE = {"db": "dB", "deg": "°", "g": "g", "hz": "Hz", "ms": "ms", "pct": "%"}
+BY_SUFFIX = {
+    unit.suffix: dimension
+    for dimension in (
+        *(UNITLESS, TEMPERATURE, LOAD, SIZE, LENGTH, DISTANCE, SPEED, ANGLE),
+        Dimension(Unit("kpa", "kPa"), Unit("psi", "psi", 6.894757293168)),
+        *(Dimension(Unit(*names), Unit(*names)) for names in _ALIKE_EVERYWHERE.items()),
+    )
+    for unit in dimension.units
+}
+"""The units that a key may end in."""
+
+
+def with_suffix(name: str, unit: Unit) -> str:
+    """The column or key of something in a unit: `stop_f`, or just `stop` where it has none."""
+    return f"{name}_{unit.suffix}" if unit.suffix else name
+
+
+def without_suffix(key: str) -> tuple[str, str]:
+    """The name in a key, and the suffix of its unit, which is empty where it has none."""
+    name, _, suffix = key.rpartition("_")
+    return (name, suffix) if name and suffix and suffix in BY_SUFFIX else (key, "")
 
 
 def post_key(distance: Unit) -> str:

@@ -21,7 +21,7 @@ from tests.support.proxy import Proxy
 from tests.support.railway import Railway
 from tests.support.system import box_status, wait_for_passes
 from wayside_edge.state import OUTBOX_FILE
-from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.quantities import HEAD_QUANTITIES
 from wayside_shared.times import utc_now
 from wayside_sim.bench.rig import bench_box
 from wayside_sim.bench.tag_reader import reader_line
@@ -31,7 +31,7 @@ from wayside_sim.processes import wait_for
 BACKLOG = 10_000
 IDLE_S = 120
 LEFT_OUT = {
-    "bearing temperatures": {"time", "CONTOUR", *WHEEL_QUANTITIES} - {"bearing_rise_c"},
+    "bearing temperatures": {"time", "CONTOUR", *HEAD_QUANTITIES} - {"bearing_rise_c"},
     "every sensor": {"time"},
 }
 

@@ -69,8 +69,8 @@ def test_a_language_chooses_its_own_order_and_marks_and_the_rest_stays_english()
     ("rule", "rule_set", "heard"),
     [
         ("crack_depth", "own", "Riss"),
-        ("qr", "own", "Flange qR"),
-        ("qr", FROM_CENTRE, "Flange qR"),
+        ("qr", "own", "Sharp flange"),
+        ("qr", FROM_CENTRE, "Sharp flange"),
         ("loose_bolt", "own", "Loose bolt"),
         ("all_is_well", FROM_CENTRE, "Defect"),
     ],

@@ -23,14 +23,18 @@ from wayside_aggregator.store.case_changes import (
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm
 
+_IN_SUBJECTS = {"site": ("site",), "position": ("site", "train_axle", "rail", "pass_id")}
+_PARTS_OF_A_CAR = ("truck", "car", "place")
+"""Each has cases of its own, apart from those of the wheelset by which it is named."""
+
 
 def place_of(subject: str) -> dict[str, Any]:
     """The fields that give an alarm this `subject`, as far as they say where on a train it is."""
     kind, rest = subject.split("/", 1)
-    keys = {"wheel": ("axle", "side", "car"), "position": ("site", "train_axle", "rail", "pass_id")}
-    names = keys.get(kind, ("site",))
+    names = _IN_SUBJECTS.get(kind, ("axle", "side", "car"))
     pairs = zip(names, rest.split("/", max(1, len(names) - 1)), strict=False)
-    return {name: int(part) if "axle" in name else part for name, part in pairs if part != "None"}
+    place = {name: int(part) if "axle" in name else part for name, part in pairs if part != "None"}
+    return place | ({"per": kind} if kind in _PARTS_OF_A_CAR else {})
 
 
 def alert_of(alarm: Alarm) -> str:
@@ -61,6 +65,10 @@ def put_in_case(store: Store, number: int, alarm: Alarm, now: datetime, *, rose:
 
 
 def _subject(alarm: Alarm) -> str:
+    if alarm.car and alarm.per in _PARTS_OF_A_CAR:
+        # What drags is found at one axle today and at the next tomorrow.
+        axle = None if alarm.per == "place" else alarm.axle
+        return f"{alarm.per}/{axle}/None/{alarm.car}"
     if alarm.car:
         return wheel_subject(alarm.car, alarm.axle, alarm.side)
     if alarm.train_axle:

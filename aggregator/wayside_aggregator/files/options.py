@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from wayside_shared.quantities import Quantity
 from wayside_shared.units import NO_UNIT, Unit
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -79,6 +80,7 @@ class ReadOptions:
 
     `sheet` is a name, several, or "all". `where` keeps the rows with a value under a header, and
     `ignore` names headers to pass over. `files` are read as one table when the first is asked for.
+    `declared` are the user's own quantities, from a rule set, which may have columns too.
 
     `warn` hears each warning as it arises, `progress` the file's name and the share read, and
     `record` how each file was read.
@@ -95,6 +97,7 @@ class ReadOptions:
     ignore: Sequence[str] = ()
     files: Sequence[Path] = ()
     skip_bad_rows: bool = False
+    declared: Sequence[Quantity] = ()
     warn: Callable[[str], None] = say_nothing
     progress: Callable[[str, float], None] = say_nothing
     record: Callable[[FileRead], None] = say_nothing

@@ -17,6 +17,7 @@ from wayside_shared.messages import (
     MAX_SITE_ID,
     VERSION,
     ClockReading,
+    FurtherReadings,
     Status,
     check_site_id,
     split_topic,
@@ -24,7 +25,7 @@ from wayside_shared.messages import (
 from wayside_shared.passes import Pass
 
 MAX_MESSAGE_BYTES = 4_000_000
-"""The longest train that a box may send, with every quantity, is about a quarter of this."""
+"""The longest train that a box may send, with every built-in quantity, is under half of this."""
 
 T = TypeVar("T")
 
@@ -83,6 +84,10 @@ class _Envelope(msgspec.Struct):
         return None if self.epoch is None or self.seq is None else (self.epoch, self.seq)
 
 
+class _Further(msgspec.Struct):
+    further_readings: tuple[msgspec.Raw, ...] = ()
+
+
 def decode(message: Message) -> Decoded:
     site, kind = split_topic(message.topic)
     decoded = Decoded(site[:MAX_SITE_ID], message)
@@ -130,8 +135,25 @@ def _with_content(decoded: Decoded, kind: str, envelope: _Envelope) -> Decoded:
         timed = with_true_time(alarm, clock, received)
         return replace(decoded, content=check_alarm(timed), time_in_doubt=timed != alarm)
     passing = replace(_typed(envelope.record, Pass), site=decoded.site)
-    passing, problem = checked_pass(with_true_time(passing, clock, received))
+    problems: list[str] = []
+    if b'"further_readings"' in decoded.message.payload:  # Most passes need no second reading.
+        passing = _with_further_readings(passing, envelope.record, problems)
+    passing, problem = checked_pass(with_true_time(passing, clock, received), problems)
     return replace(decoded, content=pack(passing), problem=problem)
+
+
+def _with_further_readings(passing: Pass, record: msgspec.Raw, problems: list[str]) -> Pass:
+    """Each is read by itself, so that one that only a later release knows costs no other."""
+    readings, declared = dict(passing.readings), list(passing.declared)
+    for each in _typed(record, _Further).further_readings:
+        try:
+            further = _typed(each, FurtherReadings)
+        except InputError as error:
+            problems.append(f"of further_readings, {error}")
+        else:
+            readings.setdefault(further.quantity.key, further.values)
+            declared.append(further.quantity)
+    return replace(passing, readings=readings, declared=tuple(declared))
 
 
 def _typed(data: bytes | msgspec.Raw, record_type: type[T]) -> T:

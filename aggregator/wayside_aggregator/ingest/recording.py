@@ -8,6 +8,7 @@ from datetime import datetime
 
 from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.ingest.decoding import Decoded, identity_of
+from wayside_aggregator.ingest.validation import with_values_set_aside
 from wayside_aggregator.store.alarms import known_alarm
 from wayside_aggregator.store.case_changes import UNREADABLE_RULE
 from wayside_aggregator.store.database import Store
@@ -16,8 +17,9 @@ from wayside_aggregator.store.deliveries import (
     note_progress,
     numbered_so_far,
 )
-from wayside_aggregator.store.packing import PackedPass
+from wayside_aggregator.store.packing import PackedPass, pack
 from wayside_aggregator.store.pass_writing import Outcome, add_pass
+from wayside_aggregator.store.quantities import clashes
 from wayside_aggregator.store.quarantine import set_aside
 from wayside_aggregator.store.sites import (
     CLONED,
@@ -85,6 +87,10 @@ def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str
             now = decoded.message.time
             news = add_alarm(store, alarm, now, time_in_doubt=decoded.time_in_doubt)
         case PackedPass() as packed:
+            if clashing := clashes(store, packed.passing.declared):
+                kept = {k: c for k, c in packed.passing.readings.items() if k not in clashing}
+                passing, problem = with_values_set_aside(packed.passing, kept, [*clashing.values()])
+                packed = pack(passing)
             outcome = add_pass(store, packed)
             if news := (unseen := outcome is Outcome.ADDED):
                 recorded.passes.append(packed.passing)

@@ -12,26 +12,41 @@ from wayside_shared.crew_requests import CrewAnswer
 from wayside_shared.errors import InputError
 from wayside_shared.messages import Status
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, Pass
-from wayside_shared.quantities import AMBIENT, TRAIN_SPEED, WHEEL_QUANTITIES
+from wayside_shared.quantities import (
+    AMBIENT,
+    MOST_DECLARED,
+    QUANTITIES,
+    TRAIN_SPEED,
+    Quantity,
+    check_declared,
+    check_same_meaning,
+)
 
 _MAX_REASON = 2000
 _MAX_ENTRIES = 200
 _Column = tuple[float | None, ...]
 
 
-def checked_pass(passing: Pass) -> tuple[Pass, str | None]:
-    """The pass without its impossible values, and what was wrong with those."""
+def checked_pass(passing: Pass, found: Iterable[str] = ()) -> tuple[Pass, str | None]:
+    """The pass without its impossible values, and what was wrong with those.
+
+    `found` are the causes for which some were left out before.
+    """
     _check_time(passing.time)
     _check_columns(passing)
     labels = (passing.id, passing.train, passing.line, passing.track, passing.direction)
     _check_labels((*labels, *passing.flags, *set(passing.car)))
     if respelt := {car: name for car in set(passing.car) if (name := _one_spelling(car)) != car}:
         passing = replace(passing, car=tuple(respelt.get(car, car) for car in passing.car))
-    problems: list[str] = []
+    problems, known = list(found), QUANTITIES
+    if passing.declared:
+        known = _known(passing, problems)
+        own = (quantity for key, quantity in known.items() if key not in QUANTITIES)
+        passing = replace(passing, declared=tuple(own))
     readings = {
         key: column
         for key, given in passing.readings.items()
-        if (column := _possible(key, given, problems))
+        if (column := _possible(key, known.get(key), given, problems))
     }
     figures: dict[str, Any] = {}
     for quantity in (TRAIN_SPEED, AMBIENT):
@@ -41,15 +56,23 @@ def checked_pass(passing: Pass) -> tuple[Pass, str | None]:
             figures[quantity.key] = None
     if not problems:
         return passing, None
+    return with_values_set_aside(replace(passing, **figures), readings, problems)
+
+
+def with_values_set_aside(
+    passing: Pass, readings: dict[str, _Column], problems: list[str]
+) -> tuple[Pass, str]:
+    """The pass with only those readings, and one sentence on why the others are left out."""
+    declared = tuple(quantity for quantity in passing.declared if quantity.key in readings)
     flags = tuple(sorted({*passing.flags, "values_set_aside"}))
     more = f", and {len(problems) - 1} more" if len(problems) > 1 else ""
-    mended = replace(passing, readings=readings, flags=flags, **figures)
+    mended = replace(passing, readings=readings, declared=declared, flags=flags)
     return mended, f"{problems[0]}{more}; the rest of the train is kept"
 
 
 def check_alarm(alarm: Alarm) -> Alarm:
     _check_time(alarm.time)
-    labels = (alarm.id, alarm.rule, alarm.rule_set, alarm.unit, alarm.pass_id)
+    labels = (alarm.id, alarm.rule, alarm.rule_set, alarm.unit, alarm.per, alarm.pass_id)
     _check_labels((*labels, alarm.train, alarm.car))
     _check_axles((alarm.train_axle, alarm.axle))
     try:
@@ -114,13 +137,30 @@ def _check_columns(passing: Pass) -> None:
         raise InputError(f"a pass may have {_MAX_ENTRIES} flags")
 
 
-def _possible(key: str, column: _Column, problems: list[str]) -> _Column:
-    quantity = WHEEL_QUANTITIES.get(key)
+def _known(passing: Pass, problems: list[str]) -> dict[str, Quantity]:
+    """The built-in quantities, and those that a pass declares as a rule set could have."""
+    known = dict(QUANTITIES)
+    own: list[Quantity] = []
+    for quantity in (each for each in passing.declared if each.key in passing.readings):
+        try:
+            if quantity.key in known:
+                check_same_meaning(quantity, known[quantity.key])
+            elif len(own) < MOST_DECLARED:
+                own.append(check_declared(quantity, own))
+                known[quantity.key] = quantity
+        except InputError as error:
+            known.pop(quantity.key, None)
+            problems.append(f"the quantity {quantity.key[:40]!r} cannot be used: {error}")
+    return known
+
+
+def _possible(key: str, quantity: Quantity | None, column: _Column, problems: list[str]) -> _Column:
     if quantity is None:
         problems.append(f"{key[:40]!r} is no quantity that this centre knows")
         return ()
     values = [value for value in column if value is not None]
-    if not values or (quantity.is_possible(min(values)) and quantity.is_possible(max(values))):
+    telling = set(values) if quantity.yes_or_no or not values else (min(values), max(values))
+    if all(map(quantity.is_possible, telling)):
         return column
     problems += [quantity.why_impossible(v) for v in values if not quantity.is_possible(v)]
     return tuple(v if v is not None and quantity.is_possible(v) else None for v in column)

@@ -12,7 +12,8 @@ from functools import partial
 from itertools import islice
 
 from wayside_aggregator.store.database import Store
-from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_aggregator.store.quantities import declared_quantities
+from wayside_shared.quantities import DECLARED, QUANTITIES
 
 _ROWS_PER_PIECE = 2000
 _CARS_PER_PIECE = 100
@@ -123,11 +124,17 @@ def revision(store: Store, data: str) -> int:
     For a quantity's key it is the number of the last pass that has the quantity. It stops short of
     an unfinished import, so no pass at or below it can appear later.
     """
-    if data not in WHEEL_QUANTITIES:
+    if data == DECLARED:
+        return max((_last_pass(store, q.key) for q in declared_quantities(store)), default=0)
+    if data not in QUANTITIES:
         return int(store.value("SELECT revision FROM revisions WHERE data = ?", (data,)) or 0)
+    return _last_pass(store, data)
+
+
+def _last_pass(store: Store, key: str) -> int:
     hidden = store.value(
         "SELECT min((SELECT min(number) FROM all_passes WHERE import = u.number)) "
         "FROM unfinished_imports AS u"
     )
     query = "SELECT max(pass) FROM readings WHERE quantity = ? AND pass < ?"
-    return int(store.value(query, (data, hidden or 2**62)) or 0)
+    return int(store.value(query, (key, hidden or 2**62)) or 0)

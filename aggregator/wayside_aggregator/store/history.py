@@ -32,7 +32,10 @@ _QUERY = f"""
 
 @dataclass(frozen=True, slots=True)
 class WheelReading:
-    """One metric value of one wheel, named in its car's own frame."""
+    """One metric value of one wheel, named in its car's own frame.
+
+    That of an axle, truck or car stands at whichever of its wheels the detector or file gave it.
+    """
 
     pass_number: int
     time: datetime

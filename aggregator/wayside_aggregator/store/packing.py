@@ -1,6 +1,7 @@
 """How a pass's columns become the store's blobs, and back.
 
-- Readings: little-endian 32-bit ten-thousandths, left rail then right, axle by axle.
+- Readings: little-endian 32-bit ten-thousandths, left rail then right, axle by axle. Every
+  quantity is kept so: one of an axle, truck or car stands in the entries that it came in.
 - A car's axles: little-endian 16-bit numbers from its B end, negative where the car is turned.
 - A consist: zlib-compressed MessagePack, with every field of the Pass that has no column.
 """
@@ -27,7 +28,7 @@ HEADER = ("id", "site", "train", "line", "km_post", "track", "direction", "speed
 
 _SCALE = 10**DECIMALS
 _MISSING = -(2**31)
-_ELSEWHERE = {*HEADER, "time", "simulated", "flags", "readings", "suspect"}
+_ELSEWHERE = {*HEADER, "time", "simulated", "flags", "readings", "suspect", "declared"}
 _CONSIST = tuple(field.name for field in fields(Pass) if field.name not in _ELSEWHERE)
 
 

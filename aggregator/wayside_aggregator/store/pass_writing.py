@@ -9,6 +9,7 @@ from wayside_aggregator.store.bulk import finish, staged
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.packing import HEADER, PackedPass, pack, unpack_consist, unpack_values
 from wayside_aggregator.store.passes import pass_of
+from wayside_aggregator.store.quantities import remember
 from wayside_shared.passes import THINNED, Pass
 from wayside_shared.times import to_ms
 from wayside_shared.units import TOLERANCE
@@ -101,6 +102,7 @@ def _add(store: Store, packed: PackedPass, import_number: int | None) -> Outcome
     if row := store.execute(query, (passing.site, passing.id)).fetchone():
         known = _is_copy(store, row["number"], packed) or _holds(pass_of(store, row), packed)
         return Outcome.REPEAT if known else Outcome.CONFLICT
+    remember(store, passing.declared)
     time_ms = to_ms(passing.time)
     header = [getattr(passing, name) for name in HEADER]
     header += [time_ms, passing.simulated, " ".join(passing.flags), len(passing.train_axle)]

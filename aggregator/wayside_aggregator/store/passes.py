@@ -11,7 +11,9 @@ import msgspec
 from wayside_aggregator.store.database import DamageError, Row, Store
 from wayside_aggregator.store.packing import HEADER, unpack_consist, unpack_values
 from wayside_aggregator.store.paging import Position, conditions
+from wayside_aggregator.store.quantities import declared_quantities
 from wayside_shared.passes import Pass
+from wayside_shared.quantities import QUANTITIES, Quantity, with_declared
 from wayside_shared.times import from_ms, to_ms
 
 _PIECE = 200
@@ -52,9 +54,11 @@ def totals(store: Store) -> Totals:
     return Totals(*store.execute("SELECT passes, readings FROM totals").fetchone())
 
 
-def stored_quantities(store: Store) -> list[str]:
-    """The keys of the quantities that any pass has."""
-    return [key for (key,) in store.execute("SELECT DISTINCT quantity FROM readings")]
+def stored_quantities(store: Store) -> list[Quantity]:
+    """The quantities that any pass has, built in and then declared."""
+    query = "SELECT 1 FROM readings WHERE quantity = ?"
+    known = with_declared(declared_quantities(store))
+    return [quantity for key, quantity in known.items() if store.value(query, (key,))]
 
 
 def recent_passes(
@@ -142,8 +146,10 @@ def _assembled(store: Store, row: Row, readings: list[Row]) -> Pass:
     fields = unpack_consist(consist) if consist else {}
     fields |= {name: row[name] for name in HEADER}
     fields |= {"time": from_ms(row["time_ms"]), "simulated": bool(row["simulated"])}
+    own = {key for key, _, _ in readings if key not in QUANTITIES}
     return replace(
         msgspec.convert(fields, Pass),
+        declared=tuple(q for q in declared_quantities(store) if q.key in own) if own else (),
         flags=tuple(row["flags"].split()),
         readings={key: unpack_values(packed) for key, _, packed in readings},
         suspect={key: tuple(json.loads(places)) for key, places, _ in readings if places},

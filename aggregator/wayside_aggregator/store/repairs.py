@@ -10,9 +10,10 @@ from wayside_aggregator.store.case_changes import GRAVITY, reopen
 from wayside_aggregator.store.cases import close_case
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.paging import conditions
+from wayside_aggregator.store.quantities import declared_quantities
 from wayside_aggregator.store.work import INSPECTION, drop_work
 from wayside_shared.passes import Side
-from wayside_shared.quantities import DIMENSIONS, PAD_THICKNESS
+from wayside_shared.quantities import PAD_THICKNESS, with_declared
 from wayside_shared.repairs import RepairKind
 from wayside_shared.times import from_ms, iso, to_ms
 
@@ -74,7 +75,7 @@ def record_repair(store: Store, actor: Actor, repair: Repair) -> None:
             note_change(store, "repairs")
             _audit(store, actor, "recorded", repair)
             close_replaced_cases(store, actor, repair.car, known)
-            topics = [quantity.key for quantity in DIMENSIONS if repair.renews(quantity.key)]
+            topics = [*filter(repair.renews, with_declared(declared_quantities(store)))]
             topics += [INSPECTION] * (repair.repair == "wheel_change")
             drop_work(store, repair.car, repair.axle, repair.side, topics)
 

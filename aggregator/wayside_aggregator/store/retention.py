@@ -9,10 +9,10 @@ from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.packing import unpack_array, unpack_consist
 from wayside_aggregator.store.paging import Position
 from wayside_shared.passes import THINNED
-from wayside_shared.quantities import DIMENSIONS, WHEEL_QUANTITIES
+from wayside_shared.quantities import QUANTITIES
 from wayside_shared.times import to_ms
 
-_ROUTINE = json.dumps([key for key, q in WHEEL_QUANTITIES.items() if q not in DIMENSIONS])
+_ROUTINE = json.dumps([key for key, q in QUANTITIES.items() if not q.wears])
 _IS_ROUTINE = "quantity IN (SELECT value FROM json_each(:routine))"
 
 _LOOKED_AT_PER_PIECE = 1000

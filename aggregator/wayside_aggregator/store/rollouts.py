@@ -9,6 +9,7 @@ from typing import Literal
 
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.quantities import clashes
 from wayside_aggregator.store.sites import Site, known_site
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.pushes import RulePush
@@ -58,6 +59,8 @@ def push(store: Store, actor: Actor, toml: str, rules: RuleSet, sites: Collectio
         for site in sites:
             if known_site(store, site).standing == "revoked":
                 raise InputError(f"site {site!r} is revoked")
+        for cause in clashes(store, rules.declared).values():
+            raise InputError(cause)
         _keep_rule_set(store, toml, rules)
         listed = json.dumps(sorted(set(sites))) if sites else None
         query = "INSERT INTO rule_pushes (label, time_ms, user, sites) VALUES (?, ?, ?, ?)"

@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from wayside_shared.quantities import QUANTITIES
 from wayside_shared.settings import Section, parse_toml
 
 PHRASES = {
@@ -52,14 +53,12 @@ DEFECTS = {
     "dynamic_load": "wheel impact",
     "impact_ratio": "wheel impact",
     "load_imbalance": "unbalanced load",
-    "flange_height": "high flange",
-    "flange_thickness": "thin flange",
-    "qr": "sharp flange",
-    "rim_thickness": "thin rim",
-    "hollow": "hollow tread",
-    "pad_thickness": "thin brake shoe",
+    "end_imbalance": "unbalanced load",
+    "diameter_difference": "mismatched wheels",
+    "lateral_ratio": "side force",
+    **{quantity.rule_name: quantity.defect for quantity in QUANTITIES.values() if quantity.defect},
 }
-"""By rule. One that is not here is called by its label."""
+"""By rule. One that is not here is called as its rule set declares."""
 
 _VALUE = re.compile(r"\{(\w+)\}")
 _OPTIONAL_PART = re.compile(r"\[([^\[\]]*)\]")

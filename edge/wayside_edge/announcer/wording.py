@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wayside_edge.announcer.centre_stops import FROM_CENTRE
-from wayside_edge.announcer.template import Template
+from wayside_edge.announcer.template import DEFECTS, Template
 from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT
 from wayside_shared.alarms import SEVERITIES, Alarm, Severity
 from wayside_shared.passes import Pass, Side, other_side
-from wayside_shared.quantities import WHEEL_QUANTITIES
 from wayside_shared.rules import RuleSet
 
 Verdict = Literal["alarm", "stop", "defects", "not_working", "no_defects"]
 """`alarm` is the first warning, while the train still passes. The others follow its end."""
 
 _PACES = ("too_slow", "too_fast")
-_LONGEST_LABEL = 60
 _MOST_DEFECTS = 8
 """More would hold the radio channel for minutes."""
 
@@ -121,12 +119,12 @@ class Wording:
 
     def _defective_part(self, alarm: Alarm) -> str:
         """Several rules may find one defect, of which the crew needs to hear once."""
-        name = self.template.defect(alarm.rule)
-        return "bearing" if name and alarm.rule.startswith("bearing_") else name or alarm.rule
+        if alarm.rule in DEFECTS and alarm.rule.startswith("bearing_"):
+            return "bearing"
+        return self.template.defect(alarm.rule) or alarm.rule
 
 
 def _label(rule: str, rules: RuleSet) -> str:
-    """That of the quantity which the rule judges, fit to be spoken. Empty if there is none."""
-    labels = {WHEEL_QUANTITIES[key].name: WHEEL_QUANTITIES[key].label for key in rules.dimensions}
-    printable = "".join(c if c.isprintable() else " " for c in labels.get(rule, ""))
-    return " ".join(printable.split())[:_LONGEST_LABEL]
+    """The words for the quantity that a rule judges. Empty if there is none."""
+    judged = (quantity for quantity in rules.quantities.values() if quantity.rule_name == rule)
+    return next((quantity.defect or quantity.label for quantity in judged), "")

@@ -18,7 +18,6 @@ from wayside_edge.events import (
 from wayside_edge.sensors.ascii_format import (
     BEARING_TEMP,
     TRAIN_MEASURES,
-    WHEEL_MEASURES,
     LineFormat,
     Measure,
     ReportFormat,
@@ -35,8 +34,8 @@ from wayside_shared.units import DECIMALS
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
-def model(section: Section, _: RuleSet) -> Model:
-    report = read_format(section)
+def model(section: Section, rules: RuleSet) -> Model:
+    report = read_format(section, rules.quantities.values())
     every_axle = section.flag("every_axle", True)
     numbered = all("train_axle" in line.names for line in report.lines if line.kind == "axle")
     if not (every_axle or numbered):
@@ -68,8 +67,14 @@ class _LineFields:
         self.cells = {
             name: cell.strip()
             for name, cell in cells
-            if name and cell.strip().casefold() not in report.missing
+            if name and (cell.strip().casefold() not in report.missing or self._answers(name, cell))
         }
+
+    def _answers(self, name: str, cell: str) -> bool:
+        """A maker may print nothing for no."""
+        measure = self._report.measures.get(name)
+        is_word = cell.strip().casefold() in self._report.answers
+        return measure is not None and measure.quantity.yes_or_no and is_word
 
     def count(self, name: str, low: int = 1) -> int:
         text = self.cells.get(name, "")
@@ -93,6 +98,10 @@ class _LineFields:
 
     def _figure(self, name: str, measure: Measure) -> float | None:
         text = self.cells[name]
+        if measure.quantity.yes_or_no:
+            if (answer := self._report.answers.get(text.casefold())) is None:
+                self.set_aside(f"{name} is {text[:40]!r}, neither yes nor no")
+            return answer
         if not _NUMBER.fullmatch(
             text := text.replace(",", ".") if self._report.decimal_comma else text
         ):
@@ -188,9 +197,9 @@ class AsciiDriver(LineDriver):
                 self._forget_train()  # The numbers start again.
             self._listed.add(listing)
             self._last_listed = listing
-        return [*self._description(line), self._axle(line, train_axle, wheel)]
+        return [*self._description(line), self._axle(line, train_axle, wheel, "side" in form.names)]
 
-    def _axle(self, line: _LineFields, train_axle: int | None, wheel: str) -> AxleRead:
+    def _axle(self, line: _LineFields, train_axle: int | None, wheel: str, sided: bool) -> AxleRead:
         swapped = self._report.sides_face_travel and self._direction == DECREASING
         readings = self._readings(line, wheel, swapped)
         in_doubt = bool(readings) and self._report.sides_face_travel and self._direction is None
@@ -199,7 +208,8 @@ class AsciiDriver(LineDriver):
         if "car" in line.cells:
             car = car_name(line.cells["car"])[:MAX_LABEL]
             try:
-                turned = (line.word("side", self._report.sides) != wheel) != swapped
+                side = line.word("side", self._report.sides) if sided else wheel
+                turned = sided and (side != wheel) != swapped
                 return AxleRead(train_axle, readings, car, line.count("axle"), turned, in_doubt)
             except ValueError as error:
                 line.faults.append(Fault("unread_names", f"a wheel of {car!r}: {error}"))
@@ -207,7 +217,7 @@ class AsciiDriver(LineDriver):
 
     def _readings(self, line: _LineFields, wheel: str, swapped: bool) -> dict[str, Pair]:
         readings: dict[str, Pair] = {}
-        for measure, value in line.figures(WHEEL_MEASURES):
+        for measure, value in line.figures(self._report.measures):
             key = measure.quantity.key
             if measure.quantity is BEARING_TEMP:
                 if self._ambient_c is None:

@@ -10,6 +10,7 @@ from wayside_edge.sensors.head_contours import Contours
 from wayside_edge.sensors.head_events import events_of
 from wayside_edge.sensors.sequence import Sequence
 from wayside_shared.contours import EUROPE, MEASURING_POINTS, NORTH_AMERICA, MeasuringPoints
+from wayside_shared.quantities import QUANTITIES, Quantity
 from wayside_shared.rules import RuleSet
 from wayside_shared.settings import Section
 
@@ -22,16 +23,23 @@ def model(section: Section, rules: RuleSet) -> Model:
     usual = NORTH_AMERICA if rules.us_units else EUROPE
     name = section.text("measuring_points", usual.name, choices=MEASURING_POINTS)
     return Model(
-        new_driver=partial(HeadDriver, MEASURING_POINTS[name]),
+        new_driver=partial(HeadDriver, MEASURING_POINTS[name], quantities=rules.quantities),
         baud=115_200,
         reads_axles=True,
+        quantities=frozenset(quantity.key for quantity in rules.declared),
         resends=True,
         heard_every_s=10.0,
     )
 
 
 class HeadDriver(Driver):
-    def __init__(self, points: MeasuringPoints, stored: Mark | None) -> None:
+    def __init__(
+        self,
+        points: MeasuringPoints,
+        stored: Mark | None,
+        quantities: dict[str, Quantity] = QUANTITIES,
+    ) -> None:
+        self._quantities = quantities
         self._contours = Contours(points)
         self._parser = FrameParser()
         self._sequence = Sequence(stored)
@@ -65,7 +73,7 @@ class HeadDriver(Driver):
     def _events_of(self, frame: Frame) -> list[Event]:
         if frame.kind == "CONTOUR":
             return self._contours.add(frame)
-        event, *faults = events_of(frame)
+        event, *faults = events_of(frame, self._quantities)
         if isinstance(event, AxleCrossed):
             self._train_boot, self._restarted_s = frame.boot, 0
         elif frame.kind == "END":

@@ -6,7 +6,7 @@ from wayside_edge.events import AxleCrossed, AxleRead, Event, Fault
 from wayside_edge.sensors.frames import Frame
 from wayside_shared.contours import MeasuringPoints, Point, measure_wheel
 from wayside_shared.passes import SIDES
-from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.quantities import HEAD_QUANTITIES
 from wayside_shared.units import DECIMALS
 
 _MOST_PARTS = 16
@@ -69,6 +69,6 @@ class Contours:
         points = [point for _, part in sorted(contour.parts.items()) for point in part]
         sizes_mm = measure_wheel(points, self._points, back_face_x_mm=0.0).readings
         for key, size_mm in sizes_mm.items():
-            if not WHEEL_QUANTITIES[key].is_possible(size_mm):
-                raise ValueError(WHEEL_QUANTITIES[key].why_impossible(size_mm))
+            if not HEAD_QUANTITIES[key].is_possible(size_mm):
+                raise ValueError(HEAD_QUANTITIES[key].why_impossible(size_mm))
         return {key: round(size_mm, DECIMALS) for key, size_mm in sizes_mm.items()}

@@ -18,14 +18,13 @@ from wayside_edge.events import (
 )
 from wayside_edge.sensors.frames import Frame
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, Pair
-from wayside_shared.quantities import AMBIENT, BEARING_RISE, TRAIN_SPEED, WHEEL_QUANTITIES, Quantity
+from wayside_shared.quantities import AMBIENT, BEARING_RISE, HEAD_QUANTITIES, TRAIN_SPEED, Quantity
 from wayside_shared.times import to_ms
-from wayside_shared.units import LENGTH
 
-_SENSOR_GAP = Quantity("sensor_gap", "Wheel sensor gap", LENGTH, 0.01, 10)
+_SENSOR_GAP = Quantity("sensor_gap", "Wheel sensor gap", "m", 0.01, 10)
 _SENSOR_STATES = ("ok", "dead", "stuck", "saturated")
 _SENSOR_NAMES = {"wheel_a": "A wheel", "wheel_b": "B wheel"} | {
-    quantity.key: quantity.label.lower() for quantity in (AMBIENT, *WHEEL_QUANTITIES.values())
+    quantity.key: quantity.label.lower() for quantity in (AMBIENT, *HEAD_QUANTITIES.values())
 }
 _TOO_FAST = Fault("unread_wheels", "wheels passed too fast for the sensor head", "too_fast")
 _UNREAD_FOR = {
@@ -38,15 +37,15 @@ _FIRST_FIRMWARE_TRANSIT_US = 6000
 """120 km/h from sensor to sensor. Any faster, firmware 0.1.0 reads a hot bearing as cool."""
 
 
-def events_of(frame: Frame) -> list[Event]:
+def events_of(frame: Frame, quantities: dict[str, Quantity]) -> list[Event]:
     """A frame's event, and a fault for each value that had to be left out of it.
 
-    Fields that a later firmware adds are passed over.
+    Fields that a later firmware adds are passed over, unless they are among `quantities`.
     """
     reader = _READERS.get(frame.kind)
     if reader is None:
         return [Fault("unknown_frames", f"frame {frame.number} is of unknown kind {frame.kind}")]
-    fields = _Fields(frame)
+    fields = _Fields(frame, quantities)
     try:
         event = reader(fields)
     except ValueError as error:
@@ -55,8 +54,9 @@ def events_of(frame: Frame) -> list[Event]:
 
 
 class _Fields:
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, quantities: dict[str, Quantity]) -> None:
         self.raw = frame.fields
+        self.quantities = quantities
         self.faults: list[Fault] = []
         self._number = frame.number
 
@@ -116,7 +116,7 @@ def _begin(fields: _Fields) -> TrainBegan:
 
 
 def _axle(fields: _Fields) -> AxleRead | AxleCrossed:
-    readings = {key: fields.pair(q) for key, q in WHEEL_QUANTITIES.items() if key in fields.raw}
+    readings = {key: fields.pair(q) for key, q in fields.quantities.items() if key in fields.raw}
     a_us, b_us = fields.microseconds("a_us"), fields.microseconds("b_us")
     knows_its_gaps = "gap_us" in fields.raw
     if a_us and b_us and abs(a_us - b_us) < _FIRST_FIRMWARE_TRANSIT_US and not knows_its_gaps:

@@ -13,16 +13,18 @@ from wayside_edge.health import Health, IntegrityLimits
 from wayside_edge.sensors.driver import Model
 from wayside_edge.trains.identity import COUNT_IN_DOUBT, KMH_PER_M_S, SENSORS_DISAGREE, identify
 from wayside_edge.trains.timing import Motion
-from wayside_edge.trains.train import PEAKS, PORT_BROKEN, REMEMBERED_S, Train
+from wayside_edge.trains.train import PEAKS, PORT_BROKEN, REMEMBERED_S, SensorAccount, Train
 from wayside_shared.alarms import Finding
 from wayside_shared.passes import Pass
-from wayside_shared.quantities import BEARING_RISE, WHEEL_QUANTITIES
+from wayside_shared.quantities import BEARING_RISE, QUANTITIES, with_declared
 from wayside_shared.units import Unit
 
 _NOT_HELD_AGAINST_A_RECORDING = ("values_set_aside", "too_few_read")
 """It arrives as it was played, with no alarm for these. It still earns no all-clear."""
 
 _MAY_HIDE_AXLES = {"incomplete", "sensor_fault"}
+
+_MOST_AXLES = {"truck": 3, "car": 6}
 
 Doubts = Iterator[tuple[str, str]]
 """Each is a cause in words, and the flag that it earns the pass."""
@@ -176,7 +178,7 @@ def _changing_readings(train: Train, passing: Pass, limits: IntegrityLimits) -> 
         return
     for key, column in _columns_due(train, passing):
         for rail, values in (("left", column[::2]), ("right", column[1::2])):
-            sensor = f"the {WHEEL_QUANTITIES[key].label.lower()} sensor on the {rail} rail"
+            sensor = f"the {QUANTITIES[key].label.lower()} sensor on the {rail} rail"
             runs = [(value, len(list(run))) for value, run in groupby(values)]
             dead_axles = min(limits.dead_axles, max(len(values), limits.min_axles))
             if any(value is None and axles >= dead_axles for value, axles in runs):
@@ -192,15 +194,25 @@ def _enough_read(train: Train, passing: Pass, limits: IntegrityLimits) -> Doubts
             limits.unread_bearing_share if key == BEARING_RISE.key else limits.unread_wheel_share
         )
         if (unread := column.count(None)) > share * len(column):
-            what = WHEEL_QUANTITIES[key].label.lower()
+            what = QUANTITIES[key].label.lower()
             yield f"{what} is unread on {unread} of {len(column)} wheels", "too_few_read"
             return
     for account in train.accounts.values():
         # A report of defects alone lists an axle only because something is wrong with it.
         share = limits.unread_wheel_share if account.model.every_axle else 0
-        blank = len(account.places - account.places_read)
+        blank = len(account.places - _answered_for(account, passing))
         if blank > share * len(account.places):
             yield f"{blank} of {len(account.places)} axles have no reading", "too_few_read"
+
+
+def _answered_for(account: SensorAccount, passing: Pass) -> set[int]:
+    """The axles that a detector read. One of trucks or cars alone may give each on one line."""
+    known, places = with_declared(passing.declared), account.places_read
+    read = {known[key].per for key in account.quantities if key in known}
+    if not (read and read <= _MOST_AXLES.keys() and account.model.every_axle):
+        return places
+    reach = min(_MOST_AXLES[per] for per in read) - 1
+    return {place + step for place in places for step in range(-reach, reach + 1)}
 
 
 def _columns_due(train: Train, passing: Pass) -> Iterator[tuple[str, tuple[float | None, ...]]]:

@@ -325,6 +325,7 @@ class Track:
             km_post=layout.km_post,
             track=event.track or layout.name,
             simulated=event.simulated,
+            declared=self.rules.declared,
         )
         return Train(header, at if event.time_ms is None else None)
 

@@ -21,10 +21,17 @@ from wayside_edge.events import (
 from wayside_edge.sensors.driver import Model
 from wayside_edge.trains.timing import AxleCounter
 from wayside_shared.passes import MAX_AXLES, Axle, Pair, Pass
-from wayside_shared.quantities import BEARING_RISE, IMPACT, WHEEL_TEMP
+from wayside_shared.quantities import (
+    BEARING_RISE,
+    HEAD_QUANTITIES,
+    IMPACT,
+    WHEEL_TEMP,
+    Quantity,
+    with_declared,
+)
 
 PEAKS = (BEARING_RISE.key, WHEEL_TEMP.key, IMPACT.key)
-"""Of a wheel that is read twice, these keep the higher reading, and the others the first."""
+"""What a detector that reads it at all owes for every wheel."""
 
 TELLS_OF_A_TRAIN = TrainBegan | TrainDescribed | AxleRead | AxleCrossed
 ABOUT_A_TRAIN = TELLS_OF_A_TRAIN | TrainWaits | TrainEnded | SensorFailed | SelfTested
@@ -207,7 +214,7 @@ class Train:
         if any(pair != _NO_READINGS for pair in event.readings.values()):
             account.places_read.add(axle.train_axle)
         if earlier := self.axles.get(axle.train_axle):
-            axle = _merged(earlier, axle)
+            axle = _merged(earlier, axle, with_declared(self.header.declared))
         self.axles[axle.train_axle] = axle
         return axle
 
@@ -229,18 +236,22 @@ class Train:
             self.hot_spots[event.name] = event, max(self.axles, default=1)
 
 
-def _merged(earlier: Axle, later: Axle) -> Axle:
+def _merged(earlier: Axle, later: Axle, quantities: dict[str, Quantity]) -> Axle:
     readings = dict(earlier.readings)
     for key, (left, right) in later.readings.items():
         old_left, old_right = readings.get(key, _NO_READINGS)
+        # A size or a weight does not change under the train, so its first reading stands.
+        quantity = None if key in HEAD_QUANTITIES and key not in PEAKS else quantities.get(key)
         readings[key] = (
-            _reading_to_keep(key, old_left, left),
-            _reading_to_keep(key, old_right, right),
+            _reading_to_keep(quantity, old_left, left),
+            _reading_to_keep(quantity, old_right, right),
         )
     return replace(earlier if earlier.car else later, readings=readings)
 
 
-def _reading_to_keep(key: str, old: float | None, new: float | None) -> float | None:
+def _reading_to_keep(
+    worse_of: Quantity | None, old: float | None, new: float | None
+) -> float | None:
     if old is None or new is None:
         return new if old is None else old
-    return max(old, new) if key in PEAKS else old
+    return worse_of.worst((old, new)) if worse_of else old

@@ -6,7 +6,7 @@ from pathlib import Path
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.passes import MAX_AXLES, SIDES, Side
-from wayside_shared.quantities import AMBIENT, WHEEL_QUANTITIES
+from wayside_shared.quantities import AMBIENT, HEAD_QUANTITIES
 from wayside_shared.rules import SHIPPED
 from wayside_shared.settings import Section, parse_toml
 from wayside_shared.units import LENGTH, SPEED, TEMPERATURE
@@ -17,7 +17,7 @@ from wayside_sim.firmware.board import WIRING
 _FOLDER = Path(__file__).parent / "scenarios"
 _VEHICLE = re.compile(r"(?:(\d+) +)?([\w-]+)((?: +\w+)*)")
 _WHEEL_SENSORS = ("wheel_a", "wheel_b")
-_ANALOGUE = {q.name: q.key for q in (*WHEEL_QUANTITIES.values(), AMBIENT)}
+_ANALOGUE = {q.name: q.key for q in (*HEAD_QUANTITIES.values(), AMBIENT)}
 _ANALOGUE = {name: key for name, key in _ANALOGUE.items() if key in (*WIRING, AMBIENT.key)}
 
 _SENSORS_OF_FAULT: dict[str, tuple[str, ...]] = {
@@ -107,7 +107,7 @@ def _defect(section: Section, last: int) -> Defect:
     first = section.integer("axle", low=1, high=last)
     axles = range(first, section.integer("to_axle", first, low=first, high=last) + 1)
     rail = _side(section.text("rail", choices=SIDES))
-    given = {q.key: section.metric(q.name, q.dimension, None) for q in WHEEL_QUANTITIES.values()}
+    given = {q.key: section.metric(q.name, q.dimension, None) for q in HEAD_QUANTITIES.values()}
     section.finish()
     return Defect(axles, rail, {key: value for key, value in given.items() if value is not None})
 

@@ -36,6 +36,8 @@ KINDS = {
     "tank": VehicleKind(1.15, (_TRUCK, 12.25, _TRUCK), 140),
     "autorack": VehicleKind(3.35, (1.73, 18.4, 1.73), 100),
     "empty": VehicleKind(1.05, (_TRUCK, 10.55, _TRUCK), 35),
+    "electric": VehicleKind(2.9, (2.6, 7.8, 2.6), 104, LOCOMOTIVE_GROUP),
+    "wagon": VehicleKind(1.6, (1.8, 7.2, 1.8), 102),
     "two-axle": VehicleKind(2.5, (9.0,), 100),
     "six-axle": VehicleKind(1.2, (1.52, 1.52, 10.4, 1.52, 1.52)),
     "eight-axle": VehicleKind(1.1, (_TRUCK, 1.9, _TRUCK, 12.0, _TRUCK, 1.9, _TRUCK)),

@@ -7,9 +7,9 @@ from wayside_shared.alarms import Alarm
 from wayside_shared.passes import SIDES, Axle, Pass
 from wayside_shared.quantities import (
     BEARING_RISE,
+    HEAD_QUANTITIES,
     IMPACT,
     STATIC_LOAD,
-    WHEEL_QUANTITIES,
     WHEEL_TEMP,
 )
 from wayside_sim.bench.scenario import Expected, Scenario
@@ -129,7 +129,7 @@ def _must_be_read(scenario: Scenario) -> list[str]:
     if scenario.speed_kmh > TOP_SPEED_KMH:
         return []
     crawls = scenario.stop is not None or scenario.speed_kmh < _CRAWL_KMH
-    return [key for key in WHEEL_QUANTITIES if not (crawls and key == IMPACT.key)]
+    return [key for key in HEAD_QUANTITIES if not (crawls and key == IMPACT.key)]
 
 
 def _must_be_named(scenario: Scenario, train: Train) -> list[str]:

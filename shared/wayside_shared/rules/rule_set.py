@@ -1,7 +1,8 @@
 """A rule set: every limit that the rules use. All values are metric."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from wayside_shared.quantities import BEARING_RISE, IMPACT, WHEEL_TEMP, Quantity, with_declared
 from wayside_shared.rules.levels import Levels
 from wayside_shared.units import Unit
 
@@ -53,6 +54,43 @@ class RatioRule:
 
 
 @dataclass(frozen=True, slots=True)
+class SpreadRule:
+    """One rule's limits on a wheel or axle, on a truck, and on a car, as far as it has those."""
+
+    own: Levels
+    truck: Levels
+    car: Levels
+
+
+@dataclass(frozen=True, slots=True)
+class OverloadRule:
+    """What `overload` needs beside its limits on the gross load of a car with four axles.
+
+    Six axles that carry no more than `locomotive_kn` may be a locomotive, and are not judged.
+    """
+
+    axle: Levels
+    locomotive_kn: float
+
+
+@dataclass(frozen=True, slots=True)
+class SmallWheelRule:
+    """Further limits on the back-to-back of wheels whose diameter is at most `up_to_mm`."""
+
+    levels: Levels
+    up_to_mm: float
+
+
+@dataclass(frozen=True, slots=True)
+class RepeatRule:
+    """Limits that one part must trip so many `times` within so many `days`. The centre judges."""
+
+    levels: Levels
+    times: int
+    days: float
+
+
+@dataclass(frozen=True, slots=True)
 class TrendRules:
     """What the centre looks for from site to site. A box carries these, and does not use them."""
 
@@ -70,6 +108,9 @@ class TrendRules:
     growth_days: float
     corroborate_days: float
     corroborate_excess_c: float
+
+
+_OFF = Levels("")
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,8 +131,33 @@ class RuleSet:
     impact_ratio: RatioRule
     load_imbalance: Levels
     dimensions: dict[str, Levels]
-    """By quantity key, such as `flange_height_mm`."""
+    """The plain limits of every quantity that has no field above, by key: `flange_height_mm`."""
     trends: TrendRules
+    declared: tuple[Quantity, ...] = ()
+    """The user's own quantities."""
+    repeats: dict[str, RepeatRule] = field(default_factory=dict)
+    """By quantity key."""
+    diameter_difference: SpreadRule = SpreadRule(_OFF, _OFF, _OFF)
+    lateral_ratio: SpreadRule = SpreadRule(_OFF, _OFF, _OFF)
+    small_wheels: SmallWheelRule = SmallWheelRule(_OFF, 0.0)
+    overload: OverloadRule = OverloadRule(_OFF, 0.0)
+    end_imbalance: Levels = _OFF
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """All that it knows, built in or declared, by key."""
+        return with_declared(self.declared)
+
+    def levels_of(self, key: str) -> Levels:
+        """The limits that apply to a quantity's readings as they stand.
+
+        Args:
+            key: The quantity's key, such as "impact_kn".
+        """
+        own = {WHEEL_TEMP.key: self.hot_wheel, IMPACT.key: self.wheel_impact}
+        if self.bearing_absolute.above_ambient:
+            own[BEARING_RISE.key] = self.bearing_absolute.levels
+        return own.get(key) or self.dimensions.get(key, _OFF)
 
     @property
     def label(self) -> str:

@@ -65,6 +65,36 @@ trips_at_limit = false
 [pad_thickness]
 inspect_in = 0.375
 
+[flat_length]
+condemn_in = 2.5
+trips_at_limit = false
+
+[overload]
+inspect_kips = 286
+locomotive_kips = 440
+
+[diameter_difference]
+truck.watch_mm = 13
+car.watch_mm = 25
+
+[lateral_ratio]
+inspect = 0.95
+truck.inspect = 0.6
+
+[hunting]
+inspect = 0.5
+
+[hunting.repeated]
+inspect = 0.35
+times = 2
+days = 365
+
+[dragging_equipment]
+severity = "stop"
+
+[clearance]
+severity = "stop"
+
 [bearing_trend]
 inspect_f = 15
 stop_within_mi = 15
@@ -92,7 +122,7 @@ days = 30
 
 EUROPE = """\
 name = "europe"
-version = "1"
+version = "2"
 units = "metric"
 
 [bearing_absolute]
@@ -151,6 +181,45 @@ trips_at_limit = false
 
 [pad_thickness]
 inspect_mm = 10
+
+[flat_length]
+inspect_mm = 63.5
+trips_at_limit = false
+
+[back_to_back]
+inspect_under_mm = 1357
+inspect_over_mm = 1363
+trips_at_limit = false
+
+[back_to_back.small_wheels]
+up_to_mm = 840
+inspect_under_mm = 1359
+trips_at_limit = false
+
+[overload]
+axle.inspect_kn = 220.6496
+
+[diameter_difference]
+truck.watch_mm = 13
+car.watch_mm = 25
+
+[lateral_ratio]
+inspect = 0.95
+truck.inspect = 0.6
+
+[hunting]
+inspect = 0.5
+
+[hunting.repeated]
+inspect = 0.35
+times = 2
+days = 365
+
+[dragging_equipment]
+severity = "stop"
+
+[clearance]
+severity = "stop"
 
 [bearing_trend]
 inspect_c = 8.5

@@ -19,14 +19,14 @@ from wayside_aggregator.store.passes import (
 )
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.passes import SIDES, Axle, Pass
-from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.quantities import QUANTITIES
 
 CARS = ("IOCC 1", "IOCC 2", 'O\'Neil "3"')
 
 
 @st.composite
 def trains(draw):
-    keys = draw(st.lists(st.sampled_from(list(WHEEL_QUANTITIES)), unique=True, max_size=3))
+    keys = draw(st.lists(st.sampled_from(list(QUANTITIES)), unique=True, max_size=3))
     value = st.none() | st.integers(-800_000, 25_000_000).map(lambda n: n / 10_000)
     axles = []
     for train_axle in sorted(draw(st.sets(st.integers(1, 4000), max_size=8))):

@@ -1,6 +1,6 @@
 """`wayside import`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import click
@@ -12,10 +12,12 @@ from wayside_aggregator.kit.cli.options import (
     command_line_actor,
     data_option,
     json_option,
+    rules_option,
 )
 from wayside_aggregator.kit.cli.output import printable, read_document, read_sentences, warn
 from wayside_aggregator.kit.cli.reading import reading_options
 from wayside_aggregator.kit.report import to_json
+from wayside_shared.rules import RuleSet
 
 _KINDS = "\n".join(f"{name:12} {kind.columns}" for name, kind in IMPORTABLE.items())
 
@@ -25,10 +27,17 @@ _KINDS = "\n".join(f"{name:12} {kind.columns}" for name, kind in IMPORTABLE.item
 @click.argument("file", type=TABLE_FILE)
 @data_option()
 @click.option("--dry-run", is_flag=True, help="Check the file, and store nothing.")
+@rules_option("The rule set that declares your own quantities")
 @json_option
 @reading_options
 def command(
-    kind: str, file: Path, data: Path, dry_run: bool, as_json: bool, reading: ReadOptions
+    kind: str,
+    file: Path,
+    data: Path,
+    dry_run: bool,
+    rules: RuleSet | None,
+    as_json: bool,
+    reading: ReadOptions,
 ) -> None:
     """Add a file's history to the centre: all of it, or nothing.
 
@@ -37,10 +46,15 @@ def command(
     Example: wayside import passes march.xlsx --timezone America/Chicago --data wayside-data
     """
     from wayside_aggregator.store.audit import audit
-    from wayside_aggregator.store.database import Store
+    from wayside_aggregator.store.database import FILE_NAME, Store
     from wayside_aggregator.store.jobs import request_if_changed
+    from wayside_aggregator.store.quantities import with_remembered
 
-    checked = IMPORTABLE[kind].read(file, reading)
+    declared = rules.declared if rules else ()
+    if (data / FILE_NAME).exists():
+        with Store(data) as store:
+            declared = with_remembered(store, declared)
+    checked = IMPORTABLE[kind].read(file, replace(reading, declared=declared))
     skipped = checked.table.skipped
     document = {"kind": kind, "read": checked.count, "skipped": skipped}
     summary = f"{IMPORTABLE[kind].records.capitalize()} read: {checked.count:,}."

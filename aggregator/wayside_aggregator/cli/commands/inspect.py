@@ -11,11 +11,12 @@ from wayside_aggregator.features.catalogue import READERS
 from wayside_aggregator.files.options import FileRead, ReadOptions
 from wayside_aggregator.files.sources import Source, load
 from wayside_aggregator.files.targets import write_file
-from wayside_aggregator.kit.cli.options import FILE, TABLE_FILE, json_option
+from wayside_aggregator.kit.cli.options import FILE, TABLE_FILE, json_option, rules_option
 from wayside_aggregator.kit.cli.output import check_target, print_table, printable
 from wayside_aggregator.kit.cli.reading import reading_options
 from wayside_aggregator.kit.report import Column, Table, to_json
 from wayside_shared.errors import InputError
+from wayside_shared.rules import RuleSet
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,9 +48,15 @@ class _Trial:
 )
 @click.option("--save", type=FILE, metavar="FILE.toml", help="Save the flags, for --mapping.")
 @json_option
+@rules_option("The rule set that declares your own quantities")
 @reading_options
 def command(
-    file: Path, kind: str | None, save: Path | None, as_json: bool, reading: ReadOptions
+    file: Path,
+    kind: str | None,
+    save: Path | None,
+    as_json: bool,
+    rules: RuleSet | None,
+    reading: ReadOptions,
 ) -> None:
     """Show how a table would be read, and what is in doubt.
 
@@ -63,6 +70,7 @@ def command(
     """
     from wayside_aggregator.files.mappings import mapping_text
 
+    reading = replace(reading, declared=rules.declared if rules else ())
     check_target(save, *reading.files)
     source = load(file) if str(file) == "-" else file
     trials = [_trial(each, source, reading) for each in ([kind] if kind else READERS)]

@@ -1,7 +1,7 @@
 """`wayside replay` and `wayside bias`, and where a study of bearings gets its passes."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, wraps
 from pathlib import Path
@@ -145,7 +145,7 @@ def replay_command(
     from wayside_aggregator.features.bearings.report import replay_report
     from wayside_aggregator.files.passes import read_passes
 
-    history = read_passes(file, reading)
+    history = read_passes(file, replace(reading, declared=rules.declared if rules else ()))
     railway = read_network(network, reading, history.frame["site"].unique())
     changed = read_wheel_changes(repairs, reading) if repairs else []
     default = replay(history.passes, network=railway, wheel_changes=changed) if rules else None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from wayside_aggregator.analysis.bearings import Change, Evidence, Reading, Replay, changes
 from wayside_aggregator.analysis.bearings.rise import rise_limit_c
 from wayside_aggregator.kit.report import Column, Report, Table, plain_columns
-from wayside_shared.alarms import SEVERITIES, Alarm
+from wayside_shared.alarms import SEVERITIES, Alarm, part_name
 from wayside_shared.times import from_ms, iso
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE, Unit, post_key
 from wayside_shared.wording import counted
@@ -90,6 +90,8 @@ def _told(alarms: Sequence[Alarm]) -> str:
 
 
 def _wheel(alarm: Mapping[str, Any]) -> str:
+    if alarm["car"] and alarm["per"]:
+        return f"{alarm['car']}, {part_name(alarm['per'], alarm['axle'], alarm['side'])}"
     if alarm["car"]:
         return f"{alarm['car']}, axle {alarm['axle'] or '?'}{alarm['side'] or ''}"
     return f"train {alarm['train']}, axle {alarm['train_axle'] or '?'}{alarm['rail'] or ''}"

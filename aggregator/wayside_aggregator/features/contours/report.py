@@ -8,8 +8,9 @@ from wayside_aggregator.analysis.rail.contours import RailHead, RailWear
 from wayside_aggregator.kit.report import Column, Report, Table
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.contours import MeasuringPoints, WheelMeasures
+from wayside_shared.quantities import QUANTITIES
 from wayside_shared.rules import RuleSet
-from wayside_shared.rules.dimensions import check_dimension
+from wayside_shared.rules.plain import check_reading
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -68,7 +69,7 @@ def wheel_report(
         finding
         for key, size_mm in wheel.readings.items()
         if key in rules.dimensions and not doubt
-        for finding in check_dimension(key, size_mm, rules)
+        for finding in check_reading(QUANTITIES[key], size_mm, rules.dimensions[key])
     ]
     verdict = max(
         (f.severity for f in findings), key=SEVERITIES.index, default="none" if doubt else "ok"

@@ -2,7 +2,7 @@
 
 from wayside_aggregator.features.wear.command import wear_command
 from wayside_aggregator.kit.feature import Feature, FileKind, Job
-from wayside_shared.quantities import DIMENSIONS
+from wayside_shared.quantities import DECLARED, QUANTITIES
 
 FEATURE = Feature(
     commands=[wear_command],
@@ -12,7 +12,12 @@ FEATURE = Feature(
             title="Wheel and pad wear",
             run=f"{__name__}.job:run",
             read_settings=f"{__name__}.job:read_settings",
-            inputs=(*(quantity.key for quantity in DIMENSIONS), "wear_measurements", "repairs"),
+            inputs=(
+                *(key for key, quantity in QUANTITIES.items() if quantity.wears),
+                DECLARED,
+                "wear_measurements",
+                "repairs",
+            ),
             every_min=15,
             needs="It needs wheel or pad dimensions, from a profile sensor or from an import.",
             daily=True,

@@ -38,7 +38,8 @@ class MeasurementPage:
 class ListedForecast:
     """`due` is the median crossing of the limit, and `due_at_risk` the latest date for service.
 
-    `risk_held` is the share of such dates that have held, or null if the risk is unchecked.
+    `risk_held` is the share of such dates that have held, or null if the risk is unchecked. Of a
+    `quantity` that is no size, the figures that end in `_mm` are in the unit of its key.
     """
 
     car: str

@@ -8,12 +8,26 @@ from typing import Any
 import click
 
 from wayside_aggregator.files.options import ReadOptions
-from wayside_aggregator.kit.cli.options import OPEN_SHARE, POSITIVE, TABLE_FILE, Number
+from wayside_aggregator.kit.cli.options import (
+    OPEN_SHARE,
+    POSITIVE,
+    TABLE_FILE,
+    Number,
+    rules_option,
+)
 from wayside_aggregator.kit.cli.output import Output, output_options
 from wayside_aggregator.kit.cli.reading import reading_options
 from wayside_aggregator.kit.cli.workers import worker_options
 from wayside_shared.errors import InputError, suggestion
-from wayside_shared.quantities import DIMENSIONS
+from wayside_shared.quantities import QUANTITIES
+from wayside_shared.rules import RuleSet
+
+
+class _KnownOrOwn(click.Choice[str]):
+    """Any other name may be one that the rule set declares, so only the file can refuse it."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return str(value)
 
 
 @click.command()
@@ -37,7 +51,7 @@ from wayside_shared.quantities import DIMENSIONS
 )
 @click.option(
     "--quantity",
-    type=click.Choice(["value", *(quantity.name for quantity in DIMENSIONS)]),
+    type=_KnownOrOwn(["value", *(q.name for q in QUANTITIES.values() if q.wears)]),
     metavar="NAME",
     help="Which one, such as flange_height, if the file has several.",
 )
@@ -80,6 +94,7 @@ from wayside_shared.quantities import DIMENSIONS
 @click.option(
     "--chart", multiple=True, metavar="COMPONENT", help="Chart this one in the report. Repeatable."
 )
+@rules_option("The rule set that declares your own quantities")
 @output_options
 @worker_options
 @reading_options
@@ -91,6 +106,7 @@ def wear_command(
     quantity: str | None,
     over: str | None,
     chart: tuple[str, ...],
+    rules: RuleSet | None,
     output: Output,
     reading: ReadOptions,
     executor: Executor | None,
@@ -113,6 +129,7 @@ def wear_command(
     from wayside_aggregator.features.wear.report import wear_report
 
     settings = WearSettings(**choices)
+    reading = replace(reading, declared=rules.declared if rules else ())
     wear = read_wear(file, reading, quantity=quantity, over=over)
     settings = replace(settings, limit=limit_as_meant(settings.limit, wear, reading.warn))
     if maintenance:

@@ -11,9 +11,9 @@ from wayside_aggregator.features.wear.charts import months_figure
 from wayside_aggregator.features.wear.findings import held_sentence
 from wayside_aggregator.features.wear.queries import PartForecast, WearCount
 from wayside_aggregator.kit.report import Column, Report, Table
-from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.quantities import Quantity
 from wayside_shared.times import DAYS_PER_YEAR
-from wayside_shared.units import SIZE, Unit
+from wayside_shared.units import Unit, with_suffix
 from wayside_shared.wording import percent
 
 _DECODER = msgspec.json.Decoder(ComponentWear)
@@ -25,6 +25,7 @@ class FleetSummary:
     """By quantity, `checks` are what its dates rest on, and `kept` those of kept forecasts."""
 
     risk: float
+    quantities: Mapping[str, Quantity]
     counts: Sequence[WearCount]
     checks: Mapping[str, RiskCheck]
     kept: Mapping[str, RiskCheck]
@@ -42,25 +43,24 @@ def yearly_wear_mm(wear: ComponentWear) -> float | None:
     return wear.line.towards * wear.line.rate * DAYS_PER_YEAR if wear.line else None
 
 
-def why_due(part: PartForecast, wear: ComponentWear, unit: Unit) -> str:
+def why_due(part: PartForecast, wear: ComponentWear, label: str, unit: Unit) -> str:
     """One sentence for the work list."""
     level, rate = _level_and_rate(wear, unit)
-    label, limit = WHEEL_QUANTITIES[part.quantity].label, unit.text(part.limit_mm)
+    limit, symbol = unit.text(part.limit_mm), f" {unit.symbol}".rstrip()
     if wear.outcome == "past_limit":
-        return f"{label} is {level:.3g} {unit.symbol}, past the limit of {limit}."
+        return f"{label} is {level:.3g}{symbol}, past the limit of {limit}."
     pace = f", abnormally {wear.abnormal_rate}" if wear.abnormal_rate else ""
     return (
-        f"{label} is {level:.3g} {unit.symbol} and wears {rate:.2g} {unit.symbol}/year{pace}. "
+        f"{label} is {level:.3g}{symbol} and wears {rate:.2g}{symbol}/year{pace}. "
         f"The limit is {limit}. {held_sentence(wear.check)}"
     )
 
 
 def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
-    unit = SIZE.unit(us=us)
     counts = [
         asdict(count)
         | {
-            "label": WHEEL_QUANTITIES[count.quantity].label,
+            "label": fleet.quantities[count.quantity].label,
             "risk_check": asdict(fleet.checks[count.quantity]),
             "kept_forecasts": asdict(fleet.kept[count.quantity]),
         }
@@ -68,7 +68,8 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
     ]
     parts, overdue, fast = (sum(getattr(c, key) for c in fleet.counts) for key in _TOTALS)
     soonest, abnormal = (
-        [_row(part, unit) for part in some] for some in (fleet.soonest, fleet.abnormal)
+        [_row(part, fleet.quantities[part.quantity], us) for part in some]
+        for some in (fleet.soonest, fleet.abnormal)
     )
     first = "No part is forecast to reach its limit."
     if soonest:
@@ -80,8 +81,9 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
         Column("axle", "Axle"),
         Column("side", "Side"),
         Column("label", "Dimension"),
-        Column(f"level_{unit.suffix}", f"Now, {unit.symbol}", ".3g"),
-        Column(f"yearly_wear_{unit.suffix}", f"Wear, {unit.symbol}/year", ".2g"),
+        Column("level", "Now", ".3g"),
+        Column("yearly_wear", "Wear in a year", ".2g"),
+        Column("unit", "Unit"),
         Column("abnormal_rate", "Abnormal"),
     ]
     headings = {
@@ -92,7 +94,7 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
         "fast": "Abnormally fast",
         "slow": "Abnormally slow",
     }
-    months = {WHEEL_QUANTITIES[key].label: due for key, due in fleet.by_month.items()}
+    months = {fleet.quantities[key].label: due for key, due in fleet.by_month.items()}
     return Report(
         title="Wheel and pad wear",
         summary=[
@@ -118,7 +120,7 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
 
 def _checked(fleet: FleetSummary, quantity: str) -> str:
     kept = fleet.kept[quantity]
-    sentence = f"{WHEEL_QUANTITIES[quantity].label}: {held_sentence(fleet.checks[quantity])}"
+    sentence = f"{fleet.quantities[quantity].label}: {held_sentence(fleet.checks[quantity])}"
     if kept.held is None:
         return sentence
     return (
@@ -127,16 +129,18 @@ def _checked(fleet: FleetSummary, quantity: str) -> str:
     )
 
 
-def _row(part: PartForecast, unit: Unit) -> dict[str, Any]:
+def _row(part: PartForecast, quantity: Quantity, us: bool) -> dict[str, Any]:
+    unit = quantity.dimension.unit(us=us)
     level, rate = _level_and_rate(wear_of(part), unit)
     return {
         "due": part.due and part.due.date().isoformat(),
         "car": part.car,
         "axle": part.axle,
         "side": part.side,
-        "label": WHEEL_QUANTITIES[part.quantity].label,
-        f"level_{unit.suffix}": level,
-        f"yearly_wear_{unit.suffix}": rate,
+        "label": quantity.label,
+        **dict.fromkeys(("level", with_suffix("level", unit)), level),
+        **dict.fromkeys(("yearly_wear", with_suffix("yearly_wear", unit)), rate),
+        "unit": unit.symbol,
         "abnormal_rate": part.abnormal,
     }
 

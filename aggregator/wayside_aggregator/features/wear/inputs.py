@@ -1,7 +1,7 @@
 """Wear readings and maintenance records, from users' tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -35,9 +35,10 @@ from wayside_aggregator.files.tables import (
 )
 from wayside_aggregator.kit.feature import Added, Checked, Selection
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.quantities import declared_quantities, remember
 from wayside_aggregator.store.wear import WearMeasurement, each_wear_measurement, import_wear
-from wayside_shared.quantities import DIMENSIONS, RISES_WITH_WEAR
-from wayside_shared.units import DISTANCE, SIZE, Unit
+from wayside_shared.quantities import DIMENSIONS, WHEEL_DIAMETER, Quantity, with_declared
+from wayside_shared.units import DISTANCE, SIZE, Unit, with_suffix
 
 _WHO: tuple[Column, ...] = (
     Text(
@@ -65,13 +66,9 @@ _WHEN: dict[str, Column] = {
         "usage", optional=True, as_written=True, synonyms=("hours", "days", "cycles", "mgt")
     ),
 }
-_QUANTITIES = {quantity.name: quantity for quantity in DIMENSIONS}
 _VALUE = Number("value", optional=True, as_written=True, synonyms=("reading", "measurement"))
-_VALUE_OR_ANY_SIZE = replace(
-    _VALUE, fallback=Fallback(r"(?i)[\W_](mm|in|inch|inches)\W*$", unless=tuple(_QUANTITIES))
-)
-"""A forecast needs no name for its quantity, so `wheel_diameter_mm` serves. The store needs one."""
-_VALUES = ("value", *(quantity.key for quantity in DIMENSIONS))
+_ANY_SIZE = r"(?i)[\W_](mm|in|inch|inches)\W*$"
+"""A forecast needs no name for its quantity, so `groove_depth_mm` serves. The store needs one."""
 _SCHEMA = pl.Schema(
     dict.fromkeys(WearMeasurement._fields, pl.String())
     | dict.fromkeys(("value", "distance_km", "usage"), pl.Float64())
@@ -107,12 +104,28 @@ class WearFile:
         return {kind: self.parts[kind].to_list() for kind in kinds}
 
 
+def _wearing(declared: Iterable[Quantity]) -> dict[str, Quantity]:
+    """By name."""
+    return {q.name: q for q in with_declared(declared).values() if q.wears}
+
+
+def _column(quantity: Quantity, *, to_store: bool) -> Column:
+    if not quantity.unit:
+        return Number(quantity.name, optional=True, as_written=True)
+    usual = None if to_store and quantity in DIMENSIONS else (quantity.low, quantity.high)
+    return Measure(quantity.name, quantity.dimension, optional=True, usual=usual)
+
+
 def read_wear_to_forecast(source: Source, options: ReadOptions | None = None) -> Table:
     return read_wear_table(source, options, to_store=False)
 
 
 def read_wear_table(
-    source: Source, options: ReadOptions | None = None, *, to_store: bool = True
+    source: Source,
+    options: ReadOptions | None = None,
+    *,
+    to_store: bool = True,
+    wanted: str | None = None,
 ) -> Table:
     """A wear file, metric, with a `component` in every row and whichever other columns it has.
 
@@ -120,17 +133,17 @@ def read_wear_table(
     `usage`; `value`, and quantities by key. An impossible value is no bad row, but junk.
     A forecast is in the file's own unit, and so needs it less surely than the store does.
     """
+    quantities = _wearing(options.declared if options else ())
+    if not (to_store or wanted == WHEEL_DIAMETER.name):
+        del quantities[WHEEL_DIAMETER.name]  # It serves as a value, and gives way to a flange.
     columns = [
         *_WHO,
         Text("wheelset", optional=True),
         Text("group", optional=True),
         Text("site", optional=True, synonyms=("instrument",)),
         *_WHEN.values(),
-        _VALUE if to_store else _VALUE_OR_ANY_SIZE,
-        *(
-            Measure(q.name, q.dimension, optional=True, usual=None if to_store else (q.low, q.high))
-            for q in DIMENSIONS
-        ),
+        _VALUE if to_store else replace(_VALUE, fallback=Fallback(_ANY_SIZE, tuple(quantities))),
+        *(_column(quantity, to_store=to_store) for quantity in quantities.values()),
     ]
     table = read_table(source, columns, options)
     by_wheel = all(name in table for name in WHEEL)
@@ -138,7 +151,7 @@ def read_wear_table(
         raise _lacks(table, "component", "component, or car, axle and side")
     if not any(name in table for name in _WHEN):
         raise _lacks(table, "time", "time, distance_km, distance_mi or usage")
-    if not any(name in table for name in ("value", *_QUANTITIES)):
+    if not any(name in table for name in ("value", *quantities)):
         raise _lacks(table, "value", "value, or a quantity such as pad_thickness_mm")
 
     when = [column.key for name, column in _WHEN.items() if name in table]
@@ -164,14 +177,14 @@ def read_wear(
     over: str | None = None,
 ) -> WearFile:
     """One quantity of a wear file, `over` time, distance or usage: by default the first it has."""
-    table = read_wear_to_forecast(source, options)
+    table = read_wear_table(source, options, to_store=False, wanted=quantity)
     quantity = _chosen_quantity(table, quantity)
     there = [name for name in _WHEN if name in table]
     over = over or next((name for name in there if table.frame[_WHEN[name].key].count()), there[0])
     if over not in table:
         raise _lacks(table, over, over)
-    known, unit = _QUANTITIES.get(quantity), table.units.get(quantity)
-    value = _in_unit(known.key, unit) if known and unit else pl.col("value")
+    known, unit = _wearing(table.options.declared).get(quantity), table.units.get(quantity)
+    value = _in_unit(known.key, unit) if known and unit else pl.col(quantity)
     at = _at(over, table.units.get(over))
     table = table.reject(at.is_null() & value.is_not_null(), over, "is empty")
     table = table.reject(value.abs() >= 1e30, quantity, "is too large to be a reading")
@@ -209,7 +222,7 @@ def read_wear(
         axes=_axes(table, quantity, over),
         over=over,
         distance_unit=table.units.get(over),
-        rises=known in RISES_WITH_WEAR if known else None,
+        rises=known.wears == "rising" if known else None,
         written_unit=next((c.unit for c in table.files[0].columns if c.name == quantity), None),
     )
 
@@ -270,7 +283,7 @@ def _lacks(table: Table, name: str, wanted: str) -> Exception:
 
 
 def _chosen_quantity(table: Table, wanted: str | None) -> str:
-    present = [name for name in ("value", *_QUANTITIES) if name in table]
+    present = [name for name in ("value", *_wearing(table.options.declared)) if name in table]
     if wanted is None and len(present) > 1:
         raise table.error(f"has {' and '.join(present)}; choose one with --quantity")
     if wanted is not None and wanted not in present:
@@ -280,7 +293,7 @@ def _chosen_quantity(table: Table, wanted: str | None) -> str:
 
 def _in_unit(key: str, unit: Unit) -> pl.Expr:
     """Back from metric, without the last-digit error of going there and back."""
-    return (pl.col(key) / unit.metric_per_unit).round_sig_figs(14)
+    return (pl.col(key) / unit.metric_per_unit + unit.metric_zero).round_sig_figs(14)
 
 
 def _at(over: str, unit: Unit | None) -> pl.Expr:
@@ -301,10 +314,10 @@ def _parts(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _axes(table: Table, quantity: str, over: str) -> WearAxes:
-    known = _QUANTITIES.get(quantity)
+    known = _wearing(table.options.declared).get(quantity)
     axes = WearAxes(
         quantity=known.label if known else table.headers["value"].capitalize(),
-        unit=table.units[quantity].symbol if known else "",
+        unit=table.units[quantity].symbol if known and known.unit else "",
     )
     if over == "time":
         return replace(axes, calendar="dates" if "time" in table.dates else "times")
@@ -314,7 +327,8 @@ def _axes(table: Table, quantity: str, over: str) -> WearAxes:
 
 def read_wear_import(source: Source, options: ReadOptions) -> Checked:
     table = read_wear_table(source, options)
-    keys = [key for key in _VALUES if key in table.frame.columns]
+    known = (quantity.key for quantity in _wearing(options.declared).values())
+    keys = [key for key in ("value", *known) if key in table.frame.columns]
     when = [key for key in ("time", "distance_km", "usage") if key in table]
     measured = pl.any_horizontal(pl.col(keys).is_not_null())
     undated = pl.all_horizontal(pl.col(when).is_null())
@@ -337,6 +351,8 @@ def read_wear_import(source: Source, options: ReadOptions) -> Checked:
         options.progress("Storing", 1.0)
 
     def add_to(store: Store) -> Added:
+        with store.writing():
+            remember(store, [each for each in options.declared if each.key in keys])
         added = import_wear(store, with_progress())
         return Added(added, rows.height - added)
 
@@ -352,7 +368,9 @@ def export_wear(store: Store, path: Path, selection: Selection) -> int:
     if selection.until:
         rows = rows.filter(pl.col("time") < selection.until)
     plain_dates = (rows["time_ms"] % 86_400_000 == 0).all()
-    distance, size = (d.unit(us=selection.us_units) for d in (DISTANCE, SIZE))
+    distance = DISTANCE.unit(us=selection.us_units)
+    wearing = _wearing(declared_quantities(store)).values()
+    units = {quantity: quantity.dimension.unit(us=selection.us_units) for quantity in wearing}
     frame = rows.select(
         "component",
         pl.col("time").dt.date() if plain_dates else "time",
@@ -363,9 +381,9 @@ def export_wear(store: Store, path: Path, selection: Selection) -> int:
         pl.when(pl.col("quantity") == "value").then("value"),
         *(
             pl.when(pl.col("quantity") == quantity.key)
-            .then((pl.col("value") / size.metric_per_unit).round(_DECIMALS + 2))
-            .alias(f"{quantity.name}_{size.suffix}")
-            for quantity in DIMENSIONS
+            .then(_in_unit("value", unit).round(_DECIMALS + 2))
+            .alias(with_suffix(quantity.name, unit))
+            for quantity, unit in units.items()
         ),
         "car",
         "axle",

@@ -43,19 +43,24 @@ from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import DueWork, replace_work
 from wayside_shared.alarms import Alarm
 from wayside_shared.cars import car_name
-from wayside_shared.passes import SIDES, Side, stable_id
+from wayside_shared.passes import Side, stable_id
 from wayside_shared.quantities import (
+    DECLARED,
     DIMENSIONS,
     PAD_THICKNESS,
     RIM_THICKNESS,
-    RISES_WITH_WEAR,
+    WHEEL_DIAMETER,
     Quantity,
 )
+from wayside_shared.rules.wheels import named_readings
 from wayside_shared.settings import Section
 from wayside_shared.times import from_ms, to_ms
-from wayside_shared.units import SIZE
 
-_TASKS = {PAD_THICKNESS.key: "Change the pad", RIM_THICKNESS.key: "Change the wheel"}
+_TASKS = {
+    PAD_THICKNESS.key: "Change the pad",
+    RIM_THICKNESS.key: "Change the wheel",
+    WHEEL_DIAMETER.key: "Change the wheelset",
+}
 _FARTHEST = timedelta(days=36_500)
 _LISTED = 200
 _LEAST_OFFSET_MM = 0.1
@@ -82,18 +87,18 @@ class StoredHistories:
     parts: list[Part]
 
 
-def stored_histories(store: Store, key: str, since: datetime) -> StoredHistories | None:
+def stored_histories(store: Store, quantity: Quantity, since: datetime) -> StoredHistories | None:
     """None where nothing was read."""
     places: defaultdict[Part, int] = defaultdict(lambda: len(places))
     sites: defaultdict[str, int] = defaultdict(lambda: len(sites))
-    pieces = [source(store, key, since, places, sites) for source in (_from_passes, _by_hand)]
+    pieces = [source(store, quantity, since, places, sites) for source in (_from_passes, _by_hand)]
     if not places:
         return None
     component, at, value, site = np.concatenate(pieces).T
     maintenance = defaultdict(list)
-    for repair in each_repair(store):
-        if repair.renews(key):
-            part = Part(repair.car, repair.axle, repair.side)
+    for repair in each_repair(store) if quantity.per in ("wheel", "axle") else ():
+        if repair.renews(quantity.key):
+            part = Part(repair.car, repair.axle, repair.side if quantity.per == "wheel" else None)
             maintenance[_name(part)].append(to_ms(repair.time) / MS_PER_DAY)
     parts = sorted(places, key=attrgetter("car"))
     new_places = np.argsort([places[part] for part in parts])
@@ -108,32 +113,38 @@ def _name(part: Part) -> str:
 
 
 def _from_passes(
-    store: Store, key: str, since: datetime, places: dict[Part, int], sites: dict[str, int]
+    store: Store,
+    quantity: Quantity,
+    since: datetime,
+    places: dict[Part, int],
+    sites: dict[str, int],
 ) -> np.ndarray:
     """A row of part, day, value and site for each reading."""
     pieces = [np.empty((0, 4))]
-    for passing in each_pass(store, since=since, keys=[key]):
-        day, column = to_ms(passing.time) / MS_PER_DAY, passing.readings[key]
-        axles = zip(passing.car, passing.axle, passing.turned, strict=True)
+    for passing in each_pass(store, since=since, keys=[quantity.key]):
+        day = to_ms(passing.time) / MS_PER_DAY
         rows = [
-            (places[Part(car, axle, SIDES[rail ^ turned])], day, value, sites[passing.site])
-            for place, (car, axle, turned) in enumerate(axles)
-            if car and axle
-            for rail in (0, 1)
-            if (value := column[2 * place + rail]) is not None
+            (places[Part(car, axle, side)], day, value, sites[passing.site])
+            for car, axle, side, value in named_readings(passing, quantity)
         ]
         pieces.append(np.array(rows, dtype=float).reshape(-1, 4))
     return np.concatenate(pieces)
 
 
 def _by_hand(
-    store: Store, key: str, since: datetime, places: dict[Part, int], sites: dict[str, int]
+    store: Store,
+    quantity: Quantity,
+    since: datetime,
+    places: dict[Part, int],
+    sites: dict[str, int],
 ) -> np.ndarray:
     rows = []
-    for each in each_wear_measurement(store, quantity=key):
+    for each in each_wear_measurement(store, quantity=quantity.key):
         if each.time_ms is not None and each.time_ms >= to_ms(since):
             part = Part(car_name(each.component), None, None, each.component)
-            if each.car and each.axle and each.side:
+            if each.car and each.axle and quantity.per == "axle":
+                part = Part(each.car, each.axle, None)
+            elif each.car and each.axle and each.side:
                 part = Part(each.car, each.axle, "L" if each.side == "L" else "R")
             rows.append(
                 (places[part], each.time_ms / MS_PER_DAY, each.value, sites[each.site or ""])
@@ -158,16 +169,24 @@ def run(context: JobContext, settings: WearJobSettings) -> MakeReport:
     """A quantity is redone as a whole, because each part is judged against its fleet."""
     store, now, before = context.store, context.now, context.before or {}
     changed = {data for data, revision in context.inputs.items() if revision != before.get(data)}
-    for quantity in DIMENSIONS:
-        if changed & {quantity.key, "wear_measurements", "repairs"}:
+    wearing = {
+        key: quantity for key, quantity in context.rules.quantities.items() if quantity.wears
+    }
+    for key in {count.quantity for count in forecasts.wear_counts(store, now)} - wearing.keys():
+        forecasts.replace_forecasts(store, key, ())  # The rules no longer declare it.
+        replace_work(store, "wear", key, ())
+    for quantity in wearing.values():
+        source = DECLARED if quantity in context.rules.declared else quantity.key
+        if changed & {source, "wear_measurements", "repairs"}:
             forecasts.replace_forecasts(store, quantity.key, _forecast(context, settings, quantity))
             dated = forecasts.dated_forecasts(store, quantity.key)
-            work = ((car, list(map(_work, parts))) for car, parts in dated)
+            work = ((car, [_work(part, quantity) for part in parts]) for car, parts in dated)
             replace_work(store, "wear", quantity.key, work)
     counts = forecasts.wear_counts(store, now)
     keys = [count.quantity for count in counts]
     summary = FleetSummary(
         risk=settings.risk,
+        quantities=wearing,
         counts=counts,
         checks={key: wear_of(forecasts.any_forecast(store, key)).check for key in keys},
         kept={key: kept_check(store, key, settings.risk) for key in keys},
@@ -186,15 +205,14 @@ def _forecast(
     context: JobContext, settings: WearJobSettings, quantity: Quantity
 ) -> Iterator[PartForecast]:
     """Car by car."""
-    limits = context.rules.dimensions[quantity.key].limits
+    # Of a rule with two ends, only the one that wear moves towards will be reached.
+    levels, falling = context.rules.levels_of(quantity.key), quantity.wears == "falling"
+    limits = [each for each in levels.limits if (levels.trips_below != each.opposite) == falling]
     since = context.now - timedelta(days=settings.history_days)
-    stored = stored_histories(context.store, quantity.key, since) if limits else None
+    stored = stored_histories(context.store, quantity, since) if limits else None
     if stored:
         limit_mm = limits[-1].value
-        rising = quantity in RISES_WITH_WEAR
-        wanted = WearSettings(
-            limit=limit_mm, risk=settings.risk, direction="rising" if rising else "falling"
-        )
+        wanted = WearSettings(limit=limit_mm, risk=settings.risk, direction=quantity.wears)
         fleet = forecast_wear(stored.histories, wanted, context.executor)
         fleet = keep_and_score(context.store, quantity.key, fleet, context.now)
         _keep_cases(context, quantity, fleet)
@@ -206,7 +224,8 @@ def _keep_cases(context: JobContext, quantity: Quantity, fleet: FleetWear) -> No
     """An instrument in use that is off gets a case, and at most one new alarm a month."""
     store, now, histories = context.store, context.now, fleet.histories
     assert histories.site is not None
-    rule, axes = f"{quantity.name}_offset", WearAxes(quantity=quantity.label, unit="mm")
+    rule, symbol = f"{quantity.name}_offset", quantity.dimension.metric.symbol
+    axes = WearAxes(quantity=quantity.label, unit=symbol)
     off = {each.site: each for each in fleet.instruments if abs(each.offset) >= _LEAST_OFFSET_MM}
     simulated = {site.id for site in all_sites(store) if site.simulated}
     lately = histories.site[histories.at > histories.at.max() - _IN_USE_DAYS]
@@ -222,7 +241,7 @@ def _keep_cases(context: JobContext, quantity: Quantity, fleet: FleetWear) -> No
                 reason=f"{instrument_sentence(instrument, axes)} Wear forecasts allow for it, "
                 "but alarms do not. Calibrate the instrument.",
                 value=round(instrument.offset, 2),
-                unit="mm",
+                unit=symbol,
                 simulated=site in simulated,
             )
             add_site(store, site)
@@ -244,9 +263,12 @@ def _stored(
     )
 
 
-def _work(part: PartForecast) -> DueWork:
+def _work(part: PartForecast, quantity: Quantity) -> DueWork:
     assert part.due is not None
     wear = wear_of(part)
-    why, why_us = (why_due(part, wear, unit) for unit in SIZE.units)
-    task = _TASKS.get(part.quantity, "Reprofile or change the wheel")
+    why, why_us = (why_due(part, wear, quantity.label, unit) for unit in quantity.dimension.units)
+    usual = (
+        "Reprofile or change the wheel" if quantity in DIMENSIONS else f"Examine the {quantity.per}"
+    )
+    task = _TASKS.get(part.quantity, usual)
     return DueWork(axle=part.axle, side=part.side, task=task, due=part.due, why=why, why_us=why_us)

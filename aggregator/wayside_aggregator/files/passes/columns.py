@@ -1,5 +1,6 @@
 """The columns of a passes file."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import polars as pl
@@ -11,16 +12,17 @@ from wayside_aggregator.files.tables import (
     Column,
     Integer,
     Measure,
+    Number,
     Side,
     Text,
     Time,
     measure_of,
 )
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL
-from wayside_shared.quantities import AMBIENT, TRAIN_SPEED, WHEEL_QUANTITIES
+from wayside_shared.quantities import AMBIENT, HEAD_QUANTITIES, TRAIN_SPEED, Quantity
 from wayside_shared.units import LENGTH
 
-COLUMNS: tuple[Column, ...] = (
+_BEFORE_READINGS: tuple[Column, ...] = (
     Time("time"),
     Text("site", max_length=MAX_LABEL),
     Text("line", optional=True, max_length=MAX_LABEL),
@@ -29,7 +31,9 @@ COLUMNS: tuple[Column, ...] = (
     Car("car", optional=True),
     Integer("axle", optional=True, low=1, high=MAX_AXLES),
     Side("side", optional=True),
-    *map(measure_of, (*WHEEL_QUANTITIES.values(), TRAIN_SPEED, AMBIENT)),
+)
+_AFTER_READINGS: tuple[Column, ...] = (
+    *map(measure_of, (TRAIN_SPEED, AMBIENT)),
     Integer("train_axle", optional=True, low=1, high=MAX_AXLES),
     Side("rail", optional=True),
     *(Text(name, optional=True, max_length=MAX_LABEL) for name in ("track", "direction")),
@@ -47,9 +51,33 @@ _TYPES = {
     Time: pl.Datetime("ms", "UTC"),
     Integer: pl.Int64(),
     Measure: pl.Float64(),
+    Number: pl.Float64(),
     Boolean: pl.Boolean(),
 }
-SCHEMA = pl.Schema({column.key: _TYPES.get(type(column), pl.String()) for column in COLUMNS})
+
+
+def column_of(quantity: Quantity) -> Column:
+    if quantity.yes_or_no:
+        return Boolean(quantity.name, optional=True)
+    low, high = quantity.low, quantity.high
+    if not quantity.unit:
+        return Number(quantity.name, optional=True, low=low, high=high, as_written=True)
+    # Files have long had a bare "Wheel diameter" that was passed over, so it is not refused now.
+    usual = None if quantity.key in HEAD_QUANTITIES else (low, high)
+    return replace(measure_of(quantity), usual=usual)
+
+
+def columns_with(quantities: Iterable[Quantity]) -> tuple[Column, ...]:
+    """In the order of an export."""
+    return (*_BEFORE_READINGS, *map(column_of, quantities), *_AFTER_READINGS)
+
+
+def schema_of(columns: Iterable[Column]) -> pl.Schema:
+    return pl.Schema({column.key: _TYPES.get(type(column), pl.String()) for column in columns})
+
+
+SCHEMA = schema_of(columns_with(()))
+"""Of all but the readings."""
 
 OF_PASS = (
     "time",

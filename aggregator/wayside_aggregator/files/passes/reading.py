@@ -1,6 +1,6 @@
 """From a passes file to a frame of wheels, and to Pass records."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 from functools import cached_property
@@ -8,12 +8,12 @@ from typing import Any
 
 import polars as pl
 
-from wayside_aggregator.files.passes.columns import COLUMNS, OF_AXLE, OF_PASS
+from wayside_aggregator.files.passes.columns import OF_AXLE, OF_PASS, columns_with
 from wayside_aggregator.files.passes.wheels import placed
 from wayside_aggregator.files.tables import ReadOptions, Source, Table, read_table
 from wayside_aggregator.files.tables.shapes import UNNAMED
 from wayside_shared.passes import Pass
-from wayside_shared.quantities import WHEEL_QUANTITIES
+from wayside_shared.quantities import Quantity, with_declared
 from wayside_shared.units import DECIMALS, Unit
 
 
@@ -29,14 +29,15 @@ class PassesFile:
 
         It always has `pass` (from 0), `pass_id`, `time`, `site`, `train`, `line`, `km_post`,
         `track`, `direction`, `speed_kmh`, `ambient_c`, `train_axle`, `rail`, `car`, `axle`, `side`,
-        `turned` and LINE, null where unknown, and a column for each of `quantities`.
+        `turned` and LINE, null where unknown, and a column for each of `quantities`. Yes and
+        no are 1 and 0.
         """
         return self.table.frame
 
     @property
     def quantities(self) -> list[str]:
-        """The keys of what was read wheel by wheel, such as `bearing_rise_c`."""
-        return [key for key in WHEEL_QUANTITIES if key in self.table]
+        """The keys of the quantities that it has, such as `bearing_rise_c`."""
+        return [quantity.key for quantity in _quantities(self.table)]
 
     @property
     def units(self) -> Mapping[str, Unit]:
@@ -58,7 +59,9 @@ class PassesFile:
         while start < len(numbers):
             last = numbers[min(start + 100_000, len(numbers) - 1)]
             end = numbers.search_sorted(last, "right")
-            yield from _passes(self.frame[start:end], self.quantities)
+            yield from _passes(
+                self.frame[start:end], _quantities(self.table), self.table.options.declared
+            )
             start = end
 
 
@@ -67,31 +70,39 @@ def read_passes(source: Source, options: ReadOptions | None = None) -> PassesFil
 
     Args:
         source: The file's path, or an upload.
-        options: What the user has said about the file, such as its time zone.
+        options: What the user has said about the file, such as its time zone and quantities.
     """
-    table = read_table(source, COLUMNS, options)
-    quantities = PassesFile(table).quantities
+    known = with_declared(options.declared if options else ()).values()
+    table = read_table(source, columns_with(known), options)
+    quantities = _quantities(table)
     if not quantities:
-        names = ", ".join(quantity.name for quantity in WHEEL_QUANTITIES.values())
+        names = ", ".join(quantity.name for quantity in known)
         headers = table.files[0].unused
         header = next((each for each in headers if each.startswith(UNNAMED)), "HEADER")
         raise table.error(
             f"no column holds readings. Head one with its quantity ({names}) and unit, "
-            f'or name it with, say, --column bearing_rise_f="{header}"'
+            f'or name it with, say, --column bearing_rise_f="{header}". '
+            "A quantity of your own is declared in the file that --rules names"
         )
-    rounded = [key for key in (*quantities, "speed_kmh", "ambient_c") if key in table]
-    table = replace(table, frame=table.frame.with_columns(pl.col(rounded).round(DECIMALS)))
-    return PassesFile(placed(table, quantities))
+    keys = (*(quantity.key for quantity in quantities), "speed_kmh", "ambient_c")
+    figures = pl.col([key for key in keys if key in table]).cast(pl.Float64).round(DECIMALS)
+    return PassesFile(placed(replace(table, frame=table.frame.with_columns(figures)), quantities))
 
 
-def _passes(frame: pl.DataFrame, quantities: list[str]) -> Iterator[Pass]:
+def _quantities(table: Table) -> list[Quantity]:
+    return [q for key, q in with_declared(table.options.declared).items() if key in table]
+
+
+def _passes(
+    frame: pl.DataFrame, quantities: list[Quantity], declared: Sequence[Quantity]
+) -> Iterator[Pass]:
     new_axle = pl.struct("pass", "train_axle").rle_id()
     wheels = frame.drop_nulls("train_axle").with_columns(
         place=2 * new_axle + (pl.col("rail") == "R")
     )
     axles = wheels.filter((pl.col("place") // 2).is_first_distinct())
     columns = {name: axles[name].to_list() for name in ("train_axle", *OF_AXLE)}
-    readings = {key: _by_place(wheels, key, axles.height) for key in quantities}
+    readings = {q.key: _by_place(wheels, q.key, axles.height) for q in quantities}
     suspect = _by_place(wheels, "suspect_readings", axles.height)
     heads = frame.filter(pl.col("pass").is_first_distinct())
     starts = axles["pass"].search_sorted(heads["pass"], "left")
@@ -108,6 +119,7 @@ def _passes(frame: pl.DataFrame, quantities: list[str]) -> Iterator[Pass]:
             gap_m=_unless_empty(own.pop("gap_m")),
             readings={key: column for key, column in read.items() if column},
             suspect=_suspect_places(suspect[2 * start : 2 * end], quantities),
+            declared=tuple(quantity for quantity in declared if read.get(quantity.key)),
             **head,
             **own,
         )
@@ -124,10 +136,12 @@ def _unless_empty(column: tuple[Any, ...]) -> tuple[Any, ...]:
     return column if column.count(None) < len(column) else ()
 
 
-def _suspect_places(cells: list[str | None], quantities: list[str]) -> dict[str, tuple[int, ...]]:
+def _suspect_places(
+    cells: list[str | None], quantities: list[Quantity]
+) -> dict[str, tuple[int, ...]]:
     named = [(place, cell.split()) for place, cell in enumerate(cells) if cell]
     places = {
-        key: tuple(place for place, names in named if WHEEL_QUANTITIES[key].name in names)
-        for key in quantities
+        quantity.key: tuple(place for place, names in named if quantity.name in names)
+        for quantity in quantities
     }
     return {key: found for key, found in places.items() if found}

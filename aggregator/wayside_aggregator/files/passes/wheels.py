@@ -12,14 +12,16 @@ from wayside_aggregator.files.passes.grouping import (
 )
 from wayside_aggregator.files.tables import LINE, Table
 from wayside_shared.passes import MAX_AXLES, pass_id
+from wayside_shared.quantities import Quantity
 
 _AXLE = ("pass", "train_axle")
 _WHEEL = ("pass", "train_axle", "rail")
 
 
-def placed(table: Table, quantities: list[str]) -> Table:
+def placed(table: Table, read: list[Quantity]) -> Table:
     """One row per wheel, in order, with `pass` (numbered from 0 by time) and both its names."""
-    table = _with_rails(_with_every_column(table), quantities)
+    quantities = [quantity.key for quantity in read]
+    table = _with_rails(_with_every_column(_with_a_wheel_for_each_row(table, read)), quantities)
     table = with_one_spelling_of_each_name(table)
     table = _with_passes(with_one_time_for_each_pass(table, quantities))
     table = _with_train_axles(with_axles_by_car(table))
@@ -40,6 +42,31 @@ def placed(table: Table, quantities: list[str]) -> Table:
         side=pl.when(has_car).then(_turned("rail", turned)),
     )
     return replace(table, frame=_with_ids(frame.sort(_WHEEL)))
+
+
+def _with_a_wheel_for_each_row(table: Table, read: list[Quantity]) -> Table:
+    """A row that reads no wheel needs no side, and one that reads only a car needs no axle.
+
+    Its readings stand at the left wheel, and at the first axle.
+    """
+    frame = table.frame
+    for name, instead, first, finer in (
+        ("side", "rail", pl.lit("L"), ("wheel",)),
+        ("axle", "train_axle", pl.lit(1, pl.Int64), ("wheel", "axle", "truck", "place")),
+    ):
+        needing = [quantity.key for quantity in read if quantity.per in finer]
+        given = [column for column in (name, instead) if column in table]
+        if (
+            len(needing) == len(read)
+            or (needing and not given)
+            or (name == "axle" and "car" not in table)
+        ):
+            continue
+        unplaced = pl.all_horizontal(True, *(pl.col(c).is_null() for c in (*needing, *given)))
+        named = [pl.col(c).is_not_null() for c in ("car", "train_axle") if c in table]
+        filled = pl.when(unplaced & pl.any_horizontal(False, *named)).then(first)
+        frame = frame.with_columns(pl.coalesce(*[name] * (name in table), filled).alias(name))
+    return replace(table, frame=frame)
 
 
 def _with_every_column(table: Table) -> Table:

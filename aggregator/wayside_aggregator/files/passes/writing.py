@@ -6,13 +6,18 @@ from typing import Any
 
 import polars as pl
 
-from wayside_aggregator.files.passes.columns import COLUMNS, OF_PASS, SCHEMA
+from wayside_aggregator.files.passes.columns import OF_PASS, SCHEMA, columns_with, schema_of
 from wayside_aggregator.files.tables import Measure, write_pieces
 from wayside_shared.passes import SIDES, Pass, other_side
-from wayside_shared.quantities import BEARING_RISE, WHEEL_QUANTITIES
+from wayside_shared.quantities import (
+    BEARING_RISE,
+    HEAD_QUANTITIES,
+    QUANTITIES,
+    Quantity,
+    with_declared,
+)
 
 _AXLES_PER_PIECE = 50_000
-_OF_WHEEL = pl.Schema({key: dtype for key, dtype in SCHEMA.items() if key not in OF_PASS})
 
 
 def passes_frame(passes: Iterable[Pass], *, us_units: bool = False) -> pl.DataFrame:
@@ -22,17 +27,20 @@ def passes_frame(passes: Iterable[Pass], *, us_units: bool = False) -> pl.DataFr
         passes: The passes, in the order of their rows.
         us_units: Whether to use °F, inches, kips and miles in place of metric units.
     """
-    frame = _rows(list(passes), WHEEL_QUANTITIES)
-    read = [key for key in WHEEL_QUANTITIES if frame[key].count()] or [BEARING_RISE.key]
-    always = {"time", "site", "train", "train_axle", "rail", *read}
+    passes = list(passes)
+    known = _known_in(passes)
+    keys = {key for p in passes for key, c in p.readings.items() if c.count(None) < len(c)}
+    read = [quantity for key, quantity in known.items() if key in keys] or [BEARING_RISE]
+    frame = _rows(passes, read)
+    always = {"time", "site", "train", "train_axle", "rail", read[0].key}
     frame = frame.select(column.name for column in frame if column.name in always or column.count())
-    return _in_us_units(frame) if us_units else frame
+    return _in_us_units(frame, read) if us_units else frame
 
 
 def write_passes(
     passes: Iterable[Pass],
     path: Path,
-    quantities: Collection[str] = WHEEL_QUANTITIES,
+    quantities: Collection[str | Quantity] | None = None,
     *,
     us_units: bool = False,
     lines: bool = True,
@@ -42,15 +50,26 @@ def write_passes(
     Args:
         passes: The passes, in the order of their rows.
         path: The file to write. Its ending chooses the format, and "-" is standard output.
-        quantities: The keys of the quantities that get a column, such as "bearing_rise_c".
+        quantities: Those that get a column: keys such as "bearing_rise_c", or what a rule set has
+            `declared`. Without it, a list of passes gets the sensor head's and any others that it
+            has, and a stream all that are built in.
         us_units: Whether to use °F, inches, kips and miles in place of metric units.
         lines: Whether there is a column for the railway line.
     """
-    frames = (
-        _rows(piece, quantities or [BEARING_RISE.key]).drop([] if lines else ["line"])
-        for piece in _pieces(passes)
-    )
-    return write_pieces(map(_in_us_units, frames) if us_units else frames, path)
+    known = _known_in(passes) if isinstance(passes, Collection) else QUANTITIES
+    if quantities is None and isinstance(passes, Collection):
+        quantities = {*HEAD_QUANTITIES, *(key for passing in passes for key in passing.readings)}
+    elif quantities is None:
+        quantities = QUANTITIES
+    known = known | {each.key: each for each in quantities if isinstance(each, Quantity)}
+    keys = {each if isinstance(each, str) else each.key for each in quantities}
+    read = [quantity for key, quantity in known.items() if key in keys] or [BEARING_RISE]
+    frames = (_rows(piece, read).drop([] if lines else ["line"]) for piece in _pieces(passes))
+    return write_pieces((_in_us_units(f, read) if us_units else f for f in frames), path)
+
+
+def _known_in(passes: Iterable[Pass]) -> dict[str, Quantity]:
+    return with_declared(quantity for passing in passes for quantity in passing.declared)
 
 
 def _pieces(passes: Iterable[Pass]) -> Iterator[list[Pass]]:
@@ -65,14 +84,14 @@ def _pieces(passes: Iterable[Pass]) -> Iterator[list[Pass]]:
     yield piece
 
 
-def _rows(passes: list[Pass], quantities: Collection[str]) -> pl.DataFrame:
-    keys = [key for key in SCHEMA if key in quantities or key not in WHEEL_QUANTITIES]
-    wheels: dict[str, list[Any]] = {key: [] for key in keys if key in _OF_WHEEL}
+def _rows(passes: list[Pass], quantities: list[Quantity]) -> pl.DataFrame:
+    schema = schema_of(columns_with(quantities))
+    wheels: dict[str, list[Any]] = {key: [] for key in schema if key not in OF_PASS}
     owners: list[int] = []
     for number, passing in enumerate(passes):
         rows = max(2 * len(passing.train_axle), 1)
         owners += [number] * rows
-        columns = _wheel_columns(passing)
+        columns = _wheel_columns(passing, quantities)
         for key, column in wheels.items():
             column.extend(columns.get(key) or [None] * rows)
     heads = pl.DataFrame(
@@ -80,8 +99,8 @@ def _rows(passes: list[Pass], quantities: Collection[str]) -> pl.DataFrame:
         schema={key: SCHEMA[key] for key in OF_PASS},
         orient="row",
     )
-    cells = pl.DataFrame(wheels, schema={key: _OF_WHEEL[key] for key in wheels}, strict=False)
-    return cells.hstack(heads[pl.Series(owners, dtype=pl.UInt32)]).select(keys)
+    cells = pl.DataFrame(wheels, schema={key: schema[key] for key in wheels}, strict=False)
+    return cells.hstack(heads[pl.Series(owners, dtype=pl.UInt32)]).select(schema.names())
 
 
 def _pass_cell(passing: Pass, key: str) -> object:
@@ -89,7 +108,7 @@ def _pass_cell(passing: Pass, key: str) -> object:
     return special[key] if key in special else getattr(passing, key)
 
 
-def _wheel_columns(passing: Pass) -> dict[str, Collection[Any]]:
+def _wheel_columns(passing: Pass, quantities: list[Quantity]) -> dict[str, Collection[Any]]:
     of_axles: dict[str, tuple[Any, ...]] = {
         "train_axle": passing.train_axle,
         "car": passing.car,
@@ -99,9 +118,9 @@ def _wheel_columns(passing: Pass) -> dict[str, Collection[Any]]:
         "gap_m": passing.gap_m,
     }
     suspect: dict[int, list[str]] = {}
-    for key, places in passing.suspect.items():
-        for place in places if key in WHEEL_QUANTITIES else ():
-            suspect.setdefault(place, []).append(WHEEL_QUANTITIES[key].name)
+    for quantity in quantities:
+        for place in passing.suspect.get(quantity.key, ()):
+            suspect.setdefault(place, []).append(quantity.name)
     rails = SIDES * len(passing.train_axle)
     return {
         **{key: [value for value in column for _ in SIDES] for key, column in of_axles.items()},
@@ -119,9 +138,9 @@ def _wheel_columns(passing: Pass) -> dict[str, Collection[Any]]:
     }
 
 
-def _in_us_units(frame: pl.DataFrame) -> pl.DataFrame:
+def _in_us_units(frame: pl.DataFrame, quantities: list[Quantity]) -> pl.DataFrame:
     """With enough decimals that each reading converts back to the metric one."""
-    for column in COLUMNS:
+    for column in columns_with(quantities):
         if isinstance(column, Measure) and column.key in frame.columns:
             unit = column.dimension.us
             name = column.name if column.frame_key else f"{column.name}_{unit.suffix}"

@@ -19,6 +19,14 @@ from wayside_shared.times import utc_now
 from wayside_shared.units import DISTANCE, LOAD, SIZE, TEMPERATURE, TEMPERATURE_RISE, Dimension
 
 _SPANS = (("d", 86_400), ("h", 3600), ("min", 60))
+_OF_KNOWN_HEAT = (
+    "bearing_absolute",
+    "bearing_differential",
+    "bearing_trend",
+    "hot_wheel",
+    "dragging_brake",
+    "wheelset_evidence",
+)
 _AT_A_TEMPERATURE = ("Bearing is at ", "Wheel is at ")
 
 
@@ -79,6 +87,8 @@ class Display:
             return ""
         # Only the reason tells a temperature ("is at 95 °C") from a difference of two.
         heat = TEMPERATURE if alarm.reason.startswith(_AT_A_TEMPERATURE) else TEMPERATURE_RISE
+        if alarm.unit[:1] == "°" and alarm.rule not in _OF_KNOWN_HEAT:
+            return ""  # Of a user's own quantity, nothing here tells which it is.
         for dimension in (heat, LOAD, SIZE):
             written = dimension.unit(us=not self.us)
             if alarm.unit == written.symbol:

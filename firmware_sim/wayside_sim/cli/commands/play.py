@@ -1,14 +1,16 @@
 """`wayside-sim play`."""
 
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from wayside_aggregator.files.options import ReadOptions
-from wayside_aggregator.kit.cli.options import TABLE_FILE, Count
+from wayside_aggregator.kit.cli.options import TABLE_FILE, Count, rules_option
 from wayside_aggregator.kit.cli.reading import reading_options
 from wayside_shared.errors import InputError, suggestion
+from wayside_shared.rules import RuleSet
 from wayside_sim.player import Player
 from wayside_sim.wires import BAUD, pseudo_terminal, serial_port
 
@@ -19,9 +21,16 @@ from wayside_sim.wires import BAUD, pseudo_terminal, serial_port
 @click.option("--link", type=Path, metavar="PATH", help="Link a pseudo-terminal here.")
 @click.option("--port", metavar="PORT", help="Send to a real serial port instead.")
 @click.option("--baud", type=Count(50), default=BAUD, help="The real port's speed.")
+@rules_option("The rule set that declares your own quantities")
 @reading_options
 def command(
-    file: Path, site: str, link: Path | None, port: str | None, baud: int, reading: ReadOptions
+    file: Path,
+    site: str,
+    link: Path | None,
+    port: str | None,
+    baud: int,
+    rules: RuleSet | None,
+    reading: ReadOptions,
 ) -> None:
     """Send a site's passes through the sensor head's firmware.
 
@@ -33,6 +42,7 @@ def command(
 
     if (link is None) == (port is None):
         raise InputError("give either --link PATH or --port PORT")
+    reading = replace(reading, declared=rules.declared if rules else ())
     recording = read_passes(file, reading)
     sites = set(recording.frame["site"].unique())
     if site not in sites:

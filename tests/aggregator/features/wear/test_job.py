@@ -68,7 +68,7 @@ def test_a_planted_crossing_reaches_the_work_list_and_the_cars_page(worn, client
 
 def test_only_the_dimensions_with_new_readings_are_redone(worn, store, monkeypatch):
     redone = []
-    monkeypatch.setattr(wear, "stored_histories", lambda _, key, __: redone.append(key))
+    monkeypatch.setattr(wear, "stored_histories", lambda _, q, __: redone.append(q.key))
     import_passes(store, [replace(make_pass([(1, 1)]), readings={"hollow_mm": (1.0, 1.0)})])
     run(store)
     assert redone == ["hollow_mm"]

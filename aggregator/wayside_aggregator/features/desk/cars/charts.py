@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wayside_aggregator.analysis.wear import MS_PER_DAY, ComponentWear
-from wayside_aggregator.features.desk.trains.charts import limit_lines
+from wayside_aggregator.features.desk.trains.charts import sketch_of
 from wayside_aggregator.kit.charts import SERIES, Sketch, plain
 from wayside_shared.quantities import BEARING_RISE, Quantity
 from wayside_shared.rules import RuleSet
@@ -23,7 +23,7 @@ _MOST_DAYS_AHEAD = 730
 
 @dataclass(slots=True)
 class WheelSeries:
-    """One wheel's metric readings of one quantity, each with its time and where it was taken."""
+    """One wheel's, or other part's, metric readings of one quantity, each with time and place."""
 
     name: str
     readings: list[tuple[datetime, float, str]] = field(default_factory=list)
@@ -37,7 +37,7 @@ def car_figure(
     unit = quantity.dimension.unit(us=us)
     banded = any(wheel.wear and wheel.wear.line for wheel in wheels)
     title = quantity.label + ", with 90 % forecast bands" * banded
-    figure = Sketch(title, y_title=unit.symbol, limits=limit_lines(quantity, rules, unit))
+    figure = sketch_of(quantity, title, "", rules, unit)
     soonest = min((w.wear.due for w in wheels if w.wear and w.wear.due), default=None)
     for wheel, (colour, symbol) in zip(wheels, cycle(zip(SERIES, _SYMBOLS, strict=True))):
         group = {"type": "scatter", "name": plain(wheel.name), "legendgroup": plain(wheel.name)}

@@ -1,6 +1,7 @@
 """The car shop's view of a car."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 
 from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
@@ -16,11 +17,15 @@ from wayside_aggregator.kit.web.context import centre, display, store
 from wayside_aggregator.kit.web.routing import read_form, read_query
 from wayside_aggregator.store.cases import CaseFilter, find_cases
 from wayside_aggregator.store.history import car_history
+from wayside_aggregator.store.passes import load_pass
+from wayside_aggregator.store.quantities import with_remembered
 from wayside_aggregator.store.repairs import Repair
 from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import WorkFilter, work_list
+from wayside_shared.alarms import part_name
 from wayside_shared.cars import car_name
-from wayside_shared.quantities import DIMENSIONS, PAD_THICKNESS, WHEEL_QUANTITIES, Quantity
+from wayside_shared.quantities import PAD_THICKNESS, Quantity, with_declared
+from wayside_shared.rules.wheels import named_readings
 from wayside_shared.times import from_ms
 
 pages = Blueprint("cars", __name__)
@@ -30,6 +35,7 @@ _WORK_LISTED = 8
 _INSPECTIONS_LISTED = 16
 
 _Wheel = tuple[int | None, str | None]
+_Reading = tuple[_Wheel, datetime, float, str]
 
 
 @pages.get("/cars")
@@ -47,7 +53,7 @@ def car(car: str) -> str:
     repairs, forecasts = api.car_repairs(car).repairs, car_forecasts(store(), car)
     figures = [
         car_figure(quantity, wheels, centre().rules, us=show.us, zone=show.zone).to_json()
-        for quantity in WHEEL_QUANTITIES.values()
+        for quantity in with_declared(with_remembered(store(), centre().rules.declared)).values()
         if (wheels := _present_wheels(car, quantity, repairs, forecasts))
     ]
     found = {
@@ -106,7 +112,8 @@ def _present_wheels(
     wheels: dict[_Wheel, WheelSeries] = {}
     for wheel, when, value, place in sorted(_readings(car, quantity), key=lambda r: r[1]):
         if when >= fitted.get(wheel, when):
-            name = "Axle {} {}".format(*wheel) if wheel[0] else car
+            name = part_name(quantity.per, *wheel) if wheel[0] else car
+            name = name[0].upper() + name[1:]
             wheels.setdefault(wheel, WheelSeries(name)).readings.append((when, value, place))
     for part in forecasts:
         if part.quantity == quantity.key and (part.axle, part.side) in wheels:
@@ -114,11 +121,28 @@ def _present_wheels(
     return [wheels[wheel] for wheel in sorted(wheels, key=lambda w: (w[0] or 0, w[1] or ""))]
 
 
-def _readings(car: str, quantity: Quantity) -> Iterator[tuple[_Wheel, datetime, float, str]]:
-    for read in car_history(store(), car, keys=[quantity.key], latest=_PASSES_DRAWN):
-        place = f"at {read.site}" + ", implausible" * read.suspect
-        yield (read.axle, read.side), read.time, read.value, place
-    if quantity in DIMENSIONS:
+def _readings(car: str, quantity: Quantity) -> Iterator[_Reading]:
+    history = car_history(store(), car, keys=[quantity.key], latest=_PASSES_DRAWN)
+    if quantity.per == "wheel":
+        for read in history:
+            place = f"at {read.site}" + ", implausible" * read.suspect
+            yield (read.axle, read.side), read.time, read.value, place
+    else:
+        for number in dict.fromkeys(read.pass_number for read in history):
+            yield from _of_other_parts(car, quantity, number)
+    if quantity.wears:
         for each in each_wear_measurement(store(), car=car, quantity=quantity.key):
             if each.time_ms is not None:
                 yield (each.axle, each.side), from_ms(each.time_ms), each.value, "imported"
+
+
+def _of_other_parts(car: str, quantity: Quantity, number: int) -> Iterator[_Reading]:
+    """Only its pass tells which of a car's entries are one truck's."""
+    if passing := load_pass(store(), number, [quantity.key]):
+        places = [place for place, name in enumerate(passing.car) if name == car]
+        own = passing.with_axles([passing.axle_at(place) for place in places])
+        gaps_m = tuple(passing.gap_m[place] for place in places) if passing.gap_m else ()
+        for _, axle, side, value in named_readings(
+            replace(own, vehicle=(), gap_m=gaps_m), quantity
+        ):
+            yield (axle, side), passing.time, value, f"at {passing.site}"

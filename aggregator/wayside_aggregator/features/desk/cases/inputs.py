@@ -26,7 +26,7 @@ _OF_ALARM = {
     **dict.fromkeys(("unit", "reason", "rule_set", "pass_id"), pl.String()),
     "simulated": pl.Boolean(),
 }
-_SCHEMA = pl.Schema({**_OF_ALARM, "raised": _TIME, "closed": _TIME})
+_SCHEMA = pl.Schema({**_OF_ALARM, "raised": _TIME, "closed": _TIME, "per": pl.String()})
 
 
 def export_alarms(store: Store, path: Path, selection: Selection) -> int:
@@ -39,7 +39,12 @@ def _pieces(store: Store, selection: Selection) -> Iterator[pl.DataFrame]:
     while True:
         found = find_alarms(store, AlarmFilter(site=selection.site), _PIECE, before)
         rows = [
-            (*(getattr(each.alarm, key) for key in _OF_ALARM), each.raised, each.closed)
+            (
+                *(getattr(each.alarm, key) for key in _OF_ALARM),
+                each.raised,
+                each.closed,
+                each.alarm.per,
+            )
             for each in found
             if not selection.since or each.alarm.time >= selection.since
         ]

@@ -32,7 +32,7 @@ class Item:
     @property
     def headline(self) -> str:
         alarm = self.alarm
-        wheel = f", {alarm.car} axle {alarm.axle} {alarm.side or ''}".rstrip() if alarm.car else ""
+        wheel = f", {alarm.car} {alarm.part}" if alarm.car else ""
         marks = "SIMULATED " * alarm.simulated + "NOT ACKNOWLEDGED " * self.unacknowledged
         marks += "TRAIN MOVED ON " * bool(self.moved_on_past)
         marks += "CREW NOT TOLD " * (self.crew is not None and self.crew.state == "not_told")

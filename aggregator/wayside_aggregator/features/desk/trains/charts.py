@@ -3,87 +3,119 @@
 from collections.abc import Sequence
 
 from wayside_aggregator.kit.charts import BLUE, ORANGE, RED, Sketch, plain
-from wayside_shared.alarms import Alarm
-from wayside_shared.passes import SIDES, Axle, Pass, Side
-from wayside_shared.quantities import BEARING_RISE, IMPACT, WHEEL_QUANTITIES, WHEEL_TEMP, Quantity
+from wayside_shared.alarms import Alarm, part_name
+from wayside_shared.passes import Pass, Side, other_side
+from wayside_shared.quantities import (
+    BEARING_RISE,
+    IMPACT,
+    LATERAL_LOAD,
+    STATIC_LOAD,
+    WHEEL_DIAMETER,
+    WHEEL_TEMP,
+    Quantity,
+    with_declared,
+)
 from wayside_shared.rules import RuleSet
+from wayside_shared.rules.plain import gravest
+from wayside_shared.rules.wheels import Part, own_axle, parts_read
 from wayside_shared.units import Unit
 
 _RAILS = {"L": ("Left rail", BLUE, "circle"), "R": ("Right rail", ORANGE, "diamond")}
-_RULES = {
+_FURTHER_RULES = {
     BEARING_RISE: ("bearing_", "dragging_brake"),
-    WHEEL_TEMP: ("hot_wheel", "cold_wheel"),
-    IMPACT: ("wheel_impact", "dynamic_load", "impact_"),
+    WHEEL_TEMP: ("cold_wheel",),
+    IMPACT: ("dynamic_load", "impact_"),
+    STATIC_LOAD: ("overload", "end_imbalance", "load_imbalance"),
+    LATERAL_LOAD: ("lateral_ratio",),
+    WHEEL_DIAMETER: ("diameter_difference",),
 }
-"""How the names of the rules about a quantity begin, where that is not with its own name."""
+"""How the names of the rules about a quantity begin, beside that of its plain rule."""
 
 
 def train_figures(
     passing: Pass, alarms: Sequence[Alarm], rules: RuleSet, *, us: bool
 ) -> list[Sketch]:
     """A figure for each quantity that was read."""
-    axles = list(passing.axles())
-    return [
-        _figure(quantity, axles, alarms, rules, us)
-        for key, quantity in WHEEL_QUANTITIES.items()
-        if key in passing.readings
-    ]
+    own_rules = {quantity.rule_name for quantity in passing.declared}
+    figures = []
+    for key, quantity in with_declared(passing.declared).items():
+        further = _FURTHER_RULES.get(quantity, ())
+        about = [
+            alarm
+            for alarm in alarms
+            if alarm.rule == quantity.rule_name
+            or (alarm.rule.startswith(further) and alarm.rule not in own_rules)
+        ]
+        if key in passing.readings:
+            figures.append(_figure(quantity, passing, about, rules, quantity.dimension.unit(us=us)))
+    return figures
 
 
-def limit_lines(quantity: Quantity, rules: RuleSet, unit: Unit) -> list[tuple[float, str]]:
-    """The limits that apply to a quantity's readings as they stand."""
-    levels = {WHEEL_TEMP.key: rules.hot_wheel, IMPACT.key: rules.wheel_impact} | rules.dimensions
-    if rules.bearing_absolute.above_ambient:
-        levels[BEARING_RISE.key] = rules.bearing_absolute.levels
-    limits = levels[quantity.key].limits if quantity.key in levels else ()
-    return [
-        (unit.shown(limit.value), f"{limit.level} at {unit.text(limit.value)}") for limit in limits
+def sketch_of(quantity: Quantity, title: str, x_title: str, rules: RuleSet, unit: Unit) -> Sketch:
+    """An empty figure with a quantity's scale, and the limits that apply to its readings."""
+    if quantity.yes_or_no:
+        answers = {"tickvals": [0, 1], "ticktext": ["No", "Yes"], "range": [-0.3, 1.3]}
+        return Sketch(title, x_title, y_axis=answers)
+    lines = [(limit, "") for limit in rules.levels_of(quantity.key).limits]
+    if repeat := rules.repeats.get(quantity.key):
+        lines += [(limit, f", {repeat.times} times") for limit in repeat.levels.limits]
+    limits = [
+        (unit.shown(limit.value), f"{limit.level} at {unit.text(limit.value)}{often}")
+        for limit, often in lines
+        # A line below zero would halve the room of readings that mostly have no sign.
+        if not (quantity.trips == "either_sign" and limit.opposite)
     ]
+    if quantity.trips == "either_sign" and limits:
+        title += ", whose limits hold for either sign"
+    return Sketch(title, x_title, unit.symbol, limits)
 
 
 def _figure(
-    quantity: Quantity, axles: list[Axle], alarms: Sequence[Alarm], rules: RuleSet, us: bool
+    quantity: Quantity, passing: Pass, alarms: Sequence[Alarm], rules: RuleSet, unit: Unit
 ) -> Sketch:
-    unit = quantity.dimension.unit(us=us)
-    limits = limit_lines(quantity, rules, unit)
-    figure = Sketch(quantity.label, "Axle from the head end", unit.symbol, limits)
-    values: dict[tuple[int | None, Side | None], float] = {}
-    for index, rail in enumerate(SIDES):
-        name, colour, symbol = _RAILS[rail]
-        read = [(a, v) for a in axles if (v := a.readings[quantity.key][index]) is not None]
-        values |= {(axle.train_axle, rail): unit.shown(value) for axle, value in read}
+    figure = sketch_of(quantity, quantity.label, "Axle from the head end", rules, unit)
+    levels, parts = rules.levels_of(quantity.key), parts_read(passing, quantity)
+    x = [passing.train_axle[part.places[0]] for part in parts]
+    y = [unit.shown(gravest(quantity, part.values, levels)) for part in parts]
+    series: dict[Side | None, tuple[str, str, str]] = {
+        None: (f"Each {quantity.per}", BLUE, "square")
+    }
+    for rail, (name, colour, symbol) in (_RAILS if quantity.per == "wheel" else series).items():
+        drawn = [i for i, part in enumerate(parts) if part.rail == rail]
         figure.traces.append(
             {
-                "x": [axle.train_axle for axle, _ in read],
-                "y": [values[axle.train_axle, rail] for axle, _ in read],
-                "text": [plain(_wheel(axle, rail)) for axle, _ in read],
+                "x": [x[i] for i in drawn],
+                "y": [y[i] for i in drawn],
+                "text": [plain(_named(passing, parts[i], quantity)) for i in drawn],
                 "name": name,
                 "mode": "markers",
-                "marker": {"color": colour, "symbol": symbol, "size": 6 if len(axles) > 40 else 9},
+                "marker": {"color": colour, "symbol": symbol, "size": 6 if len(x) > 80 else 9},
                 "hovertemplate": f"Axle %{{x}}: %{{y}} {unit.symbol}<br>%{{text}}",
             }
         )
-    prefixes = _RULES.get(quantity, (quantity.name,))
-    alarmed = {(a.train_axle, a.rail) for a in alarms if a.rule.startswith(prefixes)} & set(values)
-    if alarmed:
+    places = {(alarm.train_axle, alarm.rail) for alarm in alarms}
+    if alarmed := [i for i, p in enumerate(parts) if {(x[i], p.rail), (x[i], None)} & places]:
         ring = {"color": RED, "symbol": "circle-open", "size": 18, "line": {"width": 2.5}}
-        x, y = [train_axle for train_axle, _ in alarmed], [values[wheel] for wheel in alarmed]
         figure.traces.append(
             {
-                "x": x,
-                "y": y,
+                "x": [x[i] for i in alarmed],
+                "y": [y[i] for i in alarmed],
                 "name": "Alarm",
                 "mode": "markers",
                 "marker": ring,
                 "hoverinfo": "skip",
             }
         )
-    if len(axles) < 20:
+    if len(passing.train_axle) < 20:
         figure.x_axis["dtick"] = 1
-    if quantity in _RULES:
+    if quantity in (BEARING_RISE, WHEEL_TEMP, IMPACT):
         figure.y_axis["rangemode"] = "tozero"
     return figure
 
 
-def _wheel(axle: Axle, rail: Side) -> str:
-    return f"{axle.car}, axle {axle.axle} {axle.side_on(rail)}" if axle.car else "Car unknown"
+def _named(passing: Pass, part: Part, quantity: Quantity) -> str:
+    place = part.places[0]
+    if not (car := passing.car[place]):
+        return "Car unknown"
+    side = part.rail and (other_side(part.rail) if passing.turned[place] else part.rail)
+    return f"{car}, {part_name(quantity.per, own_axle(passing, place, quantity.per), side)}"
