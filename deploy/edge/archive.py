@@ -15,7 +15,7 @@ LICENCES = "LICENCES.txt"
 
 _LIBRARIES = ("paho-mqtt", "pyserial", "minimalmodbus")
 _UNUSED = re.compile(r"serial/(tools/|urlhandler/|threaded/|rfc2217|.*(win32|java|cli)\.py)")
-"""What pyserial has for other systems, and for ports that are no devices."""
+"""What pyserial has for other systems, and for ports that the agent opens by itself."""
 
 _SHEBANG = b"#!/usr/bin/python3 -IS\n"
 """Isolated, so that nothing installed on the box can take the place of what was tested."""

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wayside_edge import clock
 from wayside_edge.announcer.commands import Speaker, Spoken
@@ -20,14 +20,18 @@ from wayside_edge.logs import FaultLog, alarm_line, pass_line
 from wayside_edge.pushed_rules import PushedRules
 from wayside_edge.sensors.capture import Capture
 from wayside_edge.sensors.port import Port
-from wayside_edge.settings import BoxSettings
+from wayside_edge.sensors.wiring import SerialLine
+from wayside_edge.settings import BoxSettings, Sensor
 from wayside_edge.state import CAPTURE_FILE, answer_enquiries, free_mb
 from wayside_edge.watchdog import Watchdog
 from wayside_shared import __version__
 from wayside_shared.crew_requests import CrewRequest
 from wayside_shared.messages import Record, Status, kind_of, record_json
-from wayside_shared.passes import Pass
+from wayside_shared.passes import Pass, stable_id
 from wayside_shared.times import from_ms
+
+if TYPE_CHECKING:
+    from wayside_edge.sensors.folder import FolderReader
 
 log = logging.getLogger(__name__)
 
@@ -58,18 +62,7 @@ class Agent:
             c.name: Speaker(c, self._batches.put) for c in settings.announcer.commands
         }
         self._capture = Capture(settings.state / CAPTURE_FILE, settings.capture_bytes)
-        tap = self._capture.add if settings.capture_bytes else None
-        self._ports = {
-            s.name: Port(
-                s.name,
-                s.line,
-                s.model.new_driver(outbox.mark(s.name)),
-                s.model.mute_after_s,
-                self._batches.put,
-                tap,
-            )
-            for s in settings.sensors
-        }
+        self._ports = {sensor.name: self._new_port(sensor) for sensor in settings.sensors}
         self._uplink = Uplink(
             settings,
             outbox,
@@ -122,6 +115,21 @@ class Agent:
             outbox=self._outbox.progress,
             sensors=self._health.sensors | delivery,
         )
+
+    def _new_port(self, sensor: Sensor) -> "Port | FolderReader":
+        name, line, model, mark = (
+            sensor.name,
+            sensor.line,
+            sensor.model,
+            self._outbox.mark(sensor.name),
+        )
+        emit, tap = self._batches.put, self._capture.add if self._settings.capture_bytes else None
+        if isinstance(line, SerialLine):
+            return Port(name, line, model.new_driver(mark), model.mute_after_s, emit, tap)
+        from wayside_edge.sensors.folder import FolderReader
+
+        files_read = self._settings.state / f"files-{stable_id(name)}.db"
+        return FolderReader(name, line, model, files_read, mark, emit, tap)
 
     def _work(self) -> dict[str, Work]:
         work: dict[str, Work] = {f"{name} port": port.run for name, port in self._ports.items()}

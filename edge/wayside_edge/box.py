@@ -163,6 +163,8 @@ class Box:
 
     def handle(self, batch: Batch) -> Outcome:
         now, sensor = batch.at, batch.sensor
+        if batch.age_s > self._settings.announcer.in_range_s:
+            return self._record_only(batch)
         self.health.hear(batch)
         # A head holds its frames while the box is away, so a train that it tells of may be far off.
         away_s = now.steady_s - self._live_at_s.get(sensor, -math.inf)
@@ -209,6 +211,24 @@ class Box:
         """End every train in progress, because no more input will come."""
         for name, track in self._tracks.items():
             self._take(name, track.close(now), now)
+        return self._end_step(now)
+
+    def _record_only(self, batch: Batch) -> Outcome:
+        """A train that is long gone has a box to itself, apart from today's trains and crews."""
+        now, age_ms = batch.at, round(1000 * batch.age_s)
+        then = Moment(now.time_ms - age_ms, now.steady_s - age_ms / 1000, now.run)
+        sensors = tuple(s for s in self._settings.sensors if s.name == batch.sensor)
+        past = Box(replace(self._settings, sensors=sensors), lambda _: {}, then)
+        if known := self.health.self_tests.get(batch.sensor):
+            past.health.tested(batch.sensor, known, then.steady_s, in_train=True)
+        report = Batch(batch.sensor, then, batch.events, overdue=True)
+        for step in (past.handle(report), past.close(then), past.tick(now)):
+            self._outcome.add(step.records, then)
+            self._outcome.fresh += step.fresh
+        # A test that was passed then must not clear a failure that has been heard of since.
+        test = past.health.self_tests.get(batch.sensor)
+        if test and (test.failure or batch.sensor not in self._live_at_s):
+            self.health.tested(batch.sensor, test, now.steady_s, in_train=True)
         return self._end_step(now)
 
     def _new_track(self, name: str, removed: Collection[str] = ()) -> Track:

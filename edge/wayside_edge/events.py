@@ -93,7 +93,10 @@ class SelfTested:
 
 @dataclass(frozen=True, slots=True)
 class TagRead:
-    """`offset_m` is the antenna's place, and `stamp_ms` the time by the reader's own clock."""
+    """`offset_m` is the antenna's place, and `stamp_ms` the time by the reader's own clock.
+
+    `axles` and `length_m` are 0 where the tag does not tell.
+    """
 
     car: str
     axles: int
@@ -188,7 +191,10 @@ class Mark:
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """What one read of a port gave. It is `overdue` if the sensor had to be asked for it again."""
+    """What one read of a port gave. It is `overdue` if the sensor had to be asked for it again.
+
+    `age_s` is how long a report had lain in a folder before the box came to watch that.
+    """
 
     sensor: str
     at: Moment
@@ -196,6 +202,7 @@ class Batch:
     mark: Mark | None = None
     size_bytes: int = 0
     overdue: bool = False
+    age_s: float = 0.0
 
 
 _TYPES = {event_type.__name__: event_type for event_type in get_args(Event)}

@@ -11,7 +11,7 @@ from wayside_edge.announcer.settings import AnnouncerSettings, read_announcer
 from wayside_edge.health import IntegrityLimits, read_limits
 from wayside_edge.sensors.driver import Model
 from wayside_edge.sensors.drivers import DRIVERS, read_model
-from wayside_edge.sensors.port import SerialLine
+from wayside_edge.sensors.wiring import MODBUS_TCP, Folder, SerialLine, read_line, read_wiring
 from wayside_shared.addresses import BrokerAddress, broker_address
 from wayside_shared.errors import InputError
 from wayside_shared.messages import check_line, check_site_id
@@ -26,7 +26,6 @@ _REQUIRED = ("site", "serial", "broker", "state")
 _LONGEST_NAME = 40
 _OWN_PARTS = re.compile(r"disk|delivery|announcer \d+")
 """The heartbeat lists these among the sensors."""
-_FRAMING = re.compile(r"[78][NEO][12]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +34,7 @@ class Sensor:
 
     name: str
     driver: str
-    line: SerialLine
+    line: SerialLine | Folder
     track: str
     model: Model
 
@@ -124,9 +123,10 @@ def config_values(config: Path) -> dict[str, Any]:
     for key in ("state", "rules", "identity", "authority"):
         if isinstance(name := values.get(key), str) and not (key == "rules" and name in SHIPPED):
             values[key] = str(config.parent / name)
-    match values.get("announcer"):
-        case {"template": str(name)}:
-            values["announcer"]["template"] = str(config.parent / name)
+    sensors = values["sensors"] if isinstance(values.get("sensors"), list) else []
+    for table, key in ((values.get("announcer"), "template"), *((s, "folder") for s in sensors)):
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = str(config.parent / table[key])
     return values
 
 
@@ -184,7 +184,7 @@ def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
     sensors = [_sensor(table, rules) for table in section.sections("sensors")]
     if "serial" in section:  # Short for one sensor head.
         model = read_model("head", section, rules)
-        line = SerialLine(section.text("serial"), _baud(section, model))
+        line = read_line(section, "serial", "head", model.baud)
         sensors.insert(0, Sensor("head", "head", line, "", model))
     return tuple(sensors)
 
@@ -192,11 +192,7 @@ def _sensors(section: Section, rules: RuleSet) -> tuple[Sensor, ...]:
 def _sensor(section: Section, rules: RuleSet) -> Sensor:
     driver = section.text("driver", choices=DRIVERS)
     model = read_model(driver, section, rules)
-    line = SerialLine(
-        section.text("port"), _baud(section, model), section.text("framing", "8N1").upper()
-    )
-    if not _FRAMING.fullmatch(line.framing):
-        raise section.error("framing", f"expected the like of 8N1 or 7E1, not {line.framing!r}")
+    line = read_wiring(section, driver, model.baud)
     sensor = Sensor(section.text("name", driver), driver, line, section.text("track", ""), model)
     for key, name in (("name", sensor.name), ("track", sensor.track or "1")):
         if not (name.isprintable() and 0 < len(name) <= _LONGEST_NAME):
@@ -207,15 +203,12 @@ def _sensor(section: Section, rules: RuleSet) -> Sensor:
     return sensor
 
 
-def _baud(section: Section, model: Model) -> int:
-    return section.integer("baud", model.baud, low=50, high=4_000_000)
-
-
 def _check_layout(settings: BoxSettings, section: Section) -> None:
     sensors = settings.sensors
+    devices = [sensor.line.device for sensor in sensors]
     for what, used in (
         ("name", Counter(sensor.name for sensor in sensors)),
-        ("port", Counter(sensor.line.device for sensor in sensors)),
+        ("port", Counter(device for device in devices if not device.startswith(MODBUS_TCP))),
     ):
         if twice := [value for value, count in used.items() if count > 1]:
             raise section.error("sensors", f"two sensors have the {what} {twice[0]!r}")

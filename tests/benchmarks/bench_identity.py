@@ -1,7 +1,7 @@
 """How often the box names a car, and how often wrongly, in simulated trains full of faults."""
 
 from tests.benchmarks.harness import Figure, timed
-from tests.support.edge import AEI, HEAD, Consist, Site, treacherous_train, troubled_train
+from tests.support.edge import AEI, HEAD, Consist, Site, as_gs1, treacherous_train, troubled_train
 from tests.support.following import stops_heard
 
 TRAINS = 2000
@@ -13,6 +13,8 @@ FIRST_SEED = 600_000
 def run():
     yield from _naming("Trains with faults anywhere", troubled_train)
     yield from _naming("Trains with a stop beside a miscount, or jennies", treacherous_train)
+    yield from _naming("Trains with faults anywhere, and GS1 tags", troubled_train, gs1=True)
+    yield from _naming("Those with a stop or jennies, and GS1 tags", treacherous_train, gs1=True)
     heard = stops_heard(TRIPS, FIRST_SEED)
     what = f"The centre's stop, in {TRIPS:,} trips among like trains: told to"
     yield Figure(f"{what} a wrong train", heard["wrong"], "trips", at_most=0)
@@ -23,10 +25,12 @@ def run():
         )
 
 
-def _naming(what, make_train):
+def _naming(what, make_train, *, gs1=False):
     named = tagged = wrong = 0
     for seed in range(FIRST_SEED, FIRST_SEED + TRAINS):
         train, timeline = make_train(seed)
+        if gs1:
+            timeline = as_gs1(timeline)
         tagged += len(train.tags)
         passes = Site(HEAD + AEI).play(timeline).passes
         try:

@@ -156,7 +156,7 @@ def test_bad_input_is_refused_with_its_cause(edge, arguments, message):
 
 def test_the_agent_imports_nothing_heavy_and_no_driver_that_it_does_not_use():
     heavy = {"numpy", "click", "decimal", "statistics", "email", "tempfile", "_lzma", "_uuid"}
-    heavy |= {"unicodedata", "serial.rfc2217", "wayside_edge.sensors.ascii_report"}
+    heavy |= {"unicodedata", "wayside_edge.sensors.folder", "wayside_edge.sensors.ascii_report"}
     script = f"import sys, wayside_edge.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 

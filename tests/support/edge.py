@@ -6,7 +6,7 @@ import select
 import tomllib
 import tty
 from binascii import crc32
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from wayside_edge.announcer.commands import Spoken
@@ -32,6 +32,7 @@ from wayside_shared.settings import Section
 SITE = 'site = "S1"\nmilepost = 15\nbroker = "mqtt://127.0.0.1:1"\nstate = "state"\n'
 HEAD = '[[sensors]]\ndriver = "head"\nport = "head"\n'
 AEI = '[[sensors]]\ndriver = "aei"\nport = "aei"\nbeside = "left"\n'
+GS1 = AEI.replace('driver = "aei"', 'driver = "gs1"\nname = "aei"')
 
 RADIO = '[[announcer.commands]]\nrun = ["radio", "{text}"]\n'
 
@@ -307,6 +308,14 @@ def treacherous_train(seed):
     stop_m = min(train.length_m, max(5, miscounted.at_m + rng.uniform(-20, 20)))
     legs = [(stop_m, 0), (train.length_m, 30)] if rng.random() < 0.7 else None
     return train, train.timeline(legs, speed_m_s=4)
+
+
+def as_gs1(timeline):
+    """With tags that tell neither axles nor length."""
+    return [
+        (at_s, sensor, replace(event, axles=0, length_m=0.0) if sensor == "aei" else event)
+        for at_s, sensor, event in timeline
+    ]
 
 
 class Terminal:

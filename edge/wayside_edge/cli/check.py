@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,12 @@ from wayside_edge.events import Batch, Condition, Event, Fault, Heard, SelfTeste
 from wayside_edge.logs import alarm_line, pass_line
 from wayside_edge.pushed_rules import PushedRules
 from wayside_edge.sensors.port import PORT_ERRORS
+from wayside_edge.sensors.wiring import Folder
 from wayside_edge.settings import BoxSettings, Sensor
 from wayside_edge.state import enquire
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.passes import Pass
+from wayside_shared.wording import counted
 
 _MOST_SHOWN = 40
 
@@ -137,11 +140,13 @@ def _ask(running: dict[str, Any], sensor: Sensor) -> Result:
 
 
 def _listen(sensor: Sensor, listen_s: float) -> Result:
+    if isinstance(sensor.line, Folder):
+        return _folder(sensor.line)
     driver, device = sensor.model.new_driver(None), sensor.line.device
     events: list[Event] = []
     received = b""
     try:
-        with sensor.line.open() as port:
+        with closing(sensor.line.open()) as port:
             deadline_s = time.monotonic() + listen_s
             while time.monotonic() < deadline_s:
                 received += (data := driver.receive(port))
@@ -160,6 +165,14 @@ def _listen(sensor: Sensor, listen_s: float) -> Result:
     if all(isinstance(event, Fault) for event in events):
         return False, f"{device} gave {received[:40]!r}; are baud and framing right?", details
     return True, f"{device} gave {len(received)} bytes", details
+
+
+def _folder(folder: Folder) -> Result:
+    try:
+        files = counted(sum(1 for _ in folder.reports()), "file")
+    except OSError as error:
+        return False, folder.problem(error), []
+    return True, f"{folder.device} has {files}; --sample shows how one is read", []
 
 
 def _problem(event: Event, *, first: bool) -> str | None:

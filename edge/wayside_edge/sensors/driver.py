@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-
-from serial import Serial
+from typing import Protocol
 
 from wayside_edge.events import Event, Fault, Mark
 
@@ -14,10 +13,25 @@ _LINE_END = re.compile(rb"[\r\n\x02\x03\x0c]")
 """Besides CR and LF: STX, ETX and form feed, with which some makers wrap their records."""
 
 
+class OpenPort(Protocol):
+    """A `serial.Serial`, or a connection that stands for one."""
+
+    @property
+    def timeout(self) -> float | None: ...
+    @timeout.setter
+    def timeout(self, timeout: float | None) -> None: ...
+    @property
+    def in_waiting(self) -> int: ...
+    def read(self, size: int, /) -> bytes: ...
+    def cancel_read(self) -> None: ...
+    def write(self, data: bytes, /) -> object: ...
+    def close(self) -> None: ...
+
+
 class Driver:
     """Bytes in, events out. Only `receive` touches the port, so a capture can take its place."""
 
-    def receive(self, port: Serial) -> bytes:
+    def receive(self, port: OpenPort) -> bytes:
         """The sensor's next bytes, or none once the port's timeout has passed."""
         return port.read(1) + port.read(port.in_waiting)
 

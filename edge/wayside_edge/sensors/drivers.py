@@ -6,7 +6,7 @@ from wayside_edge.sensors.driver import Model
 from wayside_shared.rules import RuleSet
 from wayside_shared.settings import Section
 
-DRIVERS = {"head": "head", "aei": "aei", "ascii": "ascii_report", "modbus": "modbus"}
+DRIVERS = {"head": "head", "aei": "aei", "gs1": "gs1", "ascii": "ascii_report", "modbus": "modbus"}
 """The module of each. A box has the memory only for those that it uses."""
 
 

@@ -60,6 +60,8 @@ class HeadDriver(Driver):
             if not isinstance(found, Frame):
                 events.append(found)
                 continue
+            if found.kind in ("STORED", "RESEND"):
+                continue  # Our own, from an RS-485 adapter that echoes.
             self._heard = True
             if (mark := self._sequence.mark) and mark.boot != found.boot:
                 self._contours.drop()

@@ -1,61 +1,31 @@
 """Keeps one serial port open, and carries bytes between it and its driver."""
 
-import errno
 import logging
 import math
-import os
 import termios
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 
 import serial
 
 from wayside_edge import clock
 from wayside_edge.events import PORT, Batch, Condition, Event, Mark, Moment, TrainBegan
-from wayside_edge.sensors.driver import Driver
+from wayside_edge.sensors.driver import Driver, OpenPort
+from wayside_edge.sensors.wiring import SerialLine
 
 log = logging.getLogger(__name__)
 
 PORT_ERRORS = (serial.SerialException, OSError, termios.error, ValueError)
 """The ways in which pyserial says that a port is gone, or will not take its settings."""
 
-_READ_TIMEOUT_S = 0.5
 _REOPEN_AFTER_S = 0.25
+_RECONNECT_AFTER_S = 1.0
 _MUTE_AGAIN_AFTER_S = 5.0
 """Opening a port resets some boards, which then need time to start."""
 _OVERDUE_FOR_S = 1.0
 """A driver that misses frames asks for them several times in this while."""
-
-
-@dataclass(frozen=True, slots=True)
-class SerialLine:
-    """A serial line. `framing` is data bits, parity and stop bits, such as "8N1"."""
-
-    device: str
-    baud: int
-    framing: str = "8N1"
-
-    def open(self) -> serial.Serial:
-        bits, parity, stop_bits = tuple(self.framing)
-        return serial.Serial(
-            self.device,
-            self.baud,
-            int(bits),
-            parity,
-            int(stop_bits),
-            timeout=_READ_TIMEOUT_S,
-            write_timeout=0.1,
-            exclusive=True,
-        )
-
-    def problem(self, error: Exception) -> str:
-        number = getattr(error, "errno", None)
-        if number == errno.EWOULDBLOCK:
-            return f"{self.device} is in use by another program"
-        return f"cannot read {self.device}: {os.strerror(number) if number else error}"
 
 
 class Port:
@@ -82,7 +52,7 @@ class Port:
         self._asked_at_s = -math.inf
         self._emit = emit
         self._tap = tap
-        self._serial: serial.Serial | None = None
+        self._serial: OpenPort | None = None
         self._lock = threading.Lock()
         self._problem: str | None = None
         self._mute = False
@@ -107,7 +77,7 @@ class Port:
                     log.warning("%s: %s; trying again", self._sensor, problem)
                     self._report(problem)
                 self._mute = False
-                stop.wait(_REOPEN_AFTER_S)
+                stop.wait(_RECONNECT_AFTER_S if self._line.is_remote else _REOPEN_AFTER_S)
 
     def _report(self, problem: str | None) -> None:
         self._problem = problem
@@ -132,7 +102,7 @@ class Port:
                 self._serial = None
                 port.close()
 
-    def _exchange(self, port: serial.Serial) -> None:
+    def _exchange(self, port: OpenPort) -> None:
         data = self._driver.receive(port)
         now = clock.now()
         with self._lock:

@@ -59,7 +59,7 @@ def match_by_count(tags: Sequence[TagRead], axles: int) -> dict[Vehicle, TagRead
     """Without axle spacing, tags name a train only if they account for its every axle."""
     cars = list({tag.car: tag for tag in tags}.values())
     contradicted = len({(tag.car, tag.turned, tag.axles) for tag in tags}) > len(cars)
-    if contradicted or sum(tag.axles for tag in cars) != axles:
+    if contradicted or not all(tag.axles for tag in cars) or sum(t.axles for t in cars) != axles:
         return {}
     firsts = accumulate((tag.axles for tag in cars), initial=0)
     return {Vehicle(first, tag.axles): tag for first, tag in zip(firsts, cars, strict=False)}
@@ -97,7 +97,7 @@ def _lone_pairs(choices: Sequence[range]) -> list[tuple[int, int]]:
 def _fits(tag: TagRead, vehicle: Vehicle, motion: Motion) -> bool:
     return (
         vehicle.recognised
-        and tag.axles == vehicle.axles
+        and tag.axles in (0, vehicle.axles)
         and _is_as_long(tag, motion.gaps_m[vehicle.first + 1 : vehicle.last + 1])
         and not _may_be_two_ends(vehicle, motion.gaps_m)
     )

@@ -26,18 +26,21 @@ driver = "head"
 port = {head}
 
 [[sensors]]
-driver = "aei"
+driver = {reader}
 port = {tags}
 beside = "left"
 """
 
 
 @contextmanager
-def bench_box(folder: Path, broker: str, rules: str) -> Iterator[tuple[Process, tuple[Wire, Wire]]]:
+def bench_box(
+    folder: Path, broker: str, rules: str, reader: str = "aei"
+) -> Iterator[tuple[Process, tuple[Wire, Wire]]]:
     """A new box, named after its folder, with the wires to its sensor head and tag reader."""
     folder.mkdir()
     head, tags, config = folder / "head.tty", folder / "tags.tty", folder / "box.toml"
     values = {"site": folder.name, "broker": broker, "rules": rules, "head": head, "tags": tags}
+    values["reader"] = reader
     quoted = {key: json.dumps(str(value), ensure_ascii=False) for key, value in values.items()}
     config.write_text(_SETTINGS.format(**quoted), encoding="utf-8")
     box = Process(python("wayside_edge", "run", "--config", config), folder / "box.log")
@@ -64,7 +67,7 @@ class Rig:
     def run(self, scenario: Scenario) -> Verdict:
         self.boxes += 1
         folder = self.folder / f"bench-{self.boxes}"
-        with bench_box(folder, self.broker, scenario.rules) as (box, wires):
+        with bench_box(folder, self.broker, scenario.rules, scenario.tags) as (box, wires):
             bench = Bench(wires, self.store, real_time=self.real_time, patience_s=self.patience_s)
             verdict = bench.run(scenario)
             self.last_log = box.output

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from wayside_shared.passes import Side
 from wayside_sim.bench.vehicles import VehicleKind
 
+TAG_READERS = ("aei", "gs1")
+
 
 @dataclass(frozen=True, slots=True)
 class Vehicle:
@@ -65,6 +67,8 @@ class Scenario:
     name: str
     about: str = ""
     rules: str = "north-america"
+    tags: str = "aei"
+    """The driver of the tag reader, one of TAG_READERS."""
     seed: int = 1
     consist: tuple[Vehicle, ...]
     speed_kmh: float = 70.0

@@ -10,7 +10,7 @@ from wayside_shared.quantities import AMBIENT, HEAD_QUANTITIES
 from wayside_shared.rules import SHIPPED
 from wayside_shared.settings import Section, parse_toml
 from wayside_shared.units import LENGTH, SPEED, TEMPERATURE
-from wayside_sim.bench.scenario import Defect, Expected, Fault, Scenario, Stop, Vehicle
+from wayside_sim.bench.scenario import TAG_READERS, Defect, Expected, Fault, Scenario, Stop, Vehicle
 from wayside_sim.bench.vehicles import KINDS
 from wayside_sim.firmware.board import WIRING
 
@@ -63,6 +63,7 @@ def _scenario(top: Section, name: str) -> Scenario:
         name=name,
         about=top.text("about", ""),
         rules=top.text("rules", "north-america", choices=SHIPPED),
+        tags=top.text("tags", "aei", choices=TAG_READERS),
         seed=top.integer("seed", 1),
         consist=consist,
         speed_kmh=speed_kmh,

@@ -1,7 +1,8 @@
-"""What an AEI reader sends when a car's tag passes it."""
+"""What an AEI or GS1 reader sends when a car's tag passes it."""
 
 from datetime import datetime
 
+from wayside_shared.times import iso
 from wayside_sim.bench.train import TrueCar
 
 _FRAME_MARKER_AND_FORMAT = 0x331
@@ -34,6 +35,16 @@ def tag_bits(group: int, car: str, right_side: bool, length_dm: int, axles: int)
 
 
 def reader_line(car: TrueCar, time: datetime | None) -> bytes:
+    return _gs1_line(car, time) if car.name.isdigit() else _aei_line(car, time)
+
+
+def _gs1_line(car: TrueCar, time: datetime | None) -> bytes:
+    """Header, filter, partition, GS1's prefix for examples, side (1 is left) and number."""
+    bits = f"{0x34:08b}{1:03b}{5:03b}{614141:024b}{int(f'{1 + car.turned}{car.name}'):058b}"
+    return f"{int(bits, 2):024X},ANT1{f',{iso(time)}' if time else ''}\r\n".encode()
+
+
+def _aei_line(car: TrueCar, time: datetime | None) -> bytes:
     """Thirty hex digits, which leave out the tag's bits 60-63 and 124-127, and the time if any."""
     kind = car.kind
     length_dm = round(kind.length_m * 10)

@@ -3,6 +3,7 @@
 import random
 from dataclasses import dataclass
 
+from wayside_shared.cars import fails_check_digit
 from wayside_shared.passes import Side
 from wayside_shared.quantities import (
     BEARING_RISE,
@@ -70,6 +71,8 @@ def build_train(scenario: Scenario, first_car_number: int = 1000) -> Train:
     for number, vehicle in enumerate(scenario.consist, first_car_number):
         kind = vehicle.kind
         name = f"{'SIML' if kind.tag_group == LOCOMOTIVE_GROUP else 'SIMX'} {number}"
+        if scenario.tags == "gs1":
+            name = _european_number(number)
         offsets_m = [coupler_m + from_coupler_m for from_coupler_m in kind.axles_m]
         # A car's left is as seen from behind its B end, so unturned its A end is to rising posts.
         b_end_leads = scenario.increasing == vehicle.turned
@@ -94,6 +97,12 @@ def build_train(scenario: Scenario, first_car_number: int = 1000) -> Train:
             if IMPACT.key not in defect.values:
                 wheel[IMPACT.key] = wheel[STATIC_LOAD.key] + dynamic_kn
     return Train(tuple(cars), tuple(axles))
+
+
+def _european_number(serial: int) -> str:
+    """Of country 00, which is nobody's."""
+    numbers = (f"3100{serial:07}{last}" for last in range(10))
+    return next(number for number in numbers if not fails_check_digit(number))
 
 
 def _healthy_wheel(scenario: Scenario, kind: VehicleKind, rng: random.Random) -> dict[str, float]:

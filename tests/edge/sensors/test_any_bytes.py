@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.edge import AEI, HEAD, driver_from, fed_bytewise, frame
+from tests.support.edge import AEI, GS1, HEAD, driver_from, fed_bytewise, frame
 from wayside_edge.events import Entry, Fault, Moment, entry_from_json, entry_to_json
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -24,6 +24,7 @@ SOUND = {
         frame(1, "BEGIN") + frame(2, "AXLE", "n=1", "impact_kn=9/") + frame(3, "END", "axles=1"),
     ),
     "aei": (HEAD + AEI, b"#9EA488C030426A179000000000000331&10:15:00.25 03/02/26%0\r\n"),
+    "gs1": (HEAD + GS1, b"342EBCF4D4B002201717BCF3,1,2026-03-02T10:15:00.25Z\r\n"),
     "ascii": (ASCII, (EXAMPLES / "ascii-report.txt").read_bytes()),
     "modbus": (HEAD + MODBUS, b"a 00FA\nb 7FC0 0000\nb 4148 0000\na ! no answer\n"),
 }

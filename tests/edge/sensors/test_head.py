@@ -195,3 +195,12 @@ def test_the_longest_names_in_any_script_fit_a_frame():
     report_begin(link, replace(make_pass(train=name, track=name, direction=name), id=name))
     (began,) = (e for e in converse(link, driver_from(HEAD)) if isinstance(e, TrainBegan))
     assert {began.train, began.track, began.direction, began.pass_id} == {name}
+
+
+def test_an_adapter_that_echoes_a_request_to_resend_does_not_cost_that_frame():
+    driver = driver_from(HEAD)
+    events = driver.feed(frame(1, "AXLE", "n=1") + frame(3, "AXLE", "n=3"))
+    events += driver.feed(asked := driver.replies(1.0))
+    events += driver.feed(frame(2, "AXLE", "n=2"))
+    assert b"RESEND" in asked
+    assert events == [AxleRead(n, {}) for n in (1, 2, 3)]

@@ -1,7 +1,8 @@
-"""Modbus RTU over pseudo-terminals, with pymodbus as the instrument."""
+"""Modbus by every way in, with pymodbus as the instrument."""
 
 import random
 import struct
+from contextlib import ExitStack, closing
 from itertools import repeat
 from types import SimpleNamespace
 
@@ -9,16 +10,23 @@ import minimalmodbus
 import pytest
 from pymodbus.framer import FramerRTU
 
+from tests.support.device_server import DeviceServer
 from tests.support.edge import HEAD, Site, driver_from, hot_box, report, settings_from
-from tests.support.instrument import modbus_instrument
+from tests.support.instrument import modbus_instrument, modbus_tcp_instrument
+from tests.support.mosquitto import free_port
 from wayside_edge.events import GaugeRead
 from wayside_edge.sensors import modbus
 
 
-@pytest.fixture(scope="module")
-def port(tmp_path_factory):
-    with modbus_instrument(tmp_path_factory.mktemp("modbus")) as link:
-        yield link
+@pytest.fixture(scope="module", params=["rtu", "echoing", "tcp", "socket", "rfc2217"])
+def port(request, tmp_path_factory):
+    with ExitStack() as stack:
+        start, way = stack.enter_context, request.param
+        if way == "tcp":
+            yield start(modbus_tcp_instrument(free_port()))
+        else:
+            link = start(modbus_instrument(tmp_path_factory.mktemp(way), echoes=way == "echoing"))
+            yield start(DeviceServer(way, link)).url if way in ("socket", "rfc2217") else link
 
 
 def polled(port, gauge, polls=1, timeout_s=2):
@@ -31,7 +39,7 @@ def polled(port, gauge, polls=1, timeout_s=2):
         gauges = [{{name = "g", device = 7, {gauge}}}]"""
     sensor, site, events = settings_from(toml).sensors[1], Site(toml), []
     driver = sensor.model.new_driver(None)
-    with sensor.line.open() as line:
+    with closing(sensor.line.open()) as line:
         for _ in range(polls):
             while not (data := driver.receive(line)):
                 pass
@@ -147,6 +155,41 @@ def test_a_device_that_is_late_now_and_then_gives_each_gauge_its_own(monkeypatch
     rng = random.Random(seed)
     delays_s = (rng.uniform(0.3, 2) if rng.random() < 0.05 else 0.02 for _ in repeat(None))
     assert values_from(SlowDevice(delays_s, echoes=echoes), monkeypatch) == RIGHT
+
+
+class Gateway:
+    """A Modbus TCP connection that gives what `answer` makes of each request's number."""
+
+    timeout = None
+
+    def __init__(self, answer):
+        self._answer, self._coming = answer, b""
+
+    def write(self, request):
+        self._coming += self._answer(int.from_bytes(request[:2]))
+
+    def read(self, size):
+        data, self._coming = self._coming[:size], self._coming[size:]
+        return data
+
+
+def first_poll(answer):
+    table = 'driver = "modbus"\nport = "tcp://gateway"\ngauges = [{name = "g", register = 0}]'
+    driver = driver_from(f"{HEAD}[[sensors]]\ntimeout_s = 2\n{table}")
+    return driver.feed(driver.receive(Gateway(answer)))[0]
+
+
+def tcp_frame(number, *answer):
+    return struct.pack(">HHHB", number, 0, len(answer) + 1, 1) + bytes(answer)
+
+
+def test_over_tcp_a_late_answer_is_passed_over_and_a_wrong_one_gives_no_value():
+    assert first_poll(lambda n: tcp_frame(n - 1, 3, 2, 0, 9) + tcp_frame(n, 3, 2, 0, 5)).value == 5
+    assert "no answer" in first_poll(lambda n: tcp_frame(n - 1, 3, 2, 0, 9)).cause
+    assert "not to what was asked" in first_poll(lambda n: tcp_frame(n, 4, 2, 0, 9)).cause
+    assert "not answer the gateway" in first_poll(lambda n: tcp_frame(n, 0x83, 11)).cause
+    with pytest.raises(ConnectionError, match="not Modbus TCP"):
+        first_poll(lambda n: tcp_frame(n, 3, 2, 0, 9)[:-1])
 
 
 def test_a_pyrometer_whose_port_is_gone_leaves_trains_uninspected():

@@ -17,7 +17,7 @@ from wayside_aggregator.kit.cli.options import Count, json_option
 from wayside_aggregator.kit.cli.output import printable
 from wayside_shared.errors import InputError
 from wayside_shared.rules import SHIPPED
-from wayside_sim.bench.scenario import Scenario
+from wayside_sim.bench.scenario import TAG_READERS, Scenario
 from wayside_sim.bench.scenario_files import load_scenario, shipped_scenarios
 from wayside_sim.wires import BAUD, Wire, pseudo_terminal, serial_port
 
@@ -37,6 +37,7 @@ _BAUD = Count(50)
 @click.option("--tags-link", type=Path, metavar="PATH", help="As --link, for the tag reader.")
 @click.option("--tags-port", metavar="PORT", help="As --port, for the tag reader.")
 @click.option("--tags-baud", type=_BAUD, default=9600, help="That port's speed.")
+@click.option("--tags", "reader", type=click.Choice(TAG_READERS), help="The tag reader's driver.")
 @click.option("--data", type=Path, metavar="DIR", help="The centre that your box reports to.")
 @click.option("--real-time", is_flag=True, help="Run at the trains' own pace, as a board does.")
 @click.option("--timeout-s", type=Count(1), default=60, help="Patience with the box.")
@@ -51,6 +52,7 @@ def command(
     tags_link: Path | None,
     tags_port: str | None,
     tags_baud: int,
+    reader: str | None,
     data: Path | None,
     real_time: bool,
     timeout_s: int,
@@ -78,6 +80,8 @@ def command(
             raise InputError("a tag reader needs a sensor head: give --link or --port too")
         else:
             run = _on_own_box(stack, real_time, timeout_s)
+        if reader or head:
+            scenarios = [replace(scenario, tags=reader or "aei") for scenario in scenarios]
         verdicts = [_told(run(scenario), err=as_json) for scenario in scenarios]
     failed = sum(bool(verdict.problems) for verdict in verdicts)
     summary = f"{len(verdicts) - failed} passed, {failed} failed."
