@@ -15,6 +15,7 @@ from wayside_aggregator.store.case_changes import (
     move_alarm,
     open_case,
     open_case_number,
+    open_case_of_alarm,
     set_alert,
     site_subject,
     sum_up,
@@ -22,6 +23,7 @@ from wayside_aggregator.store.case_changes import (
 )
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm
+from wayside_shared.passes import SIDES
 
 _IN_SUBJECTS = {"site": ("site",), "position": ("site", "train_axle", "rail", "pass_id")}
 _PARTS_OF_A_CAR = ("truck", "car", "place")
@@ -56,7 +58,9 @@ def put_in_case(store: Store, number: int, alarm: Alarm, now: datetime, *, rose:
     if before and before.closed and not rose:
         sum_up(store, before.number, now)
         return
-    case = _case_for(store, _subject(alarm), before if before and not before.closed else None)
+    case = _case_for(
+        store, _subject(store, alarm), before if before and not before.closed else None
+    )
     move_alarm(store, number, case)
     if rose or not before or case != before.number:
         _alert_if_due(store, case, alarm, now)
@@ -64,11 +68,35 @@ def put_in_case(store: Store, number: int, alarm: Alarm, now: datetime, *, rose:
         sum_up(store, each, now)
 
 
-def _subject(alarm: Alarm) -> str:
+def join_cases_of_wheelset(store: Store, alarm: Alarm, now: datetime) -> None:
+    """Several kinds of detector point at an alarm's wheelset, so both its ends are one case now."""
+    sides = (*SIDES, None) if alarm.car else ()
+    subjects = [wheel_subject(alarm.car or "", alarm.axle, side) for side in sides]
+    joint = open_case_of_alarm(store, alarm.site, alarm.id)
+    apart = [case for each in subjects if (case := open_case_number(store, each))]
+    if joint is None or not apart:
+        return
+    joint = open_case_number(store, _wheelset_subject(alarm)) or joint
+    change_subject(store, joint, _wheelset_subject(alarm))
+    for case in set(apart) - {joint}:
+        merge_cases(store, case, joint)
+        sum_up(store, case, now)
+        if is_notified(alarm):  # An older stop that was acknowledged must not answer for this one.
+            set_alert(store, joint, alert_of(alarm), now)
+    sum_up(store, joint, now)
+
+
+def _wheelset_subject(alarm: Alarm) -> str:
+    return f"wheelset/{alarm.axle}/None/{alarm.car}"
+
+
+def _subject(store: Store, alarm: Alarm) -> str:
     if alarm.car and alarm.per in _PARTS_OF_A_CAR:
         # What drags is found at one axle today and at the next tomorrow.
         axle = None if alarm.per == "place" else alarm.axle
         return f"{alarm.per}/{axle}/None/{alarm.car}"
+    if alarm.car and open_case_number(store, _wheelset_subject(alarm)):
+        return _wheelset_subject(alarm)
     if alarm.car:
         return wheel_subject(alarm.car, alarm.axle, alarm.side)
     if alarm.train_axle:

@@ -47,6 +47,12 @@ def case_of_alarm(store: Store, alarm: int) -> CaseKey | None:
     return CaseKey(*row) if row else None
 
 
+def open_case_of_alarm(store: Store, site: str, alarm_id: str) -> int | None:
+    query = "SELECT case_number FROM alarms WHERE site = ? AND id = ? AND closed_ms IS NULL"
+    number: int | None = store.value(query, (site, alarm_id))
+    return number
+
+
 def open_case_number(store: Store, subject: str) -> int | None:
     query = "SELECT number FROM cases WHERE subject = ? AND closed_ms IS NULL"
     number: int | None = store.value(query, (subject,))
@@ -119,4 +125,5 @@ def merge_cases(store: Store, source: int | None, case: int) -> None:
         {"source": source, "case": case, "stop": GRAVITY["stop"]},
     )
     store.execute("UPDATE alarms SET case_number = ? WHERE case_number = ?", (case, source))
-    store.execute("UPDATE cases SET merged_into = ? WHERE number = ?", (case, source))
+    query = "UPDATE cases SET merged_into = ?1 WHERE number = ?2 OR merged_into = ?2"
+    store.execute(query, (case, source))

@@ -27,10 +27,24 @@ _FOLLOWS_THE_CASE = """
     )
 """
 
+# A case that is about both ends of a wheelset needs the same repair at the other end too.
+_COVERS_THE_CASE = """
+    subject LIKE 'wheel%' AND coalesce(alarms.side, repairs.side) = repairs.side AND (
+        NOT EXISTS (
+            SELECT 1 FROM alarms AS other
+            WHERE other.case_number = cases.number AND other.side IS NOT repairs.side
+        ) OR EXISTS (
+            SELECT 1 FROM repairs AS mate
+            WHERE (mate.car, mate.axle, mate.repair) = (repairs.car, repairs.axle, repairs.repair)
+            AND mate.side != repairs.side AND mate.time_ms BETWEEN last_ms AND repairs.time_ms
+        )
+    )
+"""
+
 _ENDED_CASES = f"""
     SELECT cases.number, max(repairs.time_ms)
-    FROM repairs JOIN alarms USING (car, axle, side) JOIN cases ON cases.number = case_number
-    WHERE cases.closed_ms IS NULL AND {_FOLLOWS_THE_CASE} AND {{}}
+    FROM repairs JOIN alarms USING (car, axle) JOIN cases ON cases.number = case_number
+    WHERE cases.closed_ms IS NULL AND {_FOLLOWS_THE_CASE} AND {_COVERS_THE_CASE} AND {{}}
         AND repair != 'reprofile'
         AND NOT EXISTS (
             SELECT 1 FROM alarms AS other WHERE other.case_number = cases.number
@@ -41,7 +55,7 @@ _ENDED_CASES = f"""
 
 _WRONGLY_ENDED_CASES = f"""
     SELECT DISTINCT cases.number FROM alarms JOIN cases ON cases.number = case_number
-    WHERE (car, axle, side) = (?, ?, ?) AND finding = 'replaced' AND NOT EXISTS (
+    WHERE (car, axle, coalesce(side, ?3)) = (?1, ?2, ?3) AND finding = 'replaced' AND NOT EXISTS (
         SELECT 1 FROM repairs WHERE (repairs.car, repairs.axle, repairs.side) = (?1, ?2, ?3)
         AND {_FOLLOWS_THE_CASE}
         AND repair = iif(rule = 'pad_thickness', 'pad_change', 'wheel_change')

@@ -1,31 +1,33 @@
-"""Trends across trips: a bearing that stays warm, impacts that grow, and both on one wheelset.
+"""Trends across trips: a bearing that stays warm, and impacts that grow.
 
 A bearing's standing excess over its peers is the highest that it has now and also had on enough
 earlier trips. Readings count as separate trips when they are at least `trip_hours` apart.
 
-A least-squares line is fitted to a wheel's dynamic loads against time. The growth is the line's
-rise from the first reading to the last, and counts where Student's t says that the slope is real.
+A least-squares line is fitted against time to a wheel's dynamic loads at a like load and speed. The
+growth is the line's rise from the first reading to the last, and counts where Student's t says that
+the slope is real.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from math import sqrt
 
 import numpy as np
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence
-from wayside_aggregator.analysis.bearings.standouts import Reading, Standout
-from wayside_shared.alarms import Severity
+from wayside_aggregator.analysis.bearings.standouts import Reading
 from wayside_shared.rules import RuleSet
-from wayside_shared.rules.levels import Limit
 from wayside_shared.rules.rule_set import TrendRules
 from wayside_shared.student_t import upper_tail
 from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR
-from wayside_shared.units import TEMPERATURE_RISE, TOLERANCE
+from wayside_shared.units import TOLERANCE
 
 _MIN_READINGS = 3
 _CHANCE = 0.02
 """The slope is real if scatter alone would give it less often than this."""
+
+_LIKE_LOAD = 0.8
+_LIKE_SPEED = 0.8
+"""Two loads, or two speeds, are alike if the lesser is this share of the greater."""
 
 
 def runs_warm(reading: Reading, trends: TrendRules) -> bool:
@@ -36,20 +38,21 @@ def runs_warm(reading: Reading, trends: TrendRules) -> bool:
 
 def stays_warm(readings: Sequence[Reading], trends: TrendRules) -> Evidence | None:
     """Judges the last of a bearing's standout readings. It speaks once a trip, not at each site."""
-    found = _standing(readings, trends)
+    found = standing(readings, trends)
     if found is None:
         return None
     then_ms, now_ms = readings[-2].time_ms, readings[-1].time_ms
     same_trip = now_ms - then_ms < trends.trip_hours * MS_PER_HOUR
     # A train that never rests is on one endless trip, so a new day counts as a new one.
     if same_trip and now_ms // MS_PER_DAY == then_ms // MS_PER_DAY:
-        said = _standing(readings[:-1], trends)
+        said = standing(readings[:-1], trends)
         if said and said.limit.value >= found.limit.value:
             return None
     return found
 
 
-def _standing(readings: Sequence[Reading], trends: TrendRules) -> Evidence | None:
+def standing(readings: Sequence[Reading], trends: TrendRules) -> Evidence | None:
+    """As `stays_warm`, at every site."""
     for limit in trends.warm.limits:
         trips: list[Reading] = []
         for reading in reversed(readings):
@@ -73,6 +76,7 @@ def _standing(readings: Sequence[Reading], trends: TrendRules) -> Evidence | Non
 
 def impact_growth(readings: Sequence[Reading], rules: RuleSet) -> Evidence | None:
     """Judges the last of a wheel's standout readings."""
+    readings = [reading for reading in readings if _is_like(reading, readings[-1])]
     if len(readings) < _MIN_READINGS or readings[0].time_ms == readings[-1].time_ms:
         return None
     days = np.array([(r.time_ms - readings[0].time_ms) / MS_PER_DAY for r in readings])
@@ -101,34 +105,9 @@ def impact_growth(readings: Sequence[Reading], rules: RuleSet) -> Evidence | Non
     )
 
 
-def points_at_wheelset(standout: Standout, rules: RuleSet) -> Evidence | None:
-    """What one reading says by itself: an impact past a fixed limit, or a clearly hot bearing."""
-    reading = standout.reading
-    if reading.excess is None:
-        return None
-    value, limit = reading.excess, None
-    if standout.kind == "bearing":
-        least_c = rules.trends.corroborate_excess_c
-        if value > least_c - TOLERANCE:
-            limit = Limit("watch", least_c, TEMPERATURE_RISE.unit(us=rules.us_units))
-    elif limit := rules.wheel_impact.tripped(reading.value):
-        value = reading.value
-    else:
-        limit = rules.dynamic_load.tripped(value)
-    if limit is None:
-        return None
-    return Evidence(
-        pattern="single", severity="watch", value=value, limit=limit, readings=(reading,)
-    )
-
-
-def latest_pointer(others: Iterable[Standout], rules: RuleSet) -> Reading | None:
-    pointers = [other.reading for other in others if points_at_wheelset(other, rules)]
-    return pointers[-1] if pointers else None
-
-
-def corroborated(evidence: Evidence, other: Reading) -> Evidence:
-    """One step graver. Only a bearing that is heating up now is reason to stop a train."""
-    heating = evidence.pattern == "rise" and evidence.severity != "watch"
-    severity: Severity = "stop" if heating or evidence.severity == "stop" else "inspect"
-    return replace(evidence, severity=severity, corroboration=other)
+def _is_like(earlier: Reading, now: Reading) -> bool:
+    """The same flat strikes harder under load and at speed, and that is no growth."""
+    loads_kn = [each.value - (each.excess or 0.0) for each in (earlier, now)]
+    speeds_kmh = [each.speed_kmh for each in (earlier, now) if each.speed_kmh]
+    like_speed = not speeds_kmh or min(speeds_kmh) >= _LIKE_SPEED * max(speeds_kmh)
+    return like_speed and min(loads_kn) >= _LIKE_LOAD * max(loads_kn) - TOLERANCE

@@ -6,7 +6,9 @@ from typing import Literal
 from wayside_aggregator.analysis.bearings.network import NextSite
 from wayside_aggregator.analysis.bearings.standouts import Kind, Reading
 from wayside_shared.alarms import Alarm, Severity
+from wayside_shared.quantities import Quantity
 from wayside_shared.rules.levels import Limit
+from wayside_shared.rules.rule_set import RepeatRule
 from wayside_shared.times import MS_PER_DAY, from_ms
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE, Unit
 
@@ -20,10 +22,12 @@ class Evidence:
     At a fork, `next_detectors` has that of each branch, and the next detector is the farthest.
     Where there were peers, `cause` says what heats it, from the median rise of its truck-mates.
     A growing impact has its rate, and the days left to the next fixed limit.
-    `corroboration` is another kind of detector's reading of the same wheelset.
+    `corroboration` is another kind of detector's reading of the same wheelset, and `other_kinds`
+    has each such kind with its reading. Its own `kind` is "bearing", "impact" or "acoustic", or
+    the key of the quantity that was repeated.
     """
 
-    pattern: Literal["rise", "hot", "warm", "growth", "single"]
+    pattern: Literal["rise", "hot", "warm", "growth", "single", "repeated"]
     severity: Severity
     value: float
     limit: Limit
@@ -39,6 +43,8 @@ class Evidence:
     next_detectors: tuple[NextSite, ...] = ()
     cause: Literal["bearing", "brake"] | None = None
     mates_rise_c: float | None = None
+    kind: Kind = "bearing"
+    other_kinds: tuple[tuple[Kind, Reading], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,16 +65,29 @@ def reason(kind: Kind, evidence: Evidence, *, us: bool) -> str:
             text = _warm(evidence)
         case "growth":
             text = _growth(evidence)
-        case "single":
-            text = f"Two kinds of detector point at this wheelset. {_single(kind, evidence)}"
-    if other := evidence.corroboration:
-        if kind == "bearing":
+        case _:
+            kinds = "Three" if len(evidence.other_kinds) > 1 else "Two"
+            text = f"{kinds} kinds of detector point at this wheelset. {_single(kind, evidence)}"
+    for other_kind, other in evidence.other_kinds:
+        if other_kind == "impact":
             told = f"struck the rail at {_whole(other.value, LOAD.unit(us=us))}"
+        elif other_kind == "acoustic":
+            told = f"had an acoustic score of {other.value:g}"
         else:
             excess = _whole(other.excess or 0.0, TEMPERATURE_RISE.unit(us=us))
             told = f"had a bearing {excess} above its peers"
         text += f" The same wheelset {told} at {other.site} on {_day(other)}."
     return text
+
+
+def repeated_reason(quantity: Quantity, evidence: Evidence, rule: RepeatRule) -> str:
+    unit, often = evidence.limit.unit, f"{rule.times} times within {rule.days:g} days"
+    places = [f"at {reading.site} on {_day(reading)}" for reading in evidence.readings]
+    if quantity.yes_or_no:
+        return f"{quantity.label} was detected {often}: {', '.join(places)}."
+    told = (f"{unit.text(r.value)} {at}" for r, at in zip(evidence.readings, places, strict=True))
+    past = f"{rule.levels.relation(evidence.limit)} {unit.text(evidence.limit.value)}"
+    return f"{quantity.label} was {past}, {often}: {', '.join(told)}."
 
 
 def _rise(evidence: Evidence, distance: Unit) -> str:
@@ -120,7 +139,8 @@ def _growth(evidence: Evidence) -> str:
     days = (last.time_ms - first.time_ms) / MS_PER_DAY
     text = (
         f"Dynamic load grew by {_whole(evidence.value, unit)} over {len(evidence.readings)} "
-        f"readings in {days:.1f} days, and the peak is now {_whole(last.value, unit)}."
+        f"readings at a like load and speed in {days:.1f} days, "
+        f"and the peak is now {_whole(last.value, unit)}."
     )
     if evidence.days_to_limit is not None:
         text += f" At that rate it reaches the next limit in {evidence.days_to_limit:.1f} days."
@@ -131,6 +151,8 @@ def _single(kind: Kind, evidence: Evidence) -> str:
     unit, reading = evidence.limit.unit, evidence.readings[-1]
     if kind == "bearing":
         return f"This bearing is {_whole(evidence.value, unit)} above its peers."
+    if kind == "acoustic":
+        return f"This bearing has an acoustic score of {reading.value:g}."
     return f"This wheel struck the rail at {_whole(reading.value, unit)}."
 
 

@@ -1,19 +1,24 @@
 """The one look that every pass gets: which few wheels stand out from their train."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.bearings.scans import Scan, Wheel, centre_and_spread, wheels_where
 from wayside_shared.passes import Side
-from wayside_shared.quantities import BEARING_RISE, IMPACT
+from wayside_shared.quantities import ACOUSTIC_SCORE, BEARING_RISE, IMPACT, STATIC_LOAD, Quantity
 from wayside_shared.rules import RuleSet
+from wayside_shared.rules.levels import Levels
+from wayside_shared.rules.plain import gravest
 from wayside_shared.rules.rule_set import TrendRules
-from wayside_shared.units import TOLERANCE
+from wayside_shared.rules.wheels import own_axle, parts_read
+from wayside_shared.units import DECIMALS, TOLERANCE
 
-Kind = Literal["bearing", "impact"]
+Kind = str
+"""It is "bearing", "impact" or "acoustic", or the key of a quantity whose repeats are counted."""
+
+KINDS_OF_DETECTOR = ("bearing", "impact", "acoustic")
 
 _SPREADS = 2.5
 """A bearing stands out from this many robust standard deviations above its side's median."""
@@ -24,7 +29,7 @@ _MOST_CARS = 4
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """One wheel at one site, in °C above ambient or in kN.
+    """One wheel at one site, in °C above ambient, in kN, or in another quantity's metric unit.
 
     `excess` is how far it lies above its peers or its static load; None if it has no peers.
     """
@@ -35,6 +40,7 @@ class Reading:
     value: float
     excess: float | None
     line: str | None = None
+    speed_kmh: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +60,17 @@ def standouts(scan: Scan, rules: RuleSet) -> list[Standout]:
         found += _bearings(scan, rules)
     if IMPACT.key in scan.passing.readings:
         found += _impacts(scan, rules)
+    if ACOUSTIC_SCORE.key in scan.passing.readings:
+        found += _hits(scan, "acoustic", ACOUSTIC_SCORE, rules.levels_of(ACOUSTIC_SCORE.key))
+    for key in sorted(rules.repeats.keys() & scan.passing.readings.keys()):
+        hits = _hits(scan, key, rules.quantities[key], rules.repeats[key].levels)
+        found += [hit for hit in hits if scan.passing.car[hit.wheel.place]]
     return found
+
+
+def followed_keys(rules: RuleSet) -> tuple[str, ...]:
+    """The quantities that standouts are found in."""
+    return BEARING_RISE.key, IMPACT.key, STATIC_LOAD.key, ACOUSTIC_SCORE.key, *rules.repeats
 
 
 def bearing_reading(scan: Scan, wheel: Wheel) -> Reading:
@@ -133,6 +149,24 @@ def _impacts(scan: Scan, rules: RuleSet) -> list[Standout]:
     ]
 
 
+def _hits(scan: Scan, kind: Kind, quantity: Quantity, levels: Levels) -> list[Standout]:
+    """The parts that trip a limit. One that is no wheel goes by its first axle's left wheel."""
+    found = []
+    for (place, *_), rail, values in parts_read(scan.passing, quantity) if levels.limits else ():
+        if levels.tripped(value := gravest(quantity, values, levels)):
+            wheel, name = Wheel(place, int(rail == "R")), scan.wheelset(place)
+            if quantity.per not in ("wheel", "axle"):
+                axle = own_axle(scan.passing, place, "truck" if quantity.per == "truck" else "car")
+                name = f"{scan.passing.car[place]}/{axle or 0}"
+            side = scan.side(wheel) if rail else "L"
+            found.append(
+                Standout(kind, name, side, wheel, _reading(scan, round(value, DECIMALS), None))
+            )
+    return found
+
+
 def _reading(scan: Scan, value: float, excess: float | None) -> Reading:
     passing = scan.passing
-    return Reading(scan.time_ms, passing.site, passing.km_post, value, excess, passing.line)
+    return Reading(
+        scan.time_ms, passing.site, passing.km_post, value, excess, passing.line, passing.speed_kmh
+    )

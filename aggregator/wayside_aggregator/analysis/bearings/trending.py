@@ -5,21 +5,21 @@ order of arrival cannot matter, provided that a late pass has those after it jud
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from wayside_aggregator.analysis.bearings.across_trips import (
+from wayside_aggregator.analysis.bearings.across_kinds import (
     corroborated,
-    impact_growth,
-    latest_pointer,
+    past_readings,
     points_at_wheelset,
-    runs_warm,
-    stays_warm,
+    repeated,
 )
+from wayside_aggregator.analysis.bearings.across_trips import impact_growth, runs_warm, stays_warm
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend, reason
 from wayside_aggregator.analysis.bearings.history import History
 from wayside_aggregator.analysis.bearings.prediction import Sighting, sightings_before
 from wayside_aggregator.analysis.bearings.rise import fast_rise, stays_hot
 from wayside_aggregator.analysis.bearings.scans import Scan
-from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Standout
+from wayside_aggregator.analysis.bearings.standouts import KINDS_OF_DETECTOR, Kind, Standout
 from wayside_shared.alarms import SEVERITIES, Finding, alarm_from
 from wayside_shared.passes import SIDES
 from wayside_shared.rules import RuleSet
@@ -33,17 +33,11 @@ def judge(scan: Scan, found: Sequence[Standout], history: History, rules: RuleSe
     related = _related(scan, found, history, rules)
     trends = {}
     for standout in found:
-        if standout.kind == "bearing":
-            evidence = _bearing(standout, scan, related, history, rules)
+        if standout.kind in KINDS_OF_DETECTOR:
+            trend = _of_a_wheel(standout, scan, related, history, rules)
         else:
-            evidence = impact_growth(_past(standout, history, rules.trends.growth_days), rules)
-        evidence = evidence or points_at_wheelset(standout, rules)
-        if evidence is None:
-            continue
-        if other := _other_kind(standout, history, rules):
-            evidence = corroborated(evidence, other)
-        if other or evidence.pattern != "single":
-            trend = _trend(standout, evidence, scan, rules)
+            trend = repeated(standout, scan, history, rules)
+        if trend:
             trends[trend.alarm.id] = trend
     return list(trends.values())
 
@@ -56,7 +50,23 @@ def trip_ms(rules: RuleSet) -> int:
 def memory_ms(rules: RuleSet) -> int:
     """How long a standout bears on its wheelset."""
     trends = rules.trends
-    return round(max(trends.warm_days, trends.growth_days, trends.corroborate_days) * MS_PER_DAY)
+    days = max(trends.warm_days, trends.growth_days) + trends.corroborate_days
+    return round(max([days, *(rule.days for rule in rules.repeats.values())]) * MS_PER_DAY)
+
+
+def _of_a_wheel(
+    standout: Standout, scan: Scan, related: Sequence[Scan], history: History, rules: RuleSet
+) -> Trend | None:
+    evidence = None
+    if standout.kind == "bearing":
+        evidence = _bearing(standout, scan, related, history, rules)
+    elif standout.kind == "impact":
+        evidence = impact_growth(past_readings(standout, history, rules.trends.growth_days), rules)
+    if not (evidence := evidence or points_at_wheelset(standout, rules)):
+        return None
+    evidence = replace(corroborated(evidence, standout, history, rules), kind=standout.kind)
+    says_more = evidence.other_kinds or evidence.pattern != "single"
+    return _trend(standout, evidence, scan, rules) if says_more else None
 
 
 def _related(
@@ -80,26 +90,9 @@ def _bearing(
     earlier = sightings_before(now, related)
     warm = None
     if runs_warm(standout.reading, rules.trends):  # Most need no look at the past.
-        warm = stays_warm(_past(standout, history, rules.trends.warm_days), rules.trends)
+        warm = stays_warm(past_readings(standout, history, rules.trends.warm_days), rules.trends)
     found = (fast_rise(earlier, now, history, rules), warm, stays_hot(earlier, now, rules.trends))
     return max(filter(None, found), key=lambda e: SEVERITIES.index(e.severity), default=None)
-
-
-def _past(standout: Standout, history: History, days: float) -> list[Reading]:
-    """A wheel's standout readings, ending with this one."""
-    now_ms = standout.reading.time_ms
-    since_ms = now_ms - round(days * MS_PER_DAY)
-    earlier = history.standouts(standout.wheelset, standout.kind, since_ms, now_ms - 1)
-    return [*(s.reading for s in earlier if s.side == standout.side), standout.reading]
-
-
-def _other_kind(standout: Standout, history: History, rules: RuleSet) -> Reading | None:
-    if not rules.trends.corroborate_days:
-        return None
-    kind: Kind = "impact" if standout.kind == "bearing" else "bearing"
-    now_ms = standout.reading.time_ms
-    since_ms = now_ms - round(rules.trends.corroborate_days * MS_PER_DAY)
-    return latest_pointer(history.standouts(standout.wheelset, kind, since_ms, now_ms), rules)
 
 
 def _trend(standout: Standout, evidence: Evidence, scan: Scan, rules: RuleSet) -> Trend:

@@ -16,6 +16,7 @@ from wayside_aggregator.analysis.bearings import (
     detector_bias,
     find_trends,
 )
+from wayside_aggregator.analysis.bearings.standouts import followed_keys
 from wayside_aggregator.cases.alarms import revise_alarm
 from wayside_aggregator.features.bearings.bias_report import bias_report, bias_sentence
 from wayside_aggregator.features.bearings.network.queries import stored_network
@@ -31,7 +32,7 @@ from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import Pass, stable_id
-from wayside_shared.quantities import BEARING_RISE, IMPACT, STATIC_LOAD
+from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.settings import Section
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE
 
@@ -69,7 +70,7 @@ def read_trends_settings(section: Section) -> Window:
 
 
 def run_trends(context: JobContext, window: Window) -> MakeReport:
-    found, told = window.passes(context.store, (BEARING_RISE.key, IMPACT.key, STATIC_LOAD.key))
+    found, told = window.passes(context.store, followed_keys(context.rules))
     passes = list(found)
     changed = [
         WheelChange(repair.car, repair.axle, repair.side, repair.time)

@@ -8,21 +8,26 @@ from dataclasses import replace
 
 from wayside_aggregator.analysis.bearings.network import Network
 from wayside_aggregator.analysis.bearings.scans import Scan
-from wayside_aggregator.analysis.bearings.standouts import Kind, Standout, standouts
+from wayside_aggregator.analysis.bearings.standouts import (
+    KINDS_OF_DETECTOR,
+    Kind,
+    Standout,
+    followed_keys,
+    standouts,
+)
 from wayside_aggregator.analysis.bearings.trending import judge, memory_ms, trip_ms
+from wayside_aggregator.cases.grouping import join_cases_of_wheelset
 from wayside_aggregator.features.bearings import queries
 from wayside_aggregator.features.bearings.network.queries import silent_sites, stored_network
 from wayside_aggregator.store.database import Store, StoreError, is_store_fault
 from wayside_aggregator.store.packing import shared_names
 from wayside_aggregator.store.passes import load_pass
 from wayside_shared.passes import Pass
-from wayside_shared.quantities import BEARING_RISE, IMPACT, STATIC_LOAD
+from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules import RuleSet, shipped_rule_set
 from wayside_shared.times import utc_now
 
 log = logging.getLogger(__name__)
-
-_KEYS = (BEARING_RISE.key, IMPACT.key, STATIC_LOAD.key)
 
 _BACKLOG_PER_ROUND = 16
 """Passes of an import or an outage that one round takes on: few enough to delay no alarm."""
@@ -44,7 +49,7 @@ class LiveTrending:
         self.rules = rules or shipped_rule_set()
         self.problem: str | None = None
         self._store = store
-        self._history = _StoredHistory(store)
+        self._history = _StoredHistory(store, followed_keys(self.rules))
 
     def catch_up(self, fresh: Sequence[Pass] = ()) -> bool:
         """Trend passes that wait, and return whether more do. It never raises.
@@ -91,7 +96,10 @@ class LiveTrending:
             due |= queries.overtaking_passes(self._store, scan, scan.time_ms + trip_ms(self.rules))
         if wheelsets := {standout.wheelset for standout in found}:
             until_ms = scan.time_ms + memory_ms(self.rules)
-            due |= queries.passes_with_standouts(self._store, wheelsets, scan.time_ms, until_ms)
+            kinds = {*KINDS_OF_DETECTOR, *(standout.kind for standout in found)}
+            due |= queries.passes_with_standouts(
+                self._store, wheelsets, kinds, scan.time_ms, until_ms
+            )
         return due
 
     def _judge(self, number: int, found: list[Standout] | None) -> None:
@@ -99,8 +107,11 @@ class LiveTrending:
         if scan is None:
             return
         found = standouts(scan, self.rules) if found is None else found
-        alarms = [trend.alarm for trend in judge(scan, found, self._history, self.rules)]
-        queries.set_trend_alarms(self._store, scan.passing, alarms, utc_now())
+        trends, now = judge(scan, found, self._history, self.rules), utc_now()
+        queries.set_trend_alarms(self._store, scan.passing, [t.alarm for t in trends], now)
+        for trend in trends:
+            if trend.evidence.other_kinds:
+                join_cases_of_wheelset(self._store, trend.alarm, now)
 
 
 @contextmanager
@@ -118,8 +129,9 @@ def _isolated(number: int, faults: list[int]) -> Iterator[None]:
 class _StoredHistory:
     """The History that trending asks, answered from the store."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, keys: Collection[str]) -> None:
         self._store = store
+        self._keys = keys
         self._scans: OrderedDict[int, Scan] = OrderedDict()
         self._axles = 0
         self._network = Network()
@@ -130,10 +142,10 @@ class _StoredHistory:
         if number in self._scans:
             self._scans.move_to_end(number)
             return self._scans[number]
-        passing = fresh or load_pass(self._store, number, _KEYS)
+        passing = fresh or load_pass(self._store, number, self._keys)
         if passing is None:
             return None
-        readings = {key: passing.readings[key] for key in _KEYS if key in passing.readings}
+        readings = {key: passing.readings[key] for key in self._keys if key in passing.readings}
         passing = replace(passing, readings=readings, car=shared_names(passing.car))
         scan = self._scans[number] = Scan(passing, self._network)
         self._axles += len(passing.train_axle) + _AXLES_PER_PASS

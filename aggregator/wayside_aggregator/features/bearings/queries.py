@@ -114,13 +114,15 @@ def overtaking_passes(store: Store, scan: Scan, until_ms: int) -> set[int]:
 
 
 def passes_with_standouts(
-    store: Store, wheelsets: Collection[str], since_ms: int, until_ms: int
+    store: Store, wheelsets: Collection[str], kinds: Collection[Kind], since_ms: int, until_ms: int
 ) -> set[int]:
     query = """
         SELECT pass FROM standouts WHERE wheelset IN (SELECT value FROM json_each(?))
-            AND kind IN ('bearing', 'impact') AND time_ms BETWEEN ? AND ?
+            AND kind IN (SELECT value FROM json_each(?)) AND time_ms BETWEEN ? AND ?
     """
-    rows = store.execute(query, (json.dumps(list(wheelsets)), since_ms, until_ms))
+    rows = store.execute(
+        query, (json.dumps(list(wheelsets)), json.dumps(list(kinds)), since_ms, until_ms)
+    )
     return {number for (number,) in rows}
 
 
@@ -129,7 +131,9 @@ def standouts_of(
 ) -> list[Standout]:
     """The latest, oldest first. Those of a wheel that has been changed since are left out."""
     query = f"""
-        SELECT side, place, rail, time_ms, site, km_post, value, excess, line FROM standouts
+        SELECT side, place, rail, time_ms, site, km_post, value, excess, line,
+            (SELECT speed_kmh FROM all_passes WHERE number = pass)
+        FROM standouts
         WHERE wheelset = ?1 AND kind = ?2 AND time_ms BETWEEN ?3 AND ?4 AND NOT EXISTS (
             SELECT 1 FROM repairs WHERE car = ?5 AND axle = ?6 AND repairs.side = standouts.side
                 AND repair = 'wheel_change' AND repairs.time_ms BETWEEN standouts.time_ms AND ?4
@@ -190,9 +194,9 @@ def set_trend_alarms(store: Store, passing: Pass, alarms: Sequence[Alarm], now: 
     for alarm in alarms:
         revise_alarm(store, alarm, now)
     kept = {alarm.id for alarm in alarms}
-    query = "SELECT id, rule FROM alarms WHERE site = ? AND pass_id = ?"
-    for alarm_id, rule in store.execute(query, (passing.site, passing.id)).fetchall():
-        if rule in TREND_RULES and alarm_id not in kept:
+    query = "SELECT id, rule, by_centre FROM alarms WHERE site = ? AND pass_id = ?"
+    for alarm_id, rule, by_centre in store.execute(query, (passing.site, passing.id)).fetchall():
+        if (by_centre or rule in TREND_RULES) and alarm_id not in kept:
             withdraw_alarm(store, passing.site, alarm_id, now)
 
 

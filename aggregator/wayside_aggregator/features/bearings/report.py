@@ -9,6 +9,7 @@ from wayside_aggregator.analysis.bearings import Change, Evidence, Reading, Repl
 from wayside_aggregator.analysis.bearings.rise import rise_limit_c
 from wayside_aggregator.kit.report import Column, Report, Table, plain_columns
 from wayside_shared.alarms import SEVERITIES, Alarm, part_name
+from wayside_shared.quantities import ACOUSTIC_SCORE
 from wayside_shared.times import from_ms, iso
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE, Unit, post_key
 from wayside_shared.wording import counted
@@ -124,7 +125,7 @@ def _by_rule(result: Replay, default: Replay | None) -> Table:
 def _alarm(alarm: Alarm, evidence: Evidence | None, units: Mapping[str, Unit]) -> dict[str, Any]:
     row = _fields(alarm)
     if evidence:
-        row["evidence"] = _evidence(evidence, units, impact=evidence.limit.unit in LOAD.units)
+        row["evidence"] = _evidence(evidence, units)
     return row
 
 
@@ -139,15 +140,15 @@ def _change(change: Change) -> dict[str, Any]:
     return row | next(_fields(alarm) for alarm in (after, before) if alarm)
 
 
-def _evidence(evidence: Evidence, units: Mapping[str, Unit], *, impact: bool) -> dict[str, Any]:
+def _evidence(evidence: Evidence, units: Mapping[str, Unit]) -> dict[str, Any]:
     distance, rise, load = units["milepost"], units["bearing_rise"], units["impact"]
     per_km = evidence.rate_c_per_km
-    other = evidence.corroboration
+    others = [{"kind": kind} | _reading(other, kind, units) for kind, other in evidence.other_kinds]
     parts = {
         "pattern": evidence.pattern,
         "cause": evidence.cause,
         f"truck_mates_rise_{rise.suffix}": _shown(evidence.mates_rise_c, rise),
-        "readings": [_reading(reading, units, impact=impact) for reading in evidence.readings],
+        "readings": [_reading(reading, evidence.kind, units) for reading in evidence.readings],
         f"rate_{rise.suffix}_per_{distance.suffix}": _shown(
             per_km and per_km * distance.metric_per_unit, rise
         ),
@@ -161,21 +162,33 @@ def _evidence(evidence: Evidence, units: Mapping[str, Unit], *, impact: bool) ->
         or None,
         f"rate_{load.suffix}_per_day": _shown(evidence.rate_kn_per_day, load),
         "days_to_limit": evidence.days_to_limit and round(evidence.days_to_limit, 2),
-        "corroboration": other and _reading(other, units, impact=not impact),
+        "corroboration": others[0] if others else None,
+        "other_kinds": others or None,
     }
     return {key: value for key, value in parts.items() if value is not None}
 
 
-def _reading(reading: Reading, units: Mapping[str, Unit], *, impact: bool) -> dict[str, Any]:
-    name, excess = ("impact", "dynamic") if impact else ("bearing_rise", "above_peers")
-    unit, distance = units[name], units["milepost"]
+def _reading(reading: Reading, kind: str, units: Mapping[str, Unit]) -> dict[str, Any]:
+    """That of a repeated quantity is metric, under its key."""
+    distance = units["milepost"]
+    values: dict[str, float | None] = {
+        ACOUSTIC_SCORE.key if kind == "acoustic" else kind: reading.value
+    }
+    if kind in ("bearing", "impact"):
+        name, excess = (
+            ("impact", "dynamic") if kind == "impact" else ("bearing_rise", "above_peers")
+        )
+        unit = units[name]
+        values = {
+            f"{name}_{unit.suffix}": _shown(reading.value, unit),
+            f"{excess}_{unit.suffix}": _shown(reading.excess, unit),
+        }
     return {
         "time": iso(from_ms(reading.time_ms)),
         "site": reading.site,
         **({"line": reading.line} if reading.line else {}),
         post_key(distance): _shown(reading.km_post, distance),
-        f"{name}_{unit.suffix}": _shown(reading.value, unit),
-        f"{excess}_{unit.suffix}": _shown(reading.excess, unit),
+        **values,
     }
 
 
