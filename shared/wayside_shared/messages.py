@@ -15,6 +15,7 @@ from wayside_shared.times import iso
 
 VERSION = 1
 MAX_SITE_ID = 64
+MAX_SEQ = 2**62
 
 Kind = Literal["pass", "alarm", "status", "receipt", "rules", "announce"]
 Record = Pass | Alarm
@@ -25,6 +26,9 @@ CLOCK_TOLERANCE_S = 120
 
 UNNUMBERED = 0
 """The `seq` of an alarm that is sent ahead because the box's disk has no room for it yet."""
+
+MOST_RUNS = 20
+"""How many runs of numbers a heartbeat or a recall names."""
 
 _ROOT = "wayside/v1"
 
@@ -57,6 +61,15 @@ class Progress:
     last_seq: int
 
 
+@dataclass(frozen=True, slots=True)
+class Kept:
+    """Delivered records that a box could send again: all of outbox `epoch` between two numbers."""
+
+    epoch: str
+    first_seq: int
+    last_seq: int
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Status:
     """A box's heartbeat. With `online` false, it is the last will that the broker sends for it."""
@@ -78,6 +91,7 @@ class Status:
     backlog: int | None = None
     disk_free_mb: int | None = None
     outbox: Progress | None = None
+    kept: tuple[Kept, ...] = ()
     clock_synchronised: bool | None = None
     clock_ahead_s: float | None = None
     """How far `time` led the centre's clock. The centre fills it in."""
@@ -96,6 +110,20 @@ class Receipt:
     version: int = VERSION
     epoch: str = ""
     seqs: tuple[int, ...] = ()
+    sender: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Recall:
+    """The centre lacks these records, which a box has said that it keeps.
+
+    Each of `wanted` is the first and the last number of a run. It goes on the topic of receipts,
+    which every broker's ACL allows already. `sender` is that of the heartbeat that it answers.
+    """
+
+    version: int = VERSION
+    epoch: str
+    wanted: tuple[tuple[int, int], ...]
     sender: str | None = None
 
 
@@ -157,23 +185,35 @@ def envelope(
     record: bytes,
     clock: ClockReading | None = None,
     sender: str | None = None,
+    *,
+    recalled: bool = False,
 ) -> bytes:
-    """The message that carries record `seq` of outbox `epoch`, from the agent `sender`."""
+    """The message that carries record `seq` of outbox `epoch`, from the agent `sender`.
+
+    A `recalled` record has had a receipt before.
+    """
     keys = {"version": VERSION, "epoch": epoch, "seq": seq, "clock": clock, "sender": sender}
+    keys["recalled"] = recalled or None
     head = to_json({key: value for key, value in keys.items() if value is not None})
     return head[:-1] + b',"record":' + record + b"}"
 
 
-def read_receipt(payload: bytes) -> Receipt:
+def read_receipt(payload: bytes) -> Receipt | Recall:
+    """What has come on the topic of receipts."""
     try:
         document = json.loads(payload)
-        version, epoch, seqs = document["version"], document["epoch"], tuple(document["seqs"])
+        version, epoch = document["version"], document["epoch"]
+        wanted = tuple((first, last) for first, last in document.get("wanted", ()))
+        seqs = sum(wanted[:MOST_RUNS], ()) if wanted else tuple(document["seqs"])
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"not a receipt: {payload[:80]!r}") from error
     if version != VERSION:
         raise InputError(f"unknown message version {version!r}")
     if not isinstance(epoch, str) or any(type(seq) is not int for seq in seqs):
         raise InputError(f"not a receipt: {payload[:80]!r}")
+    if wanted:
+        runs = tuple(run for run in wanted[:MOST_RUNS] if 0 < run[0] <= run[1] <= MAX_SEQ)
+        return Recall(epoch=epoch, wanted=runs, sender=document.get("sender"))
     return Receipt(epoch=epoch, seqs=seqs, sender=document.get("sender"))
 
 

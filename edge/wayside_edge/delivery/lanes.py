@@ -5,17 +5,20 @@ hangs up on one that is too large, so a box can only infer either from the recei
 """
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
+from wayside_edge.delivery.delivered import Delivered
 from wayside_edge.delivery.outbox import Outbox, WaitingRecord
+from wayside_shared.messages import Recall
 
 _ALARMS_AT_ONCE = 32
 _PASSES_AT_ONCE = 64
 _PASS_BYTES_AT_ONCE = 128_000
 """An alarm cannot overtake what is in the socket already, so this is kept small."""
 
+_RECALLED_BYTES = 64_000
 _PATIENCE_S = 10.0
 _LONGEST_REST_S = 120.0
 
@@ -107,6 +110,10 @@ class Lane:
         self._window.reset()
         self._unanswered_since_s = None
 
+    @property
+    def is_sending(self) -> bool:
+        return bool(self._window)
+
     def next_due_s(self) -> float:
         return self._window.next_due_s()
 
@@ -156,7 +163,7 @@ class _SizeSearch:
     def fail(self, now_s: float) -> None:
         if self.trial and self.verdict_at_s is not None:
             self.refused_bytes = min(self.refused_bytes, self.trial.size_bytes)
-            self.rest_until_s = now_s + min(2.0 ** min(self.failures, 10), _LONGEST_REST_S)
+            self.rest_until_s = now_s + _rest_s(self.failures)
             self.failures += 1
             self.verdict_at_s = None
 
@@ -232,3 +239,64 @@ class PassLane(Lane):
 
     def _is_idle(self) -> bool:
         return super()._is_idle() and self._search is None
+
+
+class RecallLane:
+    """Delivered records that the centre has lost and asks for. They go only when no other waits.
+
+    The centre asks again at each heartbeat for what it still lacks. So a record that does not get
+    through is simply left for the next time, and holds up no other.
+    """
+
+    def __init__(self, delivered: Delivered) -> None:
+        self.epoch = ""
+        self._delivered = delivered
+        self._window = Window(10, 60)
+        self._coming: Iterator[tuple[int, int]] | None = None
+        self._sizes: dict[int, int] = {}
+        self._breaks, self._rest_until_s = 0, 0.0
+
+    def ask(self, recall: Recall) -> None:
+        """A `recall` is passed over while an earlier one is being answered."""
+        if self._coming is None and not self._sizes:
+            self.epoch, self._coming = recall.epoch, self._delivered.wanted(recall)
+
+    def due(self, now_s: float) -> list[int]:
+        """The records to send now. They count as sent."""
+        if self._window.is_stalled(now_s):
+            self._give_up_the_largest()
+        if now_s < self._rest_until_s:
+            return []
+        while self._coming and self._has_room():
+            if following := next(self._coming, None):
+                self._sizes.update([following])
+            else:
+                self._coming = None
+        return self._window.due(self._sizes, now_s)
+
+    def answered(self, seqs: Collection[int], now_s: float) -> None:
+        self._window.answered(seqs, now_s)
+        for seq in seqs:
+            self._sizes.pop(seq, None)
+
+    def broke(self, now_s: float) -> None:
+        """A broker may hang up on a record that is too large, and live ones need the link more."""
+        if self._window:
+            self._give_up_the_largest()
+            self._rest_until_s = now_s + _rest_s(self._breaks)
+            self._breaks += 1
+
+    def start_over(self) -> None:
+        self._coming, self._sizes, self._breaks, self._rest_until_s = None, {}, 0, 0.0
+        self._window.reset()
+
+    def _has_room(self) -> bool:
+        return len(self._sizes) < _PASSES_AT_ONCE and sum(self._sizes.values()) < _RECALLED_BYTES
+
+    def _give_up_the_largest(self) -> None:
+        del self._sizes[max(self._sizes, key=self._sizes.__getitem__)]
+        self._window.reset()
+
+
+def _rest_s(failures: int) -> float:
+    return min(2.0 ** min(failures, 10), _LONGEST_REST_S)

@@ -1,4 +1,4 @@
-"""The box's one file on disk: records that await a receipt, and the train in progress."""
+"""The box's main file on disk: records that await a receipt, and the train in progress."""
 
 import json
 import logging
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from wayside_edge.clock import ClockStamp
+from wayside_edge.delivery.delivered import Delivered
 from wayside_edge.delivery.outbox_file import (
     connect,
     damaged_copies,
@@ -32,7 +33,9 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_DELIVERED_FILE = "delivered.db"
 _SET_ASIDE_KEPT = 200
+_DISK_FULL = ("SQLITE_FULL", "SQLITE_IOERR_SHMSIZE")
 _NOTES_KEPT = 500_000
 """A note is forgotten once this many others have been written since."""
 
@@ -87,6 +90,8 @@ def _salvaging(
 class Outbox:
     """Safe to use from any thread. Past `max_bytes` it sheds its oldest passes, never an alarm.
 
+    Records that have had a receipt move to `delivered`, which gets the room that is left.
+
     A disk that is full or read-only must not keep a box from watching trains. Until the file can
     be opened, the outbox looks empty and refuses every write. `damaged_files` and `lost_records`
     count what bad pages have cost since it was made.
@@ -96,8 +101,10 @@ class Outbox:
         self.damaged_files = 0
         self.lost_records = 0
         self.last_seq = 0
+        self.delivered = Delivered(path.with_name(_DELIVERED_FILE))
         self._path = path
         self._max_bytes = max_bytes
+        self._made_room_for_bytes = 0.0
         self._lock = threading.RLock()
         self._reader_lock = threading.Lock()
         self._receipted: set[int] = set()
@@ -123,8 +130,24 @@ class Outbox:
         held_from = oldest or self.last_seq + 1
         return Progress(self.epoch, held_from, self.last_seq) if self._is_open else None
 
-    @_salvaging
     def write(self, changes: Changes) -> None:
+        """One transaction. On a full disk, the delivered records make way for it."""
+        try:
+            self._write(changes)
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname not in _DISK_FULL or not self.delivered.discard():
+                raise
+            log.error("the disk is full: shed the records that were delivered already")
+            self._write(changes)
+
+    def make_room(self) -> None:
+        """Shed delivered records that waiting ones have left no room for."""
+        if self._bytes > self._made_room_for_bytes:
+            self.delivered.keep(self.epoch, (), self._max_bytes - self._bytes)
+        self._made_room_for_bytes = self._bytes
+
+    @_salvaging
+    def _write(self, changes: Changes) -> None:
         rows = [
             (kind, len(body), json.dumps(stamp) if stamp else None, zlib.compress(body))
             for kind, body, stamp in changes.records
@@ -167,30 +190,33 @@ class Outbox:
     def record(self, seq: int) -> OutboxRecord | None:
         query = "SELECT kind, body, stamp FROM records WHERE seq = ?"
         row = self._db.execute(query, (seq,)).fetchone()
-        if row is None:
-            return None
-        kind, body, stamp = row
-        try:
-            return OutboxRecord(
-                kind, zlib.decompress(body), ClockStamp(*json.loads(stamp)) if stamp else None
-            )
-        except (zlib.error, ValueError, TypeError):
+        record = _unpacked(*row) if row else None
+        if row and not record:
             log.error("record %d was damaged on the disk, and is lost", seq)
             self.lost_records += 1
-            self.free([seq])
-            return None
+            self._forget([seq])
+        return record
+
+    def recalled(self, epoch: str, seq: int) -> OutboxRecord | None:
+        """A record that has been delivered, of this outbox or an earlier one."""
+        row = self.delivered.row(epoch, seq)
+        record = _unpacked(*row) if row else None
+        if not record:
+            self.delivered.forget(epoch, seq)
+        return record
 
     def notes(self, keys: Collection[str]) -> dict[str, bytes]:
         query = "SELECT key, value FROM notes WHERE key IN (SELECT value FROM json_each(?))"
         with self._reader_lock:
             return dict(self._reader.execute(query, (json.dumps(list(keys)),)))
 
-    @_salvaging
     def free(self, seqs: Collection[int]) -> None:
-        """Forget records that the centre has stored. If the disk refuses, the next write does."""
-        self._receipted.update(seq for seq in seqs if 0 < seq <= self.last_seq)
-        with suppress(sqlite3.OperationalError, OSError), self._transaction():
-            pass
+        """Move records that the centre has stored. A power cut leaves each in one file or both."""
+        issued = [seq for seq in seqs if 0 < seq <= self.last_seq]
+        if rows := self._rows(issued):
+            waiting_bytes = self._bytes - sum(len(row[-1]) for row in rows)
+            self.delivered.keep(self.epoch, rows, self._max_bytes - waiting_bytes)
+            self._forget(issued)
 
     def journal(self) -> list[tuple[str, str]]:
         """The track and text of each entry, oldest first."""
@@ -214,6 +240,7 @@ class Outbox:
         with self._lock:
             self._use(self._stand_in, self._stand_in)
             self._stand_in.close()
+        self.delivered.close()
 
     @property
     def _is_open(self) -> bool:
@@ -267,6 +294,18 @@ class Outbox:
         rows = self._db.execute(f"{query} LIMIT {limit + len(self._receipted)}", parameters)
         return [WaitingRecord(*row) for row in rows if row[0] not in self._receipted][:limit]
 
+    @_salvaging
+    def _rows(self, seqs: list[int]) -> list[tuple[Any, ...]]:
+        query = "SELECT * FROM records WHERE seq IN (SELECT value FROM json_each(?)) ORDER BY seq"
+        return self._db.execute(query, (json.dumps(seqs),)).fetchall()
+
+    @_salvaging
+    def _forget(self, seqs: list[int]) -> None:
+        """If the disk refuses, the next write does it."""
+        self._receipted.update(seqs)
+        with suppress(sqlite3.OperationalError, OSError), self._transaction():
+            pass
+
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         if not self._is_open:
@@ -310,6 +349,14 @@ def peek(path: Path, faults: int) -> tuple[dict[str, int], list[tuple[int, str]]
             return waiting, db.execute(query, (faults,)).fetchall()
     except sqlite3.Error as error:
         raise InputError(f"cannot read {path}: {error}") from None
+
+
+def _unpacked(kind: Kind, body: bytes, stamp: str | None) -> OutboxRecord | None:
+    try:
+        stamped = ClockStamp(*json.loads(stamp)) if stamp else None
+        return OutboxRecord(kind, zlib.decompress(body), stamped)
+    except (zlib.error, ValueError, TypeError):
+        return None
 
 
 def _packed(journal: list[tuple[str, str]]) -> list[tuple[str, bytes]]:

@@ -80,6 +80,14 @@ def is_damage(error: sqlite3.Error) -> bool:
     return not isinstance(error, sqlite3.OperationalError | sqlite3.ProgrammingError)
 
 
+def remove(path: Path) -> bool:
+    """Delete a closed database with its log. Returns whether it was there."""
+    was_there = path.exists()
+    for suffix in _PARTS:
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
+    return was_there
+
+
 def damaged_copies(path: Path) -> list[Path]:
     """The files that `replace_damaged` has set aside, and that nobody has removed."""
     return sorted(path.parent.glob(f"{path.name}.damaged-*[0-9]"))
@@ -91,8 +99,7 @@ def replace_damaged(path: Path, cause: str) -> int | None:
     Returns how many records are lost, or None if that cannot be known.
     """
     draft, aside = _draft_of(path), path.with_name(f"{path.name}.damaged-{time.time_ns()}")
-    for suffix in _PARTS:
-        Path(f"{draft}{suffix}").unlink(missing_ok=True)
+    remove(draft)
     with (
         closing(sqlite3.connect(_read_only_uri(path), uri=True)) as old,
         closing(connect(draft)) as new,

@@ -17,13 +17,14 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from wayside_edge import clock
 from wayside_edge.delivery.connection import Connection, Dialler
-from wayside_edge.delivery.lanes import AlarmLane, Lane, PassLane
+from wayside_edge.delivery.lanes import AlarmLane, Lane, PassLane, RecallLane
 from wayside_edge.delivery.outbox import Outbox, OutboxRecord
 from wayside_edge.settings import BoxSettings
 from wayside_shared.crew_requests import CrewRequest, read_request
 from wayside_shared.errors import InputError
 from wayside_shared.messages import (
     UNNUMBERED,
+    Recall,
     Status,
     envelope,
     read_receipt,
@@ -70,6 +71,7 @@ class Uplink:
         self._hears_requests = False
         self._heartbeat_s = settings.heartbeat_s
         self._lanes: tuple[Lane, ...] = AlarmLane(outbox), PassLane(outbox)
+        self._recall = RecallLane(outbox.delivered)
         self._sent_ahead: set[OutboxRecord] = set()
         self._connected = False
         self._why_down = ""
@@ -101,6 +103,7 @@ class Uplink:
                     self._send_status()
                 elif time.monotonic() >= self._due_s():
                     self._connect()
+                self._outbox.make_room()
             # A clean disconnect cancels the last will, so it is sent by hand.
             self._client.on_disconnect = None
             self._client.publish(topic(self._site, "status"), _OFFLINE, retain=True)
@@ -170,6 +173,7 @@ class Uplink:
         if self._connected:
             for lane in self._lanes:
                 lane.broke(time.monotonic())
+            self._recall.broke(time.monotonic())
             if time.monotonic() - self._tried_at_s < _GREETING_S:
                 # A clone may have taken our place at the broker. It needs time for its receipts.
                 self._tried_at_s = time.monotonic()
@@ -188,6 +192,7 @@ class Uplink:
         self.problem = None
         for lane in self._lanes:
             lane.start_over()
+        self._recall.start_over()
         self._resend_status_and_alarms()
 
     def _resend_status_and_alarms(self) -> None:
@@ -200,9 +205,16 @@ class Uplink:
         except InputError as error:
             log.warning("a receipt was not used: %s", error)
             return
+        if receipt.sender not in (None, self._sender):
+            return
+        if isinstance(receipt, Recall):
+            self._recall.ask(receipt)
+            return
         if not receipt.seqs:
             self._start_over()
-        elif receipt.epoch == self._outbox.epoch and receipt.sender in (None, self._sender):
+        if receipt.epoch == self._recall.epoch:
+            self._recall.answered(receipt.seqs, time.monotonic())
+        if receipt.epoch == self._outbox.epoch:
             self._outbox.free(receipt.seqs)
             for lane in self._lanes:
                 lane.answered(receipt.seqs, time.monotonic())
@@ -217,14 +229,21 @@ class Uplink:
             for seq in lane.due(now_s) if self._connected else ():
                 if kept := self._outbox.record(seq):
                     self._publish(seq, kept)
+        if self._connected and not any(lane.is_sending for lane in self._lanes):
+            for seq in self._recall.due(now_s):
+                if kept := self._outbox.recalled(self._recall.epoch, seq):
+                    self._publish(seq, kept, recalled=True)
+                else:
+                    self._recall.answered([seq], now_s)
         problem = "; ".join(filter(None, (lane.problem(now_s) for lane in self._lanes))) or None
         if problem and problem != self.problem:
             log.error("%s", problem)
         self.problem = problem
 
-    def _publish(self, seq: int, record: OutboxRecord) -> None:
+    def _publish(self, seq: int, record: OutboxRecord, *, recalled: bool = False) -> None:
         reading = clock.reading(record.stamp) if record.stamp else None
-        message = envelope(self._outbox.epoch, seq, record.body, reading, self._sender)
+        epoch = self._recall.epoch if recalled else self._outbox.epoch
+        message = envelope(epoch, seq, record.body, reading, self._sender, recalled=recalled)
         self._client.publish(topic(self._site, record.kind), message)
 
     def _send_status(self) -> None:
@@ -234,6 +253,7 @@ class Uplink:
         gap_s = self._heartbeat_s if health == self._last_status else _STATUS_CHANGE_GAP_S
         if time.monotonic() - self._status_sent_at_s >= min(gap_s, self._heartbeat_s):
             self._last_status, self._status_sent_at_s = health, time.monotonic()
+            status = replace(status, kept=self._outbox.delivered.runs)
             self._client.publish(topic(self._site, "status"), to_json(status), retain=True)
 
 
