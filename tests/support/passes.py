@@ -28,9 +28,9 @@ def hot_stop(rise_c=140.0, **fields):
     return alarms_for(make_pass([(rise_c, None)], **fields), shipped_rule_set())[0]
 
 
-def message_of(record, seq=1, epoch="e1", *, at=NOON, clock=None, sender=None):
+def message_of(record, seq=1, epoch="e1", *, at=NOON, clock=None, sender=None, recalled=False):
     """A pass or an alarm, as its box sends it and the centre receives it `at` a time."""
-    payload = envelope(epoch, seq, record_json(record), clock, sender)
+    payload = envelope(epoch, seq, record_json(record), clock, sender, recalled=recalled)
     return Message(topic(record.site, kind_of(record)), payload, at)
 
 
@@ -38,11 +38,12 @@ def ingest(store, *messages):
     return record(store, [decode(message) for message in messages])
 
 
-def arrive(store, *passes):
+def arrive(store, *passes, recalled=False):
     """Store passes and their alarms, as if their boxes had sent them."""
     records = [r for passing in passes for r in (*alarms_for(passing, shipped_rule_set()), passing)]
     epoch = stable_id(*(passing.id for passing in passes))  # Numbers used twice would be a clone's.
-    ingest(store, *(message_of(r, seq, epoch) for seq, r in enumerate(records, 1)))
+    numbered = enumerate(records, 1)
+    ingest(store, *(message_of(r, seq, epoch, recalled=recalled) for seq, r in numbered))
 
 
 def pass_with(columns, *, cars=(4, 4), declared=(), **fields):

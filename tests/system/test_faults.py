@@ -351,7 +351,7 @@ def test_times_from_a_clock_that_is_a_week_slow_and_then_stepped_are_mended(rail
     assert all(alarm["time"] > began.isoformat()[:16] for alarm in alarms)
 
 
-def test_after_a_restore_a_box_resends_what_it_holds_and_the_gap_shows(railway, tmp_path, wayside):
+def test_what_a_box_has_lost_too_shows_as_a_gap_after_a_restore(railway, tmp_path, wayside):
     data, backup = railway.server.data, tmp_path / "backup.zip"
     railway.run().play(3)
     railway.drain()
@@ -360,6 +360,9 @@ def test_after_a_restore_a_box_resends_what_it_holds_and_the_gap_shows(railway, 
     railway.drain()
     assert "stop the server" in wayside.refusal("restore", backup, "--data", data, "--replace")
     railway.server.stop(signal.SIGKILL)
+    railway.box.stop()
+    (railway.box.state / "delivered.db").unlink()
+    railway.box.start()
     railway.play(2)
     wayside("restore", backup, "--data", data, "--replace")
     railway.server.start()

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
@@ -18,15 +18,17 @@ from wayside_aggregator.jobs.running import JobSetup
 from wayside_aggregator.jobs.scheduler import Repeating, Scheduler
 from wayside_aggregator.kit.web.access import is_loopback
 from wayside_aggregator.kit.web.context import Centre
-from wayside_aggregator.store.database import Store, known_damage
+from wayside_aggregator.store.database import Store, StoreError, known_damage
+from wayside_aggregator.store.mirror import Mirror, stop_mirroring
 from wayside_aggregator.store.retention import thin_readings
 from wayside_aggregator.store.users import has_users
 from wayside_aggregator.web.app import create_app
 from wayside_aggregator.web.server import listen_address, serving
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
+from wayside_shared.times import utc_now
 
-_Watched = Repeating | Recipient | StopFollower
+_Watched = Repeating | Recipient | StopFollower | Mirror
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,10 +43,12 @@ class ServeSettings:
     notices: NoticeSettings
     jobs: JobSetup
     keep_readings: timedelta | None = None
+    mirror: Path | None = None
 
 
 def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
     host, port = listen_address(settings.listen)
+    mirror = Mirror(settings.mirror, settings.data) if settings.mirror else None
     stop = threading.Event()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signal_number, lambda *_: stop.set())
@@ -69,7 +73,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
             behind_proxy=settings.behind_proxy,
             banner=settings.banner,
         )
-        app = create_app(centre)
+        app = create_app(replace(centre, wait_for_mirror=mirror.wait) if mirror else centre)
         page = stack.enter_context(serving(app, host, port, behind_proxy=settings.behind_proxy))
         notices = replace(settings.notices, page=settings.notices.page or page)
         told = recipients(notices, ingest.stops)
@@ -79,6 +83,13 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         tasks.append(Repeating("following stops", follower.tend, 0.25))
         if keep := settings.keep_readings:
             tasks.append(Repeating("retention", partial(thin_readings, keep=keep), 6 * 3600))
+        if mirror:
+            tasks.append(Repeating("mirroring", mirror.tend, 0))
+            watched.append(mirror)
+            stack.callback(lambda: mirror.finish(store, utc_now()))
+        else:
+            with suppress(StoreError), store.explaining():  # The next start tries again.
+                stop_mirroring(store)
         watched += [*told, follower, *tasks]
         for task in tasks:
             task.start(settings.data, stop)

@@ -14,6 +14,7 @@ from wayside_aggregator.store.packing import PackedPass, pack
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
 from wayside_shared.messages import (
+    MAX_SEQ,
     MAX_SITE_ID,
     VERSION,
     ClockReading,
@@ -31,7 +32,7 @@ T = TypeVar("T")
 
 _Epoch = Annotated[str, msgspec.Meta(min_length=1, max_length=64)]
 _Clock: Any = ClockReading | None
-_Seq = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+_Seq = Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)]
 _SAYS_STOP = re.compile(rb'"stop"', re.IGNORECASE)
 
 
@@ -51,7 +52,7 @@ class Decoded:
 
     `ticket` is the epoch and sequence number for its receipt, wherever those could be read.
     `sender` names the agent, unless it is too old to say. A message `of_another_version` gets no
-    receipt: its box keeps it for a centre that can read it.
+    receipt: its box keeps it for a centre that can read it. A `recalled` one was delivered before.
     """
 
     site: str
@@ -62,6 +63,7 @@ class Decoded:
     sender: str | None = None
     of_another_version: bool = False
     time_in_doubt: bool = False
+    recalled: bool = False
 
     @property
     def may_hide_a_stop(self) -> bool:
@@ -76,6 +78,7 @@ class _Envelope(msgspec.Struct):
     epoch: _Epoch | None = None
     seq: _Seq | None = None
     sender: _Epoch | None = None
+    recalled: bool = False
     clock: msgspec.Raw = msgspec.Raw(b"null")
     record: msgspec.Raw = msgspec.Raw(b"null")
 
@@ -98,6 +101,7 @@ def decode(message: Message) -> Decoded:
             decoded,
             ticket=envelope.ticket,
             sender=envelope.sender,
+            recalled=envelope.recalled,
             of_another_version=envelope.version != VERSION,
         )
         return _with_content(decoded, kind, envelope)
@@ -117,6 +121,14 @@ def identity_of(message: Message) -> bytes:
     except InputError:
         named = None
     return blake2b(named or message.payload, digest_size=16).digest()
+
+
+def is_recalled(message: Message) -> bool:
+    """Whether its box says that it has had a receipt before. Few are, and the rest cost little."""
+    try:
+        return b'"recalled"' in message.payload and _typed(message.payload, _Envelope).recalled
+    except InputError:
+        return False
 
 
 def _with_content(decoded: Decoded, kind: str, envelope: _Envelope) -> Decoded:

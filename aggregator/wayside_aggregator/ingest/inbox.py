@@ -3,18 +3,18 @@
 import threading
 from collections import OrderedDict
 
-from wayside_aggregator.ingest.decoding import Message, identity_of
+from wayside_aggregator.ingest.decoding import Message, identity_of, is_recalled
 from wayside_shared.messages import MAX_SITE_ID, split_topic
 
-_KINDS = ("alarm", "status", "pass")
-"""In the order in which they are taken."""
+_KINDS = ("alarm", "status", "pass", "recalled")
+"""In the order in which they are taken. Recalled alarms and passes wait for all that is live."""
 
 _MOST_BYTES_EACH = 64_000_000
 _BATCH_BYTES = 500_000
 """About a tenth of a second's work, which is as long as an alarm may have to wait."""
 
 _OVERHEAD_BYTES = 500
-_MOST_SITES_RECALLED = 20_000
+_MOST_SITES_PROMPTED = 20_000
 
 
 class Inbox:
@@ -34,12 +34,14 @@ class Inbox:
     def put(self, message: Message) -> bool:
         """Returns whether it, or a copy of it, now waits."""
         site, kind = split_topic(message.topic)
-        key = (site, identity_of(message)) if kind == "pass" else object()
+        kind = "recalled" if is_recalled(message) else kind
+        key = (site, identity_of(message)) if kind in ("pass", "recalled") else object()
         with self._arrived:
             if key in self._waiting[kind]:
                 return True
             if self._bytes[kind] >= self._most_bytes_each:
-                if len(site) <= MAX_SITE_ID and len(self._dropped) < _MOST_SITES_RECALLED:
+                is_named = kind != "recalled" and len(site) <= MAX_SITE_ID
+                if is_named and len(self._dropped) < _MOST_SITES_PROMPTED:
                     self._dropped.add(site)
                 return False
             self._waiting[kind][key] = message
@@ -60,7 +62,7 @@ class Inbox:
                     room -= _size(batch[-1])
         return batch
 
-    def sites_to_recall(self) -> set[str]:
+    def sites_to_prompt(self) -> set[str]:
         """Once no pass waits, the sites of the messages that were dropped. Each is named once."""
         with self._arrived:
             if self._waiting["pass"]:

@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from wayside_aggregator.ingest.decoding import Message
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.crew_requests import CrewRequest
-from wayside_shared.messages import Kind, Receipt, split_topic, to_json, topic
+from wayside_shared.messages import Kind, Recall, Receipt, split_topic, to_json, topic
 from wayside_shared.pushes import RulePush
 from wayside_shared.times import utc_now
 
@@ -66,7 +66,7 @@ class Link:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def send(self, site: str, receipt: Receipt) -> None:
+    def send(self, site: str, receipt: Receipt | Recall) -> None:
         self._client.publish(topic(site, "receipt"), to_json(receipt))
 
     def send_rules(self, site: str, push: RulePush) -> None:

@@ -15,7 +15,9 @@ from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import (
     note_delivery,
     note_progress,
+    note_recalled,
     numbered_so_far,
+    recallable,
 )
 from wayside_aggregator.store.packing import PackedPass, pack
 from wayside_aggregator.store.pass_writing import Outcome, add_pass
@@ -30,7 +32,7 @@ from wayside_aggregator.store.sites import (
     sender_has_returned,
 )
 from wayside_shared.alarms import Alarm
-from wayside_shared.messages import UNNUMBERED, Receipt, Status
+from wayside_shared.messages import MOST_RUNS, UNNUMBERED, Recall, Receipt, Status
 from wayside_shared.passes import Pass, stable_id
 
 log = logging.getLogger(__name__)
@@ -46,6 +48,7 @@ class Recorded:
     """What one transaction did. `passes` are the new ones; `outcomes` counts the messages."""
 
     receipts: list[tuple[str, Receipt]] = field(default_factory=list)
+    recalls: list[tuple[str, Recall]] = field(default_factory=list)
     passes: list[Pass] = field(default_factory=list)
     outcomes: Counter[str] = field(default_factory=Counter)
 
@@ -57,22 +60,37 @@ def record(store: Store, batch: Sequence[Decoded], *, books: bool = True) -> Rec
     """
     recorded = Recorded()
     seqs: defaultdict[tuple[str, str, str | None], list[int]] = defaultdict(list)
+    heartbeats: dict[str, Status] = {}
     with store.writing():
         for decoded in batch:
             if books and decoded.ticket:
                 note_heard(store, decoded.site, decoded.message.time)
             outcome, unseen = _record_one(store, decoded, recorded)
             recorded.outcomes[outcome] += 1
+            if books and isinstance(decoded.content, Status) and not decoded.message.retained:
+                heartbeats[decoded.site] = decoded.content
             if decoded.of_another_version or not decoded.ticket:
                 continue
             epoch, seq = decoded.ticket
             if seq != UNNUMBERED and (not books or _book(store, decoded, epoch, seq, unseen)):
                 seqs[decoded.site, epoch, decoded.sender].append(seq)
+        for site, status in heartbeats.items():
+            if recall := _recall_for(store, site, status):
+                recorded.recalls.append((site, recall))
     recorded.receipts = [
         (site, Receipt(epoch=epoch, seqs=tuple(numbers), sender=sender))
         for (site, epoch, sender), numbers in seqs.items()
     ]
     return recorded
+
+
+def _recall_for(store: Store, site: str, status: Status) -> Recall | None:
+    """What to ask of a box in answer to its heartbeat. A box answers for one outbox at a time."""
+    if not (lacking := recallable(store, site, status.kept)):
+        return None
+    epoch = lacking[0].epoch
+    wanted = sorted((run.first_seq, run.last_seq) for run in lacking if run.epoch == epoch)
+    return Recall(epoch=epoch, wanted=tuple(wanted[:MOST_RUNS]), sender=status.sender)
 
 
 def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str, bool]:
@@ -84,8 +102,8 @@ def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str
             return "heartbeat", False
         case Alarm() as alarm:
             unseen = known_alarm(store, alarm.site, alarm.id) is None
-            now = decoded.message.time
-            news = add_alarm(store, alarm, now, time_in_doubt=decoded.time_in_doubt)
+            now, doubted = decoded.message.time, decoded.time_in_doubt
+            news = add_alarm(store, alarm, now, time_in_doubt=doubted, recalled=decoded.recalled)
         case PackedPass() as packed:
             if clashing := clashes(store, packed.passing.declared):
                 kept = {k: c for k, c in packed.passing.readings.items() if k not in clashing}
@@ -94,6 +112,8 @@ def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str
             outcome = add_pass(store, packed)
             if news := (unseen := outcome is Outcome.ADDED):
                 recorded.passes.append(packed.passing)
+                if decoded.recalled:
+                    note_recalled(store, decoded.site, packed.passing.id)
             elif outcome is Outcome.CONFLICT:
                 problem = f"pass {packed.passing.id!r} is stored already, with other readings"
     if problem:
@@ -121,7 +141,7 @@ def _set_aside(store: Store, decoded: Decoded, problem: str) -> bool:
             reason=f"This site sent what looks like a stop, which the centre cannot use: "
             f"{problem}. Read it among the site's messages that were set aside.",
         )
-        add_alarm(store, alarm, message.time)
+        add_alarm(store, alarm, message.time, recalled=decoded.recalled)
     return True
 
 

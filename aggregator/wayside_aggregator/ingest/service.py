@@ -100,8 +100,10 @@ class Ingest:
         for recorded in done:
             for site, receipt in recorded.receipts:
                 self._link.send(site, receipt)
+            for site, recall in recorded.recalls:
+                self._link.send(site, recall)
             self.outcomes.update(recorded.outcomes)
-        self._turned_away |= self._inbox.sites_to_recall()
+        self._turned_away |= self._inbox.sites_to_prompt()
         while whole and self._turned_away:  # Their boxes have been trying ever more slowly.
             self._link.send(self._turned_away.pop(), Receipt())
         return [passing for recorded in done for passing in recorded.passes]
@@ -124,8 +126,9 @@ class Ingest:
 
     def _note_stops(self, batch: list[Decoded], *, stored: bool) -> None:
         for each in batch:
-            if isinstance(each.content, Alarm) and each.content.severity == "stop":
-                self.stops.note(each.content, stored=stored)
+            alarm = each.content
+            if isinstance(alarm, Alarm) and alarm.severity == "stop" and not each.recalled:
+                self.stops.note(alarm, stored=stored)
 
 
 def _not_stored(stop: Alarm) -> str:

@@ -10,7 +10,7 @@ from wayside_shared.alarms import Alarm
 from wayside_shared.cars import european_number
 from wayside_shared.crew_requests import CrewAnswer
 from wayside_shared.errors import InputError
-from wayside_shared.messages import Status
+from wayside_shared.messages import MAX_SEQ, MOST_RUNS, Status
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, Pass
 from wayside_shared.quantities import (
     AMBIENT,
@@ -94,8 +94,12 @@ def check_status(status: Status) -> Status:
         _check_time(status.time)
     if outbox := status.outbox:
         _check_labels([outbox.epoch])
-        if not 0 < outbox.held_from <= outbox.last_seq + 1 <= 2**62:
+        if not 0 < outbox.held_from <= outbox.last_seq + 1 <= MAX_SEQ:
             raise InputError("a heartbeat's held_from must be from 1 to one past its last_seq")
+    status = replace(status, kept=status.kept[:MOST_RUNS])
+    _check_labels(run.epoch for run in status.kept)
+    if not all(0 < run.first_seq <= run.last_seq <= MAX_SEQ for run in status.kept):
+        raise InputError("a heartbeat's kept runs must go up, from 1 or more")
     if push := status.push:
         _check_labels([push.id])
         status = replace(status, push=replace(push, cause=push.cause and push.cause[:_MAX_REASON]))

@@ -23,7 +23,7 @@ _UPSERT = """
     RETURNING number
 """
 
-_SELECT = "SELECT number, case_number, raised_ms, closed_ms, alarm, {} AS pass_number FROM alarms"
+_SELECT = "SELECT number, case_number, raised_ms, closed_ms, recalled, alarm, {} AS pass_number"
 _PASS_NUMBER = "(SELECT number FROM passes WHERE site = alarms.site AND id = pass_id)"
 
 
@@ -32,7 +32,10 @@ _DECODER = msgspec.json.Decoder(Alarm)
 
 @dataclass(frozen=True, slots=True)
 class StoredAlarm:
-    """`pass_number` is None until the alarm's train has passed whole and is stored."""
+    """`pass_number` is None until the alarm's train has passed whole and is stored.
+
+    A `recalled` alarm is old news: it had reached a store that has been lost since.
+    """
 
     number: int
     alarm: Alarm
@@ -40,6 +43,7 @@ class StoredAlarm:
     closed: datetime | None
     pass_number: int | None
     case_number: int
+    recalled: bool = False
 
     @property
     def position(self) -> Position:
@@ -72,6 +76,23 @@ def save_alarm(
 def note_raised_by_centre(store: Store, alarm: Alarm) -> None:
     query = "UPDATE alarms SET by_centre = 1 WHERE site = ? AND id = ?"
     store.execute(query, (alarm.site, alarm.id))
+
+
+def set_recalled(store: Store, number: int, *, recalled: bool) -> None:
+    query = "UPDATE alarms SET recalled = ?1 WHERE number = ?2 AND recalled != ?1"
+    store.execute(query, (recalled, number))
+
+
+def is_settled(store: Store, site: str, alarm_id: str) -> bool:
+    """Whether an alarm was raised when its pass first came, and that pass has been recalled since.
+
+    The passes that were its evidence may not all be back, so it must not be judged again.
+    """
+    query = """
+        SELECT 1 FROM alarms CROSS JOIN all_passes AS p ON (p.site, p.id) = (alarms.site, pass_id)
+        WHERE alarms.site = ? AND alarms.id = ? AND p.recalled AND NOT alarms.recalled
+    """
+    return bool(store.value(query, (site, alarm_id)))
 
 
 def delete_open_alarm(store: Store, site: str, alarm_id: str) -> list[Row]:
@@ -119,7 +140,7 @@ def find_alarms(
     rest = f"WHERE {where} ORDER BY time_ms DESC, number DESC LIMIT ?"
 
     def read(pass_number: str) -> list[StoredAlarm]:
-        query = f"{_SELECT.format(pass_number)} {rest}"
+        query = f"{_SELECT.format(pass_number)} FROM alarms {rest}"
         return [_stored(row) for row in store.execute(query, [*parameters, limit])]
 
     # A bad page of passes must not hide the alarms.
@@ -135,4 +156,5 @@ def count_open_alarms(store: Store) -> dict[Severity, int]:
 def _stored(row: Row) -> StoredAlarm:
     closed = None if row["closed_ms"] is None else from_ms(row["closed_ms"])
     alarm, raised = _DECODER.decode(row["alarm"]), from_ms(row["raised_ms"])
-    return StoredAlarm(row["number"], alarm, raised, closed, row["pass_number"], row["case_number"])
+    numbers = row["pass_number"], row["case_number"]
+    return StoredAlarm(row["number"], alarm, raised, closed, *numbers, bool(row["recalled"]))

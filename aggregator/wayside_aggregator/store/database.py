@@ -2,6 +2,7 @@
 
 import fcntl
 import logging
+import os
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -60,6 +61,24 @@ def exclusive_task(folder: Path, task: str) -> Iterator[None]:
         yield
 
 
+def sync(path: Path) -> None:
+    """Make a file's bytes outlast a power cut, or a folder's names. A new file needs both."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(folder: Path, mode: int = 0o700) -> None:
+    """Make a `folder` that outlasts a power cut, with any above it, unless it is there."""
+    if not folder.is_dir():
+        make_folder(folder.parent, 0o777)
+        folder.mkdir(mode, exist_ok=True)
+        with suppress(PermissionError):  # A folder may let us write in it and not read it.
+            sync(folder.parent)
+
+
 def store_file(folder: Path) -> Path:
     """The file of the store in `folder`, which must have one."""
     if not (folder / FILE_NAME).is_file():
@@ -94,7 +113,7 @@ class Store:
         self.folder = folder
         path = folder / FILE_NAME if create else store_file(folder)
         try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            make_folder(folder)
             if not path.exists():
                 path.touch(mode=0o600)
             self._turn = (folder / "write.lock").open("a")
@@ -136,6 +155,12 @@ class Store:
             yield
 
     @contextmanager
+    def reading(self) -> Iterator[None]:
+        """All that is read within it is of one moment. It holds up no writer."""
+        with self._database.atomic():
+            yield
+
+    @contextmanager
     def explaining(self, doing: str = "read") -> Iterator[None]:
         """Turn SQLite's complaints about the file or the disk into a StoreError."""
         try:
@@ -172,7 +197,7 @@ class Store:
     def copy_to(self, path: Path) -> None:
         """A snapshot, in one read that holds up no writer. It goes in steps, to heed a signal."""
         try:
-            with closing(sqlite3.connect(path)) as copy, self._database.atomic():
+            with closing(sqlite3.connect(path)) as copy, self.reading():
                 self.value("SELECT 1 FROM sqlite_schema")  # Starts the read that the steps share.
                 self._connection.backup(copy, pages=_PAGES_PER_STEP, progress=lambda *_: None)
         except sqlite3.Error as error:

@@ -1,10 +1,14 @@
-"""Which of each box's numbered records have arrived, and so which never will."""
+"""Which of each box's numbered records have arrived, and so which are missing.
 
+Only numbers are compared, so a pass that has been thinned or moved since is not missing.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
 from wayside_aggregator.store.database import Row, Store
-from wayside_shared.messages import Progress
+from wayside_shared.messages import Kept, Progress
 from wayside_shared.times import from_ms, to_ms
 
 _RUN_UP_TO = """
@@ -15,7 +19,7 @@ _RUN_UP_TO = """
 
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """Records that a box has let go of, and that the store lacks.
+    """Records that a box has delivered or shed, and that the store lacks.
 
     `after` and `before` are the times of the stored records on either side, where there are any.
     """
@@ -77,6 +81,32 @@ def awaits_earlier_records(store: Store, site: str) -> bool:
         WHERE site = ? AND first_seq > coalesce(held_from, 1)
     """
     return store.execute(query, (site,)).fetchone() is not None
+
+
+def recallable(store: Store, site: str, kept: Iterable[Kept]) -> list[Kept]:
+    """The parts of what a site's box has `kept` that the store lacks."""
+    query = """
+        SELECT first_seq, last_seq FROM deliveries
+        WHERE site = ? AND epoch = ? AND first_seq <= ? AND last_seq >= ? ORDER BY first_seq
+    """
+    lacking = []
+    for run in kept:
+        start = run.first_seq
+        for first, last in store.execute(query, (site, run.epoch, run.last_seq, start)).fetchall():
+            lacking.append(Kept(run.epoch, start, first - 1))
+            start = last + 1
+        lacking.append(Kept(run.epoch, start, run.last_seq))
+    return [run for run in lacking if run.first_seq <= run.last_seq]
+
+
+def note_recalled(store: Store, site: str, pass_id: str) -> None:
+    """Call it in the transaction that stores a pass which its box had delivered before."""
+    store.execute("UPDATE all_passes SET recalled = 1 WHERE site = ? AND id = ?", (site, pass_id))
+
+
+def is_recalled_pass(store: Store, site: str, pass_id: str | None) -> bool:
+    query = "SELECT recalled FROM all_passes WHERE site = ? AND id = ?"
+    return bool(store.value(query, (site, pass_id)))
 
 
 def gaps_of(store: Store, site: str) -> list[Gap]:

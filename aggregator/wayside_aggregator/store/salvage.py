@@ -12,7 +12,6 @@ from pathlib import Path
 import msgspec
 
 from wayside_aggregator.store.audit import Actor, audit
-from wayside_aggregator.store.backups import copy_other_files, move_in, scratch_in, unused
 from wayside_aggregator.store.copying import copy_readable
 from wayside_aggregator.store.database import (
     DAMAGE_MARK,
@@ -21,9 +20,12 @@ from wayside_aggregator.store.database import (
     Row,
     Store,
     UnopenableError,
+    make_folder,
     note_damage,
     store_file,
 )
+from wayside_aggregator.store.folders import copy_other_files, move_in, scratch_in, unused
+from wayside_aggregator.store.mirror import unpair
 from wayside_aggregator.store.packing import pack
 from wayside_aggregator.store.pass_writing import count_afresh, index_cars
 from wayside_aggregator.store.passes import Totals, pass_of, totals
@@ -86,7 +88,7 @@ def salvage(folder: Path, new: Path, actor: Actor, mend_cases: MendCases) -> Sal
     if new.resolve().is_relative_to(folder.resolve()):
         raise InputError(f"{new} is within {folder}; name a folder beside it")
     with unused(folder):
-        new.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_folder(new)
         with scratch_in(new) as scratch, scratch_in(new) as spare:
             (scratch / FILE_NAME).touch(mode=0o600)
             damaged = copy_readable(_with_its_log(folder, spare), scratch / FILE_NAME)
@@ -149,6 +151,7 @@ def _mend(store: Store, damaged: list[str], now: datetime, mend_cases: MendCases
         FROM certificates GROUP BY site"""
     )
     count_afresh(store)
+    unpair(store)
     kept = totals(store)
     lost = None if had is None else max(0, had - kept.passes)
     return Salvage(kept, store.value("SELECT count(*) FROM alarms"), lost, damaged)

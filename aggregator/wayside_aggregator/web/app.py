@@ -70,6 +70,7 @@ def create_app(state: Centre) -> Flask:
     with Store(state.folder) as opened:
         access.guard(app, opened.unless_damaged(lambda: cookie_secret(opened), secrets.token_hex()))
     app.after_request(_with_security_headers)
+    app.after_request(_once_mirrored)
     for blueprint in (*_page_blueprints(), routing.api, monitoring, assets):
         app.register_blueprint(blueprint)
     app.register_error_handler(HTTPException, _refuse)
@@ -120,6 +121,12 @@ def _refuse(error: HTTPException) -> ResponseReturnValue:
 def asset(name: str) -> Response:
     """Scripts and styles that other packages own. Nothing is loaded from the internet."""
     return send_file(str(_FILES[name])) if name in _FILES else abort(404)
+
+
+def _once_mirrored(response: Response) -> Response:
+    if request.method not in ("GET", "HEAD") and response.status_code < 400:
+        centre().wait_for_mirror()
+    return response
 
 
 def _with_security_headers(response: Response) -> Response:

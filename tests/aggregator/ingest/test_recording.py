@@ -160,7 +160,7 @@ def test_a_site_whose_pass_was_dropped_is_recalled_once_there_is_room():
     inbox = Inbox(most_bytes_each=1)
     assert inbox.put(message_of(HOT))
     assert not inbox.put(message_of(make_pass(site="S2")))
-    assert inbox.sites_to_recall() == set()
+    assert inbox.sites_to_prompt() == set()
     inbox.take(0)
-    assert inbox.sites_to_recall() == {"S2"}
-    assert inbox.sites_to_recall() == set()
+    assert inbox.sites_to_prompt() == {"S2"}
+    assert inbox.sites_to_prompt() == set()

@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from wayside_aggregator.cli.job_options import job_options
-from wayside_aggregator.kit.cli.options import Count, Number, data_option, one_of
+from wayside_aggregator.kit.cli.options import FOLDER, Count, Number, data_option, one_of
 from wayside_shared.addresses import NO_PASSWORD_FLAG, broker_address
 from wayside_shared.errors import InputError
 
@@ -76,6 +76,13 @@ if TYPE_CHECKING:
     help="Remove routine readings older than this. Alarms, their passes and wear history stay.  "
     "[default: keep all]",
 )
+@click.option(
+    "--mirror",
+    type=FOLDER,
+    metavar="DIR",
+    help="A folder on another disk. Cases, repairs, users, keys and all else that no box could "
+    "send again are copied there continuously, for `wayside restore`.",
+)
 @job_options
 def command(
     data: Path,
@@ -91,6 +98,7 @@ def command(
     page_url: str,
     banner: str,
     keep_readings_days: float | None,
+    mirror: Path | None,
     setup: "JobSetup",
 ) -> None:
     """Run the centre: ingest, jobs and the page.
@@ -116,6 +124,7 @@ def command(
         behind_proxy=behind_proxy,
         banner=banner,
         jobs=setup,
+        mirror=mirror,
         keep_readings=timedelta(days=keep_readings_days) if keep_readings_days else None,
         notices=NoticeSettings(
             notify=notify, escalate=escalate, escalate_after=after, page=page_url

@@ -32,13 +32,17 @@ _AT_A_TEMPERATURE = ("Bearing is at ", "Wheel is at ")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Centre:
-    """`problems` tells what keeps records from being stored; `outcomes` counts the messages."""
+    """`problems` tells what keeps records from being stored; `outcomes` counts the messages.
+
+    `wait_for_mirror` returns once what has been done is on the second disk too, if there is one.
+    """
 
     folder: Path
     rules: RuleSet = field(default_factory=shipped_rule_set)
     jobs: Mapping[str, Job] = field(default_factory=dict)
     problems: Callable[[], Sequence[str]] = tuple
     outcomes: Mapping[str, int] = field(default_factory=dict)
+    wait_for_mirror: Callable[[], None] = lambda: None
     behind_proxy: bool = False
     banner: str = ""
     now: Callable[[], datetime] = utc_now

@@ -54,12 +54,14 @@ class ListedAlarm(Alarm):
     """An alarm, with when the centre first had it, and its pass once that is stored.
 
     `crew` is `not_told` also where the box has owed the announcement for over a minute.
+    A `recalled` alarm is old news, which its box has sent again because the centre had lost it.
     """
 
     raised: datetime
     closed: datetime | None
     pass_number: int | None
     case_number: int
+    recalled: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +87,7 @@ def listed(stored: StoredAlarm) -> ListedAlarm:
         closed=stored.closed,
         pass_number=stored.pass_number,
         case_number=stored.case_number,
+        recalled=stored.recalled,
     )
 
 

@@ -52,12 +52,13 @@ class AskedBox:
 
 
 def open_stops(store: Store) -> list[OpenStop]:
-    """Those whose pass is stored."""
+    """Those whose pass is stored. A recalled stop is old news, and its train is long gone."""
     query = """
         SELECT alert, case_number, passes.number, raised_ms, by_centre, alarm
         FROM alarms INDEXED BY open_alerts
         CROSS JOIN all_passes AS passes ON (passes.site, passes.id) = (alarms.site, pass_id)
         WHERE alert IS NOT NULL AND closed_ms IS NULL AND severity = 'stop'
+            AND NOT alarms.recalled
         ORDER BY alert, alarms.number
     """
     stops = []
@@ -103,14 +104,24 @@ def followed_to(store: Store, alert: str) -> int:
 
 
 def add_sighting(store: Store, alert: str, sighting: Sighting, now: datetime) -> None:
+    """A pass that comes again under another number, as after a restore, is no second sighting."""
+    query = """
+        INSERT OR IGNORE INTO stop_sightings SELECT ?1, ?2, ?3, ?4, ?5 WHERE NOT EXISTS (
+            SELECT 1 FROM stop_sightings WHERE alert = ?1 AND site = ?3 AND time_ms = ?4
+        )
+    """
     row = (alert, sighting.pass_number, sighting.site, to_ms(sighting.time), to_ms(now))
-    store.execute("INSERT OR IGNORE INTO stop_sightings VALUES (?, ?, ?, ?, ?)", row)
+    store.execute(query, row)
 
 
 def sightings_of(store: Store, case: int) -> list[Sighting]:
     """Oldest first."""
     query = f"""
-        SELECT DISTINCT pass, site, time_ms FROM stop_sightings
+        SELECT DISTINCT coalesce(
+            (SELECT number FROM all_passes WHERE number = pass),
+            (SELECT number FROM all_passes WHERE site = seen.site AND time_ms = seen.time_ms),
+            pass
+        ), site, time_ms FROM stop_sightings AS seen
         WHERE {_OF_CASE} AND site IS NOT NULL ORDER BY time_ms
     """
     return [Sighting(n, site, from_ms(ms)) for n, site, ms in store.execute(query, (case,))]

@@ -54,7 +54,7 @@ class StopFollower:
 
     def tend(self, store: Store, now: datetime) -> None:
         stops, newest = queries.open_stops(store), queries.newest_pass(store)
-        self._followed = {stop.alert: each for stop in stops if (each := self._recall(store, stop))}
+        self._followed = {stop.alert: each for stop in stops if (each := self._follow(store, stop))}
         stops = [stop for stop in stops if stop.alert in self._followed]
         untold = [stop for stop in stops if _is_to_be_announced(stop, now)]
         for stop in untold:
@@ -67,7 +67,7 @@ class StopFollower:
             self._sweep(store, untold, now)
             self._swept = now
 
-    def _recall(self, store: Store, stop: OpenStop) -> _Followed | None:
+    def _follow(self, store: Store, stop: OpenStop) -> _Followed | None:
         alarm = next((alarm for alarm in stop.alarms if alarm.car), stop.alarms[0])
         known = self._followed.get(stop.alert)
         if known and known.request.car == alarm.car:

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import IntEnum
 
+import msgspec
+
 from wayside_aggregator.store.crews import OWED_AT_MOST
 from wayside_aggregator.store.database import Store
+from wayside_shared.alarms import Alarm
 from wayside_shared.messages import CLOCK_TOLERANCE_S
-from wayside_shared.times import to_ms
+from wayside_shared.times import from_ms, to_ms
 
 _OLDEST = timedelta(days=1)
 """An address that is added today is not told of last month's open cases."""
 
 _LONGEST_WAIT_MS = 300_000
+_DECODER = msgspec.json.Decoder(Alarm)
 
 
 class Occasion(IntEnum):
@@ -24,12 +28,15 @@ class Occasion(IntEnum):
     CREW_NOT_TOLD = 2
     MOVED_ON = 3
     """Its `alert` is the number of the pass that carried the stop, the case's, and the site."""
+    OLD_NEWS = 4
+    """It was recalled. All of these go in one summary, and none on another occasion."""
 
 
-_OPEN = """
+_ALERTS = """
     SELECT alert, case_number, raised_ms AS since_ms FROM alarms INDEXED BY open_alerts
     WHERE alert IS NOT NULL AND closed_ms IS NULL
 """
+_OPEN = f"{_ALERTS} AND NOT recalled"
 
 # A time that lies ahead was taken from a clock that has been put back since: it counts as long ago.
 _DUE = {
@@ -48,6 +55,7 @@ _DUE = {
         SELECT pass || '/' || case_number || '/' || site AS alert, case_number, noted_ms AS since_ms
         FROM ({_OPEN}) CROSS JOIN stop_sightings USING (alert) WHERE site IS NOT NULL
     """,
+    Occasion.OLD_NEWS: f"{_ALERTS} AND recalled",
 }
 
 
@@ -93,16 +101,28 @@ def queue_notices(
             store.execute("INSERT OR IGNORE INTO notice_targets VALUES (?)", (target,))
 
 
-def due_notices(store: Store, target: str, now: datetime, limit: int) -> list[Notice]:
-    """The oldest case's first, with those of one alert side by side."""
+def due_notices(
+    store: Store, target: str, now: datetime, limit: int, *, old_news: bool = False
+) -> list[Notice]:
+    """The oldest case's first, with those of one alert side by side. A `limit` of -1 is none."""
     query = f"""
         SELECT number, alert, occasion, case_number, attempts FROM notices
-        WHERE target = ?1 AND sent_ms IS NULL
+        WHERE target = ?1 AND sent_ms IS NULL AND (occasion = {Occasion.OLD_NEWS:d}) = ?4
             AND due_ms NOT BETWEEN ?2 + 1 AND ?2 + {_LONGEST_WAIT_MS}
         ORDER BY case_number, alert LIMIT ?3
     """
-    rows = store.execute(query, (target, to_ms(now), limit))
+    rows = store.execute(query, (target, to_ms(now), limit, old_news))
     return [Notice(number, alert, Occasion(why), *rest) for number, alert, why, *rest in rows]
+
+
+def recalled_alarm(store: Store, notice: Notice) -> tuple[Alarm, int, datetime] | None:
+    """The alarm of a notice of old news, its case, and when it came, if it is still such news."""
+    query = """
+        SELECT alarm, case_number, raised_ms, min(recalled) AS is_old_news FROM alarms
+        WHERE alert = ? AND closed_ms IS NULL
+    """
+    alarm, case, raised_ms, is_old_news = store.execute(query, (notice.alert,)).fetchone()
+    return (_DECODER.decode(alarm), case, from_ms(raised_ms)) if is_old_news else None
 
 
 def mark_sent(store: Store, notices: Collection[Notice], now: datetime) -> None:

@@ -20,12 +20,15 @@ from wayside_aggregator.features.desk.notices.queries import (
     mark_failed,
     mark_sent,
     queue_notices,
+    recalled_alarm,
 )
-from wayside_aggregator.features.desk.notices.text import Item, NoticeText, text_of
+from wayside_aggregator.features.desk.notices.text import Item, NoticeText, old_news_text, text_of
 from wayside_aggregator.store.alarms import alarm_of_alert
 from wayside_aggregator.store.cases import find_case
 from wayside_aggregator.store.crews import Crew, crew_of_case, crews_of
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.deliveries import recallable
+from wayside_aggregator.store.sites import all_sites
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
 
@@ -41,6 +44,11 @@ _SHORTEST_CHARACTERS = 160
 _SHORTEST_EVERY = 4
 """A notice that keeps being refused may be too long, so one try in this many is cut short."""
 
+_OLD_NEWS_SETTLES = timedelta(seconds=10)
+"""Time for every box to find a centre that has come back."""
+
+_OLD_NEWS_WAITS_AT_MOST = timedelta(minutes=10)
+_OLD_NEWS_CHARACTERS = 4000
 _UNSTORED_RETRY = timedelta(seconds=5)
 _ESCALATIONS = [Occasion.UNACKNOWLEDGED, Occasion.MOVED_ON]
 _UNKNOWN = Crew("unknown")
@@ -96,6 +104,12 @@ class _Target:
         self._most_characters = max(len(message.body) // 2, len(smaller.body))
         return 1
 
+    def send_old_news(self, items: Sequence[Item], link: str, attempts: int) -> bool:
+        """Returns whether it took the summary, which has had `attempts` before."""
+        room = self._most_characters if (attempts + 1) % _SHORTEST_EVERY else _SHORTEST_CHARACTERS
+        room = min(room, _OLD_NEWS_CHARACTERS)
+        return self._takes(old_news_text(items, link, room, self._most_lines))
+
     def _takes(self, message: NoticeText) -> bool:
         return bool(
             self._sender.notify(
@@ -131,6 +145,7 @@ class Recipient:
             queue_notices(store, self._digest, self._occasions, self._after, now)
             while self._tell_some(store, now):
                 pass
+            self._tell_old_news(store, now)
         except Exception:
             self._tell_from_memory(self._stops.all(), now)
             raise
@@ -155,6 +170,24 @@ class Recipient:
             mark_failed(store, [notice for notices, _ in news for notice in notices], now)
             return False
         return True
+
+    def _tell_old_news(self, store: Store, now: datetime) -> None:
+        """It waits until the boxes have sent all that was lost, so that one message tells of it."""
+        due = due_notices(store, self._digest, now, -1, old_news=True)
+        unsent = (notice for notice in due if (notice.alert, notice.occasion) not in self._sent)
+        found = list(filter(None, (recalled_alarm(store, notice) for notice in unsent)))
+        if ages := [abs(now - raised) for *_, raised in found]:
+            is_whole = min(ages) >= _OLD_NEWS_SETTLES and not _is_refilling(store, now)
+            if not is_whole and max(ages) < _OLD_NEWS_WAITS_AT_MOST:
+                return
+            items = [Item(alarm, None, f"{self._page}/cases/{case}") for alarm, case, _ in found]
+            taken = self._target.send_old_news(items, f"{self._page}/cases", due[0].attempts)
+            if not self._noted(taken):
+                mark_failed(store, due, now)
+                return
+        if due:
+            self._remember([(notice.alert, notice.occasion) for notice in due])
+            mark_sent(store, due, now)
 
     def _item(self, store: Store, notices: list[Notice], now: datetime) -> Item | None:
         """What to say for one alert's notices, unless all of them have been overtaken."""
@@ -196,7 +229,10 @@ class Recipient:
             del stops[:taken]
 
     def _send(self, items: list[Item], attempts: int = 0) -> int:
-        if taken := self._target.send(items, attempts):
+        return self._noted(self._target.send(items, attempts))
+
+    def _noted(self, taken: int) -> int:
+        if taken:
             self.problem = None
         elif not self.problem:
             log.error("%s took no notification; trying again", self.name)
@@ -207,6 +243,14 @@ class Recipient:
         self._sent.update(dict.fromkeys(sent))
         while len(self._sent) > 2 * len(Occasion) * MOST_STOPS:
             self._sent.popitem(last=False)
+
+
+def _is_refilling(store: Store, now: datetime) -> bool:
+    return any(
+        recallable(store, site.id, site.status.kept)
+        for site in all_sites(store)
+        if site.status and site.health(now) in ("ok", "faulty")
+    )
 
 
 def recipients(settings: NoticeSettings, stops: RecentStops | None = None) -> list[Recipient]:

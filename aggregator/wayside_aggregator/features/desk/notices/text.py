@@ -77,6 +77,26 @@ def text_of(items: Sequence[Item], most_characters: int, most_lines: int = 0) ->
     return NoticeText(items[0].headline + f" (and {count - 1} more)" * (count > 1), body, count)
 
 
+def old_news_text(
+    items: Sequence[Item], link: str, most_characters: int, most_lines: int = 0
+) -> NoticeText:
+    """One message for all of these recalled stops, which lists as many as fit, the newest first."""
+    stops = "1 stop" if len(items) == 1 else f"{len(items):,} stops"
+    title = "SIMULATED " * all(item.alarm.simulated for item in items)
+    title += f"OLD NEWS: {stops} recalled from the boxes"
+    body = f"{title}, after the centre lost its records. No crew is told of these now. {link}"
+    newest = sorted(items, key=lambda item: item.alarm.time, reverse=True)
+    for count, item in enumerate(newest):
+        crew = "crew told" if item.alarm.crew == "told" else "crew not known to be told"
+        line = f"{iso(item.alarm.time.replace(microsecond=0))} {item.headline}; {crew}. {item.link}"
+        rest = f"\nAnd {len(items) - count:,} more."
+        if len(body) + len(line) + len(rest) >= most_characters or 0 < most_lines <= count + 2:
+            body += rest if count else ""
+            break
+        body += f"\n{line}"
+    return NoticeText(title, _cut(body, most_characters), len(items))
+
+
 def _cut(text: str, most_characters: int) -> str:
     return text if len(text) <= most_characters else text[: most_characters - 3] + "..."
 

@@ -8,7 +8,7 @@ from flask import abort
 
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import PageQuery, one_page, route, slice_of
-from wayside_aggregator.store.deliveries import Gap, gaps_of
+from wayside_aggregator.store.deliveries import Gap, gaps_of, recallable
 from wayside_aggregator.store.quarantine import recent_set_aside
 from wayside_aggregator.store.rollouts import Rollout, all_pushes, rollout_at
 from wayside_aggregator.store.sites import Health, Site, Standing, all_sites, find_site
@@ -19,8 +19,9 @@ from wayside_shared.messages import Status
 class ListedSite:
     """`heard` is null until a box has been heard there, and `push` until rules are pushed to it.
 
-    `missing_records` counts those that its box has let go of and the store lacks. `gaps` has the
-    last hundred runs of them.
+    `missing_records` counts those that its box has delivered or shed, and that the store lacks.
+    `gaps` has the last hundred runs of them. `recallable_records` counts those that the box still
+    keeps, and is asked to send again.
     """
 
     site: str
@@ -38,6 +39,7 @@ class ListedSite:
     push: Rollout | None
     missing_records: int
     gaps: list[Gap]
+    recallable_records: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +96,7 @@ def listed_sites(found: Iterable[Site], now: datetime) -> list[ListedSite]:
 
 def _listed(site: Site, push: Rollout | None, now: datetime) -> ListedSite:
     health, gaps = site.health(now), gaps_of(store(), site.id)
+    coming = recallable(store(), site.id, site.status.kept if site.status else ())
     return ListedSite(
         site.id,
         site.name,
@@ -110,6 +113,7 @@ def _listed(site: Site, push: Rollout | None, now: datetime) -> ListedSite:
         push,
         sum(gap.records for gap in gaps),
         gaps[-100:],
+        sum(run.last_seq - run.first_seq + 1 for run in coming),
     )
 
 
