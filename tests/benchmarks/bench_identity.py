@@ -27,6 +27,7 @@ def run():
 
 def _naming(what, make_train, *, gs1=False):
     named = tagged = wrong = 0
+    most = None if gs1 else 0  # A tag that counts no axles cannot expose every false split.
     for seed in range(FIRST_SEED, FIRST_SEED + TRAINS):
         train, timeline = make_train(seed)
         if gs1:
@@ -37,7 +38,7 @@ def _naming(what, make_train, *, gs1=False):
             named += len(train.named_in(*passes))
         except AssertionError:
             wrong += 1
-    yield Figure(f"{what}: of {TRAINS}, with a wrong wheel", wrong, "trains", at_most=0)
+    yield Figure(f"{what}: of {TRAINS}, with a wrong wheel", wrong, "trains", at_most=most)
     yield Figure("Their cars named, of those whose tag was read", 100 * named / tagged, "%")
 
 

@@ -18,6 +18,7 @@ _REACH_M = 1.5
 _DELAY_S = 0.04
 """How far from the antenna a tag may be read, and how far its time may be out."""
 
+_NEAR_VEHICLES = 3
 _OVERHANG_M = 6.0
 _SHORT_OVERHANGS_M = 3.0
 _UNKNOWN_GAP_M = (1.0, 28.0)
@@ -51,7 +52,7 @@ def match_by_time(
     return {
         vehicles[place]: seen[index][0]
         for index, place in pairs
-        if seen[index][0].car not in contradicted and _fits(seen[index][0], vehicles[place], motion)
+        if seen[index][0].car not in contradicted and _fits(seen[index][0], vehicles, place, motion)
     }
 
 
@@ -94,10 +95,13 @@ def _lone_pairs(choices: Sequence[range]) -> list[tuple[int, int]]:
     return [(i, s.start) for i, s in enumerate(choices) if len(s) == 1 == only.count(s.start)]
 
 
-def _fits(tag: TagRead, vehicle: Vehicle, motion: Motion) -> bool:
+def _fits(tag: TagRead, vehicles: list[Vehicle], place: int, motion: Motion) -> bool:
+    """Near a miscount, part of a vehicle can look like a whole one. Only its tag's count tells."""
+    vehicle = vehicles[place]
+    near = vehicles[max(0, place - _NEAR_VEHICLES) : place + _NEAR_VEHICLES + 1]
     return (
         vehicle.recognised
-        and tag.axles in (0, vehicle.axles)
+        and (tag.axles == vehicle.axles if tag.axles else all(v.recognised for v in near))
         and _is_as_long(tag, motion.gaps_m[vehicle.first + 1 : vehicle.last + 1])
         and not _may_be_two_ends(vehicle, motion.gaps_m)
     )

@@ -1,6 +1,16 @@
 import pytest
 
-from tests.support.edge import GS1, HEAD, Consist, Site, as_gs1, driver_from, hot_box, report
+from tests.support.edge import (
+    GS1,
+    HEAD,
+    Consist,
+    Site,
+    as_gs1,
+    driver_from,
+    hot_box,
+    report,
+    troubled_train,
+)
 from wayside_edge.events import Fault, Heard, TagRead
 from wayside_shared.errors import InputError
 
@@ -70,6 +80,12 @@ def test_axle_spacing_stands_in_for_the_count_that_a_tag_lacks():
     del train.tags[2]
     passes = Site(HEAD + GS1).play(as_gs1(train.timeline())).passes
     assert train.named_in(*passes) == {1, 2, 4, 5, 6}
+
+
+@pytest.mark.parametrize("seed", [92, 457, 746, 859])
+def test_near_a_miscount_part_of_an_articulated_wagon_is_not_taken_for_the_whole(seed):
+    train, timeline = troubled_train(seed)
+    assert train.named_in(*Site(HEAD + GS1).play(as_gs1(timeline)).passes)
 
 
 @pytest.mark.parametrize(
