@@ -43,13 +43,10 @@ class BrokerAddress:
 
 def broker_address(url: str) -> BrokerAddress:
     """Read `mqtt://HOST[:PORT]`, or `mqtts://HOST[:PORT]` for TLS."""
+    form = "the broker's address must look like mqtt://HOST:PORT or mqtts://HOST:PORT"
     if "@" in url:
-        raise InputError(
-            "the broker's address may hold no log-in; set broker_user and broker_password"
-        )
-    problem = InputError(
-        "the broker's address must look like mqtt://HOST:PORT or mqtts://HOST:PORT"
-    )
+        raise InputError(f"give a log-in as broker_user and broker_password; {form}")
+    problem = InputError(form)
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         port = parts.port

@@ -75,7 +75,7 @@ def test_a_wrong_password_is_named_as_the_cause_and_the_crew_is_still_warned(tmp
     ("flags", "toml", "cause"),
     [
         (["--broker-user", "a", "--broker-password", "4711"], "", "can read a command line"),
-        (["--broker", "mqtt://a:4711@127.0.0.1"], "", "may hold no log-in"),
+        (["--broker", "mqtt://a:4711@127.0.0.1"], "", "give a log-in as broker_user"),
         ([], 'broker_password = "4711"', "needs broker_user"),
         (["--broker-user", "a"], 'broker_password = "4711\\n"', "must be one line"),
     ],

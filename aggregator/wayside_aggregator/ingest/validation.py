@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from wayside_shared.alarms import Alarm
-from wayside_shared.cars import european_number
+from wayside_shared.cars import respellings
 from wayside_shared.crew_requests import CrewAnswer
 from wayside_shared.errors import InputError
 from wayside_shared.messages import MAX_SEQ, MOST_RUNS, Status
@@ -35,8 +35,8 @@ def checked_pass(passing: Pass, found: Iterable[str] = ()) -> tuple[Pass, str | 
     _check_time(passing.time)
     _check_columns(passing)
     labels = (passing.id, passing.train, passing.line, passing.track, passing.direction)
-    _check_labels((*labels, *passing.flags, *set(passing.car)))
-    if respelt := {car: name for car in set(passing.car) if (name := _one_spelling(car)) != car}:
+    _check_labels((*labels, *passing.flags, *(cars := set(passing.car))))
+    if respelt := respellings(cars):  # An older box sends a car as its detector spells it.
         passing = replace(passing, car=tuple(respelt.get(car, car) for car in passing.car))
     problems, known = list(found), QUANTITIES
     if passing.declared:
@@ -79,14 +79,8 @@ def check_alarm(alarm: Alarm) -> Alarm:
         told_at = _check_time(alarm.told_at) if alarm.told_at and alarm.crew == "told" else None
     except InputError:
         told_at = None  # No stop is refused over this.
-    return replace(
-        alarm, car=_one_spelling(alarm.car), reason=alarm.reason[:_MAX_REASON], told_at=told_at
-    )
-
-
-def _one_spelling(car: str | None) -> str | None:
-    """An older box sends a European number as its detector spells it."""
-    return (european_number(car) or car) if car and len(car) > 12 else car
+    car = respellings([alarm.car]).get(alarm.car, alarm.car)
+    return replace(alarm, car=car, reason=alarm.reason[:_MAX_REASON], told_at=told_at)
 
 
 def check_status(status: Status) -> Status:

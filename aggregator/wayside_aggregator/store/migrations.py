@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 from sqlite_utils import Database, Migrations
 
-from wayside_shared.cars import european_number
+from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
 from wayside_shared.passes import stable_id
 
@@ -53,18 +53,18 @@ def _check_known(applied: Set[str], path: Path) -> None:
 
 def _respelt_consist(packed: bytes) -> bytes:
     consist = msgspec.msgpack.decode(zlib.decompress(packed))
-    consist["car"] = [_european_number(car) or car for car in consist["car"]]
+    consist["car"] = [_car_name(car) for car in consist["car"]]
     return zlib.compress(msgspec.msgpack.encode(consist), 1)
 
 
-def _european_number(car: str | None) -> str | None:
-    return car and european_number(car)
+def _car_name(car: str | None) -> str | None:
+    return car and (car_name(car) or car)
 
 
 def _register(name: str) -> None:
     @MIGRATIONS(name=name)
     def run(database: Database) -> None:
-        database.conn.create_function("european_number", 1, _european_number, deterministic=True)
+        database.conn.create_function("car_name", 1, _car_name, deterministic=True)
         database.conn.create_function("respelt_consist", 1, _respelt_consist)
         database.conn.create_function("stable_id", -1, stable_id)
         database.executescript(_SCRIPTS[name])

@@ -24,7 +24,7 @@ from wayside_edge.sensors.ascii_format import (
     read_format,
 )
 from wayside_edge.sensors.driver import LineDriver, Model
-from wayside_shared.cars import car_name
+from wayside_shared.cars import ROUNDED, car_name, fails_check_digit, is_rounded
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, Pair
 from wayside_shared.quantities import AMBIENT, BEARING_RISE, TRAIN_SPEED
 from wayside_shared.rules import RuleSet
@@ -207,7 +207,11 @@ class AsciiDriver(LineDriver):
             line.faults.append(Fault("unknown_sides", "no direction was given"))
         if "car" in line.cells:
             car = car_name(line.cells["car"])[:MAX_LABEL]
+            if fails_check_digit(car):
+                line.faults.append(Fault("doubtful_names", f"the check digit of {car} is wrong"))
             try:
+                if is_rounded(car):
+                    raise ValueError(f"it {ROUNDED}")
                 side = line.word("side", self._report.sides) if sided else wheel
                 turned = sided and (side != wheel) != swapped
                 return AxleRead(train_axle, readings, car, line.count("axle"), turned, in_doubt)

@@ -386,8 +386,9 @@ def test_a_vehicle_numbers_check_digit_is_verified():
 
     assert warnings("33 68 4964 069-1") == ()
     assert "check digit fails in 1 vehicle number" in warnings("33 68 4964 096-1")[0]
-    with pytest.raises(InputError, match="a spreadsheet has rounded"):
-        warnings("3.3685E+11")
+    for rounded in ("3.3685E+11", "3.18e+11", "3E+11"):
+        with pytest.raises(InputError, match="a spreadsheet has rounded"):
+            warnings(rounded)
 
 
 def test_inspect_shows_the_doubt_and_its_mapping_serves_every_command(tmp_path, wayside):

@@ -9,14 +9,14 @@ import polars as pl
 from wayside_aggregator.files.tables.columns import Boolean, Text
 from wayside_aggregator.files.tables.spellings import NO_TEXT, SIDES, squeezed
 from wayside_aggregator.files.tables.table import Problem
-from wayside_shared.cars import car_name, fails_check_digit
+from wayside_shared.cars import ROUNDED, car_name, fails_check_digit, is_rounded
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_LABEL
 from wayside_shared.wording import counted
 
 _NEEDS_GUARD = rf"'*(?:[=+\-@\s]|(?i:{'|'.join(map(re.escape, NO_TEXT))})$)"
 
-_ROUNDED = r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
+
 _TRUE = ("1", "true", "t", "yes", "y", "x", "on", "wahr", "ja", "vrai", "oui", "si", "verdadero")
 _FALSE = ("0", "false", "f", "no", "n", "off", "falsch", "nein", "faux", "non", "falso")
 
@@ -117,9 +117,8 @@ def parse_cars(cells: Cells) -> pl.Series:
             f"the check digit fails in {counted(len(wrong), 'vehicle number')}, first {wrong[0]}; "
             "a slip of one digit makes another car"
         )
-    if distinct.str.contains(_ROUNDED).any():
-        cause = "is a number that a spreadsheet has rounded; format the column as text"
-        cells.refuse(cells.text.str.contains(_ROUNDED), cause)
+    if rounded := list(filter(is_rounded, names.filter(names.str.contains("+", literal=True)))):
+        cells.refuse(cars.is_in(rounded), ROUNDED)
     cells.refuse(cars.str.len_chars() > MAX_LABEL, f"is longer than {MAX_LABEL} characters")
     return cars
 

@@ -156,7 +156,7 @@ def _mark_and_number(grid: Grid, matcher: Matcher) -> Grid:
     # An owner need not be the one whose mark the car bears.
     place = min(marks, key=lambda place: "owner" in words_of(grid.headers[place]))
     mark, number = grid.cells[:, place], grid.cells[:, numbers[0]]
-    bare = (number.str.contains("^[0-9]{1,10}$") & mark.is_not_null()).fill_null(False)
+    bare = (number.str.contains(r"^\d{1,10}(\.0+)?$") & mark.is_not_null()).fill_null(False)
     if not bare.any():
         return grid
     cars = (mark + " " + number).zip_with(bare, number)

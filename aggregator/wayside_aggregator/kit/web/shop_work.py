@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 
 from wayside_aggregator.kit.web.routing import Body
-from wayside_shared.cars import car_name
+from wayside_shared.cars import ROUNDED, car_name, is_rounded
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, SIDES, Side
 
@@ -38,4 +38,6 @@ def car_to_record(car: str) -> str:
     name = car_name(car)
     if not (0 < len(name) <= MAX_LABEL and name.isprintable()):
         raise InputError(f"a car's name is 1 to {MAX_LABEL} printable characters")
+    if is_rounded(name):
+        raise InputError(f"{name} {ROUNDED}")
     return name

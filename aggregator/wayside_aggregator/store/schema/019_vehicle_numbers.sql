@@ -1,13 +1,13 @@
--- A European vehicle number was stored as it was spelt. Now it is its twelve digits, so the records
--- of one car under several spellings come together. Of two that are then the same, one is kept.
+-- A European vehicle number, and any name from a box, was stored as it was spelt. Now the records of
+-- one car under several spellings come together. Of two that are then the same, one is kept.
 -- The functions that SQLite lacks are in migrations.py.
 CREATE TEMP TABLE respelt AS
-SELECT car AS old, european_number(car) AS new FROM (
+SELECT car AS old, car_name(car) AS new FROM (
     SELECT DISTINCT car FROM car_passes UNION SELECT car FROM alarms
     UNION SELECT car FROM all_wear_measurements UNION SELECT car FROM all_repairs
     UNION SELECT car FROM all_wheels UNION SELECT car FROM all_failures
     UNION SELECT car FROM all_inspections
-) WHERE european_number(car) != car;
+) WHERE car_name(car) != car;
 CREATE UNIQUE INDEX temp.respelt_by_old ON respelt (old);
 
 UPDATE consists SET packed = respelt_consist(packed)
@@ -64,6 +64,7 @@ UPDATE cases SET subject = wheel_cases.subject FROM wheel_cases
 WHERE cases.number = wheel_cases.number AND cases.subject != wheel_cases.subject;
 
 -- Every job runs again, on the joined histories.
+INSERT OR IGNORE INTO revisions SELECT 'repairs', 0 FROM respelt LIMIT 1;
 UPDATE revisions SET revision = revision + 1 WHERE EXISTS (SELECT 1 FROM respelt);
 
 DROP TABLE respelt;

@@ -62,7 +62,9 @@ def cars(query: CarQuery) -> CarPage:
     """The first 5,000 cars, read by a site or named in an import, whose name starts like this."""
     wanted = min(_MOST_FOUND, query.start + query.limit + 1)
     starts = {car_name(query.search), car_name(query.search).upper()}
-    starts.add(re.sub(r"(?<=[0-9])[ -]+(?=[0-9])", "", query.search))  # Of a European number.
+    starts.add(
+        re.sub(r"(?<=[0-9])\W+(?=[0-9]|$)", "", car_name(query.search))
+    )  # Of a European number.
     lists = history.cars_starting_with, registered_cars, measured_cars
     found = {car for s in starts for cars_of in lists for car in cars_of(store(), s, wanted)}
     return CarPage(*slice_of(sorted(found), query))

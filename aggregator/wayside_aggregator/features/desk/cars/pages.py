@@ -23,7 +23,7 @@ from wayside_aggregator.store.repairs import Repair
 from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import WorkFilter, work_list
 from wayside_shared.alarms import part_name
-from wayside_shared.cars import car_name
+from wayside_shared.cars import car_name, fails_check_digit
 from wayside_shared.quantities import PAD_THICKNESS, Quantity, with_declared
 from wayside_shared.rules.wheels import named_readings
 from wayside_shared.times import from_ms
@@ -66,7 +66,8 @@ def car(car: str) -> str:
     }
     if not any(found.values()):
         abort(404, f"Nothing is known of {car}.")
-    return render_template("car.html", car=car, most_inspections=_INSPECTIONS_LISTED, **found)
+    notes = {"most_inspections": _INSPECTIONS_LISTED, "mistyped": fails_check_digit(car)}
+    return render_template("car.html", car=car, **notes, **found)
 
 
 @pages.post("/cars/<path:car>/repairs")
