@@ -13,6 +13,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 from tests.benchmarks.bench_box import record
@@ -75,7 +76,7 @@ def behind_a_backlog():
         for what, break_link, outages_s in (
             ("was cut", link.cut, [rng.uniform(1, 10) for _ in range(6)]),
             ("swallowed traffic for up to 8 s", link.swallow, [rng.uniform(1, 8) for _ in "123"]),
-            ("swallowed a new connection", lambda: swallow_a_new_connection(railway), [0.01]),
+            ("swallowed a new connection", partial(swallow_a_new_connection, railway), [0, 1, 3]),
         ):
             worst_s = max(alarm_delay_s(railway, break_link, each) for each in outages_s)
             what = f"Alarm behind {BACKLOG:,} passes, after the link {what}"

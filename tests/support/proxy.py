@@ -3,11 +3,15 @@
 import select
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
 class Proxy:
-    """`up` and `down` have what it has carried from and to its clients; `swallowed` the rest."""
+    """`up` and `down` have what it has carried from and to its clients; `swallowed` the rest.
+
+    With `delay_s` it is a slow link, which carries one piece at a time and takes so long over each.
+    """
 
     def __init__(self, port):
         self.up, self.down, self.swallowed = bytearray(), bytearray(), bytearray()
@@ -15,6 +19,7 @@ class Proxy:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
         self._state = "open"
+        self.delay_s = 0
         self._peers, self._clients = {}, set()
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -74,6 +79,7 @@ class Proxy:
                 if self._state == "swallowing":
                     self.swallowed += data
                     return
+                time.sleep(self.delay_s)
                 self._peers[end].sendall(data)
                 (self.up if end in self._clients else self.down).extend(data)
                 return

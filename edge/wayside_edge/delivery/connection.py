@@ -5,18 +5,21 @@ through an alarm between two tries to connect. Here an exception ends the worker
 exits and is started afresh.
 """
 
+import os
 import secrets
 import select
 import socket
 import ssl
 import time
-from contextlib import suppress
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from wayside_edge.delivery.scouts import Scouts
 from wayside_edge.settings import BoxSettings, Credentials
 from wayside_shared.errors import InputError
 from wayside_shared.messages import topic
@@ -25,6 +28,10 @@ if TYPE_CHECKING:
     from wayside_edge.delivery.tls import TlsContext
 
 _KEEPALIVE_S = 20
+_CONNECT_S = 5.0
+_HANDSHAKE_S = 10.0
+"""Time enough on a slow radio link."""
+
 _PROBE_TIMEOUT_S = 5.0
 
 
@@ -63,10 +70,18 @@ class Connection:
 
 
 class Dialler:
-    """Credentials are read on dialling, so that a box without them still warns the crew."""
+    """Credentials are read on dialling, so that a box without them still warns the crew.
 
-    def __init__(self, client: Client, settings: BoxSettings) -> None:
+    While anything `is_urgent`, its `scouts` cut short a call that the link has swallowed.
+    """
+
+    def __init__(
+        self, client: Client, settings: BoxSettings, is_urgent: Callable[[], bool] = bool
+    ) -> None:
+        self.scouts = Scouts(is_urgent)
         self._client = client
+        # paho has no public way to give up on a socket that it is opening.
+        client._create_socket = self._open_line  # type: ignore[method-assign]
         self._broker = settings.broker
         client.username_pw_set(settings.broker.user, settings.broker.password)
         self._credentials_to_load = settings.credentials
@@ -92,12 +107,58 @@ class Dialler:
             return self.tls_failure or f"it does not answer ({cause})"
         return None
 
+    def _open_line(self) -> socket.socket:
+        line = self._connected()
+        if self._context is None:
+            return line
+        secured = self._context.wrap_socket(
+            line, server_hostname=self._broker.host, do_handshake_on_connect=False
+        )
+        until_s = time.monotonic() + _HANDSHAKE_S
+        with _closed_on_error(secured):
+            while True:
+                try:
+                    secured.do_handshake()
+                    return secured
+                except (ssl.SSLWantReadError, ssl.SSLWantWriteError) as error:
+                    writing = isinstance(error, ssl.SSLWantWriteError)
+                    self.scouts.wait(secured, until_s, writing=writing)
+
+    def _connected(self) -> socket.socket:
+        """To the first of the broker's addresses that answers."""
+        found = socket.getaddrinfo(self._broker.host, self._broker.port, type=socket.SOCK_STREAM)
+        *others, last = ((family, address) for family, *_, address in found)
+        for other in others:
+            with suppress(OSError):
+                return self._connected_to(*other)
+        return self._connected_to(*last)
+
+    def _connected_to(self, family: int, address: Any) -> socket.socket:
+        self.scouts.follow(family, address)
+        with _closed_on_error(line := socket.socket(family)):
+            line.setblocking(False)
+            with suppress(BlockingIOError):
+                line.connect(address)
+            self.scouts.wait(line, time.monotonic() + _CONNECT_S, writing=True)
+            if number := line.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(number, os.strerror(number))
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return line
+
     def _secure(self, credentials: Credentials) -> None:
         from wayside_edge.delivery.tls import tls_context
 
         self._context = tls_context(credentials.identity, credentials.authority)
-        self._client.tls_set_context(self._context)
         self._credentials_to_load = None
+
+
+@contextmanager
+def _closed_on_error(line: socket.socket) -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        line.close()
+        raise
 
 
 def probe(settings: BoxSettings) -> str | None:

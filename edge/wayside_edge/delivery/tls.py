@@ -8,9 +8,6 @@ from typing import Any
 
 from wayside_shared.errors import InputError
 
-_HANDSHAKE_S = 10.0
-"""Time enough on a slow radio link. paho would wait for a whole keep-alive period."""
-
 _ALERTS = {
     "CERTIFICATE_REVOKED": "this box's certificate is revoked",
     "UNKNOWN_CA": "this box's certificate is from another centre",
@@ -44,7 +41,6 @@ class _WatchedSocket(ssl.SSLSocket):
     """In TLS 1.3 a broker refuses a certificate after the handshake, so reads are watched too."""
 
     def do_handshake(self, block: bool = False) -> None:
-        self.settimeout(_HANDSHAKE_S)
         with self._watching():
             super().do_handshake(block)
 

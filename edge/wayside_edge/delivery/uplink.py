@@ -3,11 +3,10 @@
 import logging
 import random
 import secrets
-import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +18,7 @@ from wayside_edge import clock
 from wayside_edge.delivery.connection import Connection, Dialler
 from wayside_edge.delivery.lanes import AlarmLane, Lane, PassLane, RecallLane
 from wayside_edge.delivery.outbox import Outbox, OutboxRecord
+from wayside_edge.delivery.scouts import LOOK_EVERY_S
 from wayside_edge.settings import BoxSettings
 from wayside_shared.crew_requests import CrewRequest, read_request
 from wayside_shared.errors import InputError
@@ -81,7 +81,7 @@ class Uplink:
         self._status_sent_at_s = 0.0
         self._client = self._new_client()
         self._connection = Connection(self._client)
-        self._dialler = Dialler(self._client, settings)
+        self._dialler = Dialler(self._client, settings, self._is_urgent)
 
     @property
     def health(self) -> str:
@@ -97,13 +97,15 @@ class Uplink:
     def run(self, stop: threading.Event) -> None:
         with closing(self._connection):
             while not stop.is_set():
-                self._connection.exchange(max(0.0, min(1.0, self._due_s() - time.monotonic())))
+                longest_s = LOOK_EVERY_S if self._awaits_greeting else 1.0
+                self._connection.exchange(max(0, min(longest_s, self._due_s() - time.monotonic())))
                 if self._connected:
                     self._send_records()
                     self._send_status()
-                elif time.monotonic() >= self._due_s():
+                elif time.monotonic() >= self._due_s() or self._is_call_lost():
                     self._connect()
                 self._outbox.make_room()
+            self._dialler.scouts.call_back()
             # A clean disconnect cancels the last will, so it is sent by hand.
             self._client.on_disconnect = None
             self._client.publish(topic(self._site, "status"), _OFFLINE, retain=True)
@@ -112,7 +114,6 @@ class Uplink:
     def _new_client(self) -> Client:
         client = Client(CallbackAPIVersion.VERSION2, client_id=f"wayside-edge-{self._site}")
         client.will_set(topic(self._site, "status"), _OFFLINE, qos=1, retain=True)
-        client.on_socket_open = _no_delay
         client.on_connect = self._on_connect
         client.on_disconnect = lambda *_: self._broke()
         client.on_subscribe = lambda *_: self._up()
@@ -125,8 +126,17 @@ class Uplink:
             return min(heartbeat_at_s, *(lane.next_due_s() for lane in self._lanes))
         if self._connection.is_open:
             return self._tried_at_s + _GREETING_S
-        urgent = self._outbox.oldest("alarm", 1) or self._unwritten()
-        return self._tried_at_s + (_SOONEST_RETRY_S if urgent else self._retry_s)
+        return self._tried_at_s + (_SOONEST_RETRY_S if self._is_urgent() else self._retry_s)
+
+    @property
+    def _awaits_greeting(self) -> bool:
+        return self._connection.is_open and not self._connected
+
+    def _is_urgent(self) -> bool:
+        return bool(self._outbox.oldest("alarm", 1) or self._unwritten())
+
+    def _is_call_lost(self) -> bool:
+        return self._awaits_greeting and self._dialler.scouts.have_overtaken(self._tried_at_s)
 
     def _connect(self) -> None:
         if self._connection.is_open:
@@ -160,6 +170,7 @@ class Uplink:
 
     def _up(self) -> None:
         log.info("connected to %s", self._broker)
+        self._dialler.scouts.call_back()
         self._connected, self._why_down, self._retry_s = True, "", _SOONEST_RETRY_S
         self._resend_status_and_alarms()
 
@@ -258,8 +269,3 @@ class Uplink:
 
 
 _OFFLINE = to_json(Status(online=False))
-
-
-def _no_delay(_: Client, __: Any, connection: Any) -> None:
-    with suppress(OSError):
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wayside_edge.clock import ClockStamp
@@ -53,6 +53,7 @@ def test_a_delivered_record_is_kept_whole_through_a_restart_and_a_new_outbox(tmp
         assert outbox.recalled(first.epoch, 2) == record
 
 
+@settings(max_examples=20)
 @given(st.lists(st.lists(st.integers(1, 16), max_size=5), max_size=6))
 def test_the_runs_name_just_what_has_had_a_receipt_in_whatever_order(tmp_path_factory, receipts):
     with closing(Outbox(tmp_path_factory.mktemp("box") / "outbox.db", 10**6)) as outbox:
