@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from wayside_edge.delivery.outbox import Outbox
+from wayside_edge.disk import make_folder, sync_folder
 from wayside_shared.errors import InputError
 from wayside_shared.messages import to_json
 from wayside_shared.passes import stable_id
@@ -34,7 +35,7 @@ def open_state(folder: Path, outbox_bytes: int) -> Iterator[Outbox]:
     """
     with ExitStack() as stack:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
             lock = os.open(folder / "agent.lock", os.O_RDONLY | os.O_CREAT, 0o666)
             stack.callback(os.close, lock)
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -144,8 +145,4 @@ def write_private(path: Path, data: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
-    descriptor = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    sync_folder(path.parent)

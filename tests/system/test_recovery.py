@@ -1,9 +1,7 @@
 """The centre is lost while its boxes run, and is brought back on another machine."""
 
-import json
 import shutil
 import signal
-import urllib.request
 from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
@@ -14,7 +12,7 @@ from tests.support.passes import NOON, make_pass
 from tests.support.railway import HOT_C, Railway
 from tests.support.receiver import Receiver
 from tests.support.secured import Secured
-from tests.support.system import box_status
+from tests.support.system import box_status, post
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.audit import audit_trail
 from wayside_aggregator.store.cases import CaseFilter, find_cases
@@ -28,15 +26,6 @@ from wayside_sim.wires import pseudo_terminal
 
 BOXES = 20
 PASSWORD = "a long password, and no guess\n"
-
-
-def post(server, token, path, **body):
-    headers = {"Content-Type": "application/json"}
-    headers |= {"Authorization": f"Bearer {token}"} if token else {}
-    request = urllib.request.Request(
-        f"{server.page}api/v1/{path}", json.dumps(body).encode(), headers
-    )
-    urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60).close()
 
 
 def passes_in(folder):
@@ -107,12 +96,12 @@ def test_with_20_boxes_a_day_old_backup_and_the_mirror_bring_back_everything_onc
     cases = desk_of(server.data)["cases"]
     wait_for(lambda: all(case.lead.car in str(desk.messages) for case in cases), "the notices")
     for case in cases:
-        post(server, token, f"cases/{case.number}/notes", note=f"Called {case.lead.train}")
+        post(server, f"cases/{case.number}/notes", token, note=f"Called {case.lead.train}")
         if case.number % 3 == 0:
-            post(server, token, f"cases/{case.number}/close", finding="confirmed")
+            post(server, f"cases/{case.number}/close", token, finding="confirmed")
         elif case.number % 3 == 1:
             car = quote(case.lead.car)
-            post(server, token, f"cars/{car}/repairs", axle=1, side="L", repair="wheel_change")
+            post(server, f"cars/{car}/repairs", token, axle=1, side="L", repair="wheel_change")
     server.stop(signal.SIGKILL)
     passes, work, told = passes_in(server.data), desk_of(server.data), len(desk.messages)
     assert (passes.total(), len(cases)) == (4 * BOXES - 1, 27)
@@ -137,7 +126,7 @@ def test_with_20_boxes_a_day_old_backup_and_the_mirror_bring_back_everything_onc
     assert after == work
     wait_for(lambda: all(case.lead.car in str(desk.messages) for case in live), "the live stops")
     assert "OLD NEWS" not in str(desk.messages[told:])
-    post(server, token, f"cases/{live[0].number}/acknowledge")
+    post(server, f"cases/{live[0].number}/acknowledge", token)
     assert desk_of(mirror)["trail"] == desk_of(server.data)["trail"] != work["trail"]
     start(stolen).expect("certificate is revoked")
     with Store(server.data) as store:
@@ -156,7 +145,7 @@ def test_an_empty_centre_refills_and_a_later_replay_closes_what_the_desk_had_clo
     railway.play(3)
     railway.drain()
     wait_for(lambda: "Train T1," in str(desk.messages), "the two stops")
-    post(server, None, "cases/1/close", finding="confirmed", note="Set out at the siding")
+    post(server, "cases/1/close", finding="confirmed", note="Set out at the siding")
     server.stop(signal.SIGKILL)
     shutil.rmtree(server.data)
     desk.messages.clear()

@@ -29,6 +29,8 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
             try:
                 with partial.open("wb") as file:
                     yield file
+                    file.flush()
+                    os.fsync(file.fileno())  # Or a power cut could leave the name and no bytes.
                 partial.replace(path)
             finally:
                 partial.unlink(missing_ok=True)

@@ -22,6 +22,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from wayside_aggregator.store.database import make_folder, sync
 from wayside_shared.errors import InputError
 from wayside_shared.messages import check_site_id
 
@@ -231,13 +232,13 @@ def _host_name(host: str) -> x509.GeneralName:
 
 def make_private_folder(folder: Path) -> None:
     if not folder.is_dir():
-        folder.mkdir(mode=0o700, parents=True)
+        make_folder(folder)
         if os.geteuid() == 0:
             os.chown(folder, folder.parent.stat().st_uid, -1, follow_symlinks=False)
 
 
 def write_secret(path: Path, text: str, mode: int = 0o600, *, hand_over: bool = True) -> None:
-    """It appears whole, and has no wider mode at any moment."""
+    """It appears whole, outlasts a power cut, and has no wider mode at any moment."""
     draft = path.with_name(f".{secrets.token_hex(8)}.draft")
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
@@ -248,6 +249,7 @@ def write_secret(path: Path, text: str, mode: int = 0o600, *, hand_over: bool = 
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+        sync(path.parent)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     finally:

@@ -63,11 +63,12 @@ def exclusive_task(folder: Path, task: str) -> Iterator[None]:
 
 def sync(path: Path) -> None:
     """Make a file's bytes outlast a power cut, or a folder's names. A new file needs both."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    with suppress(PermissionError):  # A folder may let us write in it and not read it.
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def make_folder(folder: Path, mode: int = 0o700) -> None:
@@ -75,8 +76,7 @@ def make_folder(folder: Path, mode: int = 0o700) -> None:
     if not folder.is_dir():
         make_folder(folder.parent, 0o777)
         folder.mkdir(mode, exist_ok=True)
-        with suppress(PermissionError):  # A folder may let us write in it and not read it.
-            sync(folder.parent)
+        sync(folder.parent)
 
 
 def store_file(folder: Path) -> Path:

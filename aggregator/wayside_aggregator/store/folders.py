@@ -103,6 +103,7 @@ def move_in(scratch: Path, folder: Path, now: datetime, *, owner_of: Path) -> Pa
     old = sorted((p for p in in_the_way if p.exists()), key=lambda path: path.name != FILE_NAME)
     prefix = f"{_REPLACED}{now:%Y%m%d-%H%M%S}-"
     aside = Path(tempfile.mkdtemp(prefix=prefix, dir=folder)) if old else None
+    sync(folder)
     for path in old:
         shutil.move(path, str(aside))
         sync(Path(str(aside)))

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from wayside_edge.delivery.tls import tls_context
+from wayside_edge.disk import make_folder
 from wayside_edge.settings import POSITION_KEYS
 from wayside_edge.state import write_private
 from wayside_shared.bundles import Bundle, read_bundle, toml_lines
@@ -29,7 +30,7 @@ def install(file: Path, into: Path | None, serial: str | None) -> int:
         bundle = read_bundle(file.read_bytes(), str(file))
         _check_credentials(bundle, file)
         text = _settings(bundle, config, serial)
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_folder(folder, 0o700)
         write_private(folder / _IDENTITY_FILE, bundle.identity.encode())
         write_private(folder / _AUTHORITY_FILE, bundle.authority.encode())
         write_private(config, text.encode())

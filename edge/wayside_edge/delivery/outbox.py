@@ -24,6 +24,7 @@ from wayside_edge.delivery.outbox_file import (
     read_only,
     replace_damaged,
 )
+from wayside_edge.disk import make_folder
 from wayside_edge.events import Mark
 from wayside_shared.errors import InputError
 from wayside_shared.messages import Kind, Progress
@@ -256,7 +257,7 @@ class Outbox:
             self._count()
 
     def _open(self) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(self._path.parent)
         finish_replacing(self._path)
         try:
             db = connect(self._path)

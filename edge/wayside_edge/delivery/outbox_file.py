@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from wayside_edge.delivery.salvage import PAGE_BYTES, salvage
+from wayside_edge.disk import sync_folder
 from wayside_shared.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -42,8 +43,8 @@ _SETTINGS = (
     "journal_size_limit = 2097152",
 )
 
-_PARTS = ("-wal", "-shm", "")
-"""The log is moved first: beside a new file, it would be replayed into that."""
+_LOG_PARTS = ("-wal", "-shm")
+"""They must not stand beside a new file, or the log would be replayed into that."""
 
 
 def connect(path: Path | str) -> sqlite3.Connection:
@@ -83,8 +84,9 @@ def is_damage(error: sqlite3.Error) -> bool:
 def remove(path: Path) -> bool:
     """Delete a closed database with its log. Returns whether it was there."""
     was_there = path.exists()
-    for suffix in _PARTS:
+    for suffix in (*_LOG_PARTS, ""):
         Path(f"{path}{suffix}").unlink(missing_ok=True)
+        sync_folder(path.parent)
     return was_there
 
 
@@ -105,9 +107,8 @@ def replace_damaged(path: Path, cause: str) -> int | None:
         closing(connect(draft)) as new,
     ):
         lost = salvage(path, old, new)
-    for suffix in _PARTS:
-        if (part := Path(f"{path}{suffix}")).exists():
-            part.rename(f"{aside}{suffix}")
+    sync_folder(path.parent)
+    path.rename(aside)  # From here on the draft counts, whenever the power fails.
     finish_replacing(path)
     count = "an unknown number" if lost is None else lost
     log.error("%s is damaged (%s): kept as %s; records lost: %s", path, cause, aside.name, count)
@@ -115,9 +116,16 @@ def replace_damaged(path: Path, cause: str) -> int | None:
 
 
 def finish_replacing(path: Path) -> None:
-    """The last step of `replace_damaged`, which a power cut may have kept it from."""
+    """The last steps of `replace_damaged`, which a power cut may have kept it from."""
     if _draft_of(path).exists() and not path.exists():
+        sync_folder(path.parent)
+        aside = max(damaged_copies(path), default=f"{path}.damaged")
+        for suffix in _LOG_PARTS:
+            if (part := Path(f"{path}{suffix}")).exists():
+                part.rename(f"{aside}{suffix}")
+        sync_folder(path.parent)
         _draft_of(path).rename(path)
+        sync_folder(path.parent)
 
 
 def _draft_of(path: Path) -> Path:
