@@ -70,12 +70,14 @@ def _library_sources(library: Distribution) -> dict[str, Path]:
 def _bytecode(name: str, source: Path) -> bytes:
     """Python keeps none for a ZIP file, and compiling at each start costs time and memory.
 
-    Another version of Python passes over it, and reads the source.
+    Another version of Python passes over it, and reads the source. Docstrings are left out.
     """
     mode = py_compile.PycInvalidationMode.UNCHECKED_HASH
     with tempfile.TemporaryDirectory() as scratch:
         compiled = Path(scratch, "module.pyc")
-        py_compile.compile(str(source), str(compiled), name, doraise=True, invalidation_mode=mode)
+        py_compile.compile(
+            str(source), str(compiled), name, doraise=True, optimize=2, invalidation_mode=mode
+        )
         return compiled.read_bytes()
 
 
