@@ -12,7 +12,9 @@ This holds for any distribution. For normals it is the paper's equation 3, less 
 """
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -26,6 +28,9 @@ from wayside_shared.times import DAYS_PER_YEAR
 
 _BINS_DRAWN = 48
 """Beyond the bins that add most variance, the own parts are drawn as one normal sum."""
+
+_IN_CACHE = 4000
+"""Draws that are worked on at a time."""
 
 _LEAST_REPORTED_SHARE = 0.01
 _RANGE_MARGIN = 0.005
@@ -97,16 +102,19 @@ class Expansion:
 
     def draw_mm2(self, count: int, seed: int) -> Floats:
         """Draws of the total, from which its quantiles are read."""
-        random = np.random.default_rng(seed)
-        shared = np.column_stack([each.draw(count, random) - each.mean for each in self._mixtures])
+        mixtures = (Mixture(*map(tuple, (m.weights, m.means, m.sds))) for m in self._mixtures)
+        shared, normal, used = _common_draws(tuple(mixtures), count, seed)
+        random = deepcopy(used)
         g, a = self._shared_coefficients()
-        total = self._constant.sum() + np.einsum("ni,ni->n", g + shared @ a, shared)
+        total = self._constant.sum() + shared @ g
+        for rows in (slice(first, first + _IN_CACHE) for first in range(0, count, _IN_CACHE)):
+            total[rows] += np.einsum("ni,ni->n", shared[rows] @ a, shared[rows])
 
         variances = self._own_variances().sum(axis=1)
         largest_first = np.argsort(-variances)[: np.count_nonzero(variances)]
         drawn, rest = np.sort(largest_first[:_BINS_DRAWN]), largest_first[_BINS_DRAWN:]
         rest_mean = np.einsum("bii,bi->", self._half_hessian[rest], self._sds[rest] ** 2)
-        total += rest_mean + np.sqrt(variances[rest].sum()) * random.standard_normal(count)
+        total += rest_mean + np.sqrt(variances[rest].sum()) * normal
         for row in drawn:
             places = np.flatnonzero(self._sds[row])
             own = random.standard_normal((count, len(places))) * self._sds[row, places]
@@ -138,6 +146,19 @@ class Expansion:
         return np.asarray(
             own * (self._gradient**2 + 2 * by_own + 2 * by_shared) + 2 * shared * by_own
         )
+
+
+@lru_cache(maxsize=1)
+def _common_draws(
+    mixtures: tuple[Mixture, ...], count: int, seed: int
+) -> tuple[Floats, Floats, np.random.Generator]:
+    """The shared deviations, a standard normal, and the generator that gave them.
+
+    They are the same for every curve of a railway, and take ten times as long as the rest.
+    """
+    random = np.random.default_rng(seed)
+    shared = np.column_stack([each.draw(count, random) - each.mean for each in mixtures])
+    return shared, random.standard_normal(count), random
 
 
 @dataclass(frozen=True, slots=True)

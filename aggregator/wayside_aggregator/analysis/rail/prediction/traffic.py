@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -82,18 +82,10 @@ class _TrackTraffic:
 
     def add(self, train: Pass) -> None:
         self.times.append(train.time)
-        loads_kn = _axle_loads_kn(train)
         speed_kmh = math.nan if train.speed_kmh is None else train.speed_kmh
         speed_step = _UNKNOWN if train.speed_kmh is None else int(speed_kmh // _SPEED_STEP_KMH)
-        load_steps = np.nan_to_num(loads_kn // _LOAD_STEP_KN, nan=_UNKNOWN).astype(int)
-        sizes = _axles_per_vehicle(train)
-        for size, load_step in set(zip(sizes.tolist(), load_steps.tolist(), strict=True)):
-            loads = loads_kn[(sizes == size) & (load_steps == load_step)]
-            self.sums[size, load_step, speed_step] += (
-                len(loads),
-                loads.sum(),
-                len(loads) * speed_kmh,
-            )
+        for size, load_step, wheels, loads_kn in _by_size_and_load(train):
+            self.sums[size, load_step, speed_step] += (wheels, loads_kn, wheels * speed_kmh)
 
     @property
     def days(self) -> float:
@@ -131,18 +123,26 @@ def bin_passes(passes: Iterable[Pass], days: float | None = None) -> dict[str, l
     return found
 
 
+def _by_size_and_load(train: Pass) -> Iterator[tuple[int, int, int, float]]:
+    """A vehicle's axles (0 where it is unknown), a step of load, and the count and sum of loads."""
+    vehicles = train.vehicle or train.car or (None,) * len(train.train_axle)
+    size_of = Counter[object](vehicles)
+    unknown, size_of[None] = size_of[None], 0
+    if STATIC_LOAD.key not in train.readings:
+        for size, count in Counter(size_of.values()).items():
+            if wheels := size * count or unknown:
+                yield size, _UNKNOWN, wheels, math.nan
+        return
+    loads_kn, sizes = _axle_loads_kn(train), np.array([size_of[each] for each in vehicles])
+    load_steps = np.nan_to_num(loads_kn // _LOAD_STEP_KN, nan=_UNKNOWN).astype(int)
+    for size, load_step in set(zip(sizes.tolist(), load_steps.tolist(), strict=True)):
+        loads = loads_kn[(sizes == size) & (load_steps == load_step)]
+        yield size, load_step, len(loads), loads.sum()
+
+
 def _axle_loads_kn(train: Pass) -> Floats:
     """Twice the mean of each axle's plausible wheel loads, or NaN."""
-    if STATIC_LOAD.key not in train.readings:
-        return np.full(len(train.train_axle), np.nan)
     wheels_kn = np.array(train.readings[STATIC_LOAD.key], dtype=float)
     wheels_kn[list(train.suspect.get(STATIC_LOAD.key, ()))] = np.nan
     left, right = wheels_kn.reshape(-1, 2).T
     return np.asarray(np.fmin(left, right) + np.fmax(left, right))
-
-
-def _axles_per_vehicle(train: Pass) -> np.typing.NDArray[np.int64]:
-    """For each axle, how many axles its vehicle has; 0 where the vehicle is unknown."""
-    vehicles = train.vehicle or train.car or (None,) * len(train.train_axle)
-    sizes = Counter[object](vehicle for vehicle in vehicles if vehicle is not None)
-    return np.array([sizes[vehicle] for vehicle in vehicles])
