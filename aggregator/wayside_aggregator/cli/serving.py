@@ -15,7 +15,7 @@ from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Rec
 from wayside_aggregator.features.desk.sites.silence import SilenceWatch
 from wayside_aggregator.ingest.service import Ingest
 from wayside_aggregator.jobs.running import JobSetup
-from wayside_aggregator.jobs.scheduler import Repeating, Scheduler
+from wayside_aggregator.jobs.scheduler import Repeating, Scheduler, apart
 from wayside_aggregator.kit.web.access import is_loopback
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store, StoreError, known_damage
@@ -27,6 +27,8 @@ from wayside_aggregator.web.server import listen_address, serving
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
 from wayside_shared.times import utc_now
+
+_ARCHIVING = "wayside_aggregator.features.archive.moving:archive_passes"
 
 _Watched = Repeating | Recipient | StopFollower | Mirror
 
@@ -44,6 +46,7 @@ class ServeSettings:
     jobs: JobSetup
     keep_readings: timedelta | None = None
     mirror: Path | None = None
+    archive_after: timedelta | None = None
 
 
 def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
@@ -90,6 +93,8 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         else:
             with suppress(StoreError), store.explaining():  # The next start tries again.
                 stop_mirroring(store)
+        if age := settings.archive_after:
+            tasks.append(Repeating("archiving", partial(apart, _ARCHIVING, age=age), 24 * 3600))
         watched += [*told, follower, *tasks]
         for task in tasks:
             task.start(settings.data, stop)

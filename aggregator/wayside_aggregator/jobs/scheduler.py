@@ -4,15 +4,16 @@ So no job ever delays an alarm."""
 
 import logging
 import multiprocessing
-import multiprocessing.connection
 import os
 import signal
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from pkgutil import resolve_name
 
 from wayside_aggregator.jobs.running import JobSetup, is_due, run_job
 from wayside_aggregator.store.database import BusyError, DamageError, Store
@@ -51,11 +52,48 @@ class Scheduler:
             self._process.join()
 
 
-def _work(folder: Path, setup: JobSetup) -> None:
+def apart(task: str, store: Store, now: datetime, **settings: object) -> None:
+    """Run a heavy task, named as "module:function", in a process of its own, and wait for it."""
+    context = multiprocessing.get_context("spawn")
+    heard, told = context.Pipe(duplex=False)
+    arguments = (task, store.folder, now, settings, told)
+    process = context.Process(target=_work_apart, args=arguments, daemon=True)
+    with heard:
+        with told:
+            process.start()
+        try:
+            problem = heard.recv()
+        except EOFError:
+            problem = "its process was ended, perhaps for want of memory"
+    process.join()
+    if problem:
+        raise OSError(problem)
+
+
+def _work_apart(
+    task: str, folder: Path, now: datetime, settings: dict[str, object], told: Connection
+) -> None:
+    _step_back()
+    try:
+        with Store(folder) as store, store.explaining(), suppress(BusyError):
+            resolve_name(task)(store, now, **settings)
+        told.send(None)
+    except Exception as error:
+        if _is_ours(error):
+            log.exception("%s failed", task)
+        told.send(str(error) or repr(error))
+
+
+def _step_back() -> None:
+    """Make this process give way to the server, and end with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_server, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     os.nice(_NICENESS)
+
+
+def _work(folder: Path, setup: JobSetup) -> None:
+    _step_back()
     with Store(folder) as store, suppress(BusyError), store.exclusive_task("job"):
         for job in setup.jobs.values():
             if is_due(store, job, setup, utc_now()):
@@ -64,7 +102,7 @@ def _work(folder: Path, setup: JobSetup) -> None:
 
 def _end_with_server() -> None:
     if server := multiprocessing.parent_process():
-        multiprocessing.connection.wait([server.sentinel])
+        wait([server.sentinel])
         os._exit(1)
 
 

@@ -1,5 +1,9 @@
-"""A backup is one ZIP file: a snapshot of the store, and the other files of the centre's folder."""
+"""A backup is one ZIP file: a snapshot of the store, and the other files of the centre's folder.
 
+An incremental one leaves out the archive's files, which never change, and keeps them beside it.
+"""
+
+import shutil
 import sqlite3
 import stat
 import zipfile
@@ -8,12 +12,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from wayside_aggregator.store.archive import ARCHIVE, ArchiveFile, archive_files
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.database import FILE_NAME, Store, make_folder, sync
 from wayside_aggregator.store.folders import (
+    ARCHIVE_COPIES,
     BACKUP_MARK,
     UNREADABLE_ZIP,
     copy_other_files,
+    copy_whole,
     is_backup,
     move_in,
     other_files,
@@ -32,11 +39,12 @@ _IMPORTS_OF_PASSES = """
 
 @dataclass(frozen=True, slots=True)
 class Backup:
-    """`files` are those beside the store."""
+    """`files` are those beside the store. `lacking` says which of the archive's it has not."""
 
     taken: str
     totals: Totals
     files: int
+    lacking: list[str]
 
     @property
     def contents(self) -> str:
@@ -57,7 +65,7 @@ class Restored:
     lost_imports: list[str]
 
 
-def back_up(store: Store, file: Path, now: datetime) -> Backup:
+def back_up(store: Store, file: Path, now: datetime, *, incremental: bool = False) -> Backup:
     """Writers carry on meanwhile. The file appears only once it is whole, checked and on disk."""
     if file.exists() and not is_backup(file):
         raise InputError(f"{file} exists and is no Wayside backup; choose another name")
@@ -68,7 +76,10 @@ def back_up(store: Store, file: Path, now: datetime) -> Backup:
         (scratch / FILE_NAME).touch(mode=0o600)
         store.copy_to(scratch / FILE_NAME)
         counted = _checked_totals(scratch, f"the store in {store.folder}")
-        others = sorted(other_files(store.folder))
+        others = sorted(other_files(store.folder, but=[ARCHIVE]))
+        needed, copies = _needed_by(scratch), file.parent / ARCHIVE_COPIES
+        wanted = _not_yet_in(copies, needed) if incremental else needed
+        archived, lacking = _sound(wanted, store.folder / ARCHIVE)
         (packed := scratch / "backup").touch(mode=0o600)
         with zipfile.ZipFile(
             packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
@@ -77,10 +88,33 @@ def back_up(store: Store, file: Path, now: datetime) -> Backup:
             archive.write(scratch / FILE_NAME, FILE_NAME)
             for path in others:
                 archive.write(path, path.relative_to(store.folder))
+            for path in archived:
+                if incremental:
+                    make_folder(copies)
+                    copy_whole(path, copies / path.name, file.parent)
+                else:
+                    archive.write(path, f"{ARCHIVE}/{path.name}", zipfile.ZIP_STORED)
         sync(packed)
         packed.replace(file)
     sync(file.parent)
-    return Backup(taken, counted, sum(path.is_file() for path in others))
+    return Backup(taken, counted, sum(path.is_file() for path in others + archived), lacking)
+
+
+def _needed_by(snapshot: Path) -> list[ArchiveFile]:
+    with Store(snapshot) as store:
+        return archive_files(store)
+
+
+def _not_yet_in(copies: Path, files: list[ArchiveFile]) -> list[ArchiveFile]:
+    sizes = {path.name: path.stat().st_size for path in copies.glob("*.parquet")}
+    return [file for file in files if sizes.get(file.name) != file.bytes]
+
+
+def _sound(files: list[ArchiveFile], folder: Path) -> tuple[list[Path], list[str]]:
+    """Those that are in `folder` as they were written, and what is wrong with each of the rest."""
+    faults = {folder / file.name: file.fault_in(folder) for file in files}
+    sound = [path for path, fault in faults.items() if not fault]
+    return sound, [f"{path}: {fault}" for path, fault in faults.items() if fault]
 
 
 def restore(
@@ -101,6 +135,8 @@ def restore(
     make_folder(folder)
     with unused(folder), scratch_in(folder) as scratch:
         backup = _unpack(file, scratch) if file else None
+        if (folder / ARCHIVE).exists():  # Its files go aside with the store that lists them.
+            make_folder(scratch / ARCHIVE)
         with Store(scratch, create=True) as store:
             entries = store.value("SELECT max(number) FROM audit") or 0
             replayed = mirror is not None and _replay(store, mirror)
@@ -158,4 +194,10 @@ def _unpack(file: Path, folder: Path) -> Backup:
             files = sum(not member.is_dir() for member in archive.infolist()) - 1
     except UNREADABLE_ZIP as error:
         raise InputError(f"{file} is damaged: {error}") from None
-    return Backup(taken, _checked_totals(folder, str(file)), files)
+    counted = _checked_totals(folder, str(file))
+    left_out = _not_yet_in(folder / ARCHIVE, _needed_by(folder))
+    beside, lacking = _sound(left_out, file.parent / ARCHIVE_COPIES)
+    for path in beside:
+        make_folder(folder / ARCHIVE)
+        shutil.copy2(path, folder / ARCHIVE)
+    return Backup(taken, counted, files + len(beside), lacking)

@@ -136,5 +136,5 @@ def _last_pass(store: Store, key: str) -> int:
         "SELECT min((SELECT min(number) FROM all_passes WHERE import = u.number)) "
         "FROM unfinished_imports AS u"
     )
-    query = "SELECT max(pass) FROM readings WHERE quantity = ? AND pass < ?"
+    query = "SELECT pass FROM passes_by_quantity WHERE quantity = ? AND pass < ? ORDER BY pass DESC"
     return int(store.value(query, (key, hidden or 2**62)) or 0)

@@ -12,8 +12,9 @@ from wayside_aggregator.store.migrations import MIGRATIONS
 
 RECALLED = frozenset(
     {"all_passes", "consists", "readings", "car_passes", "quarantine", "deliveries", "outboxes"}
+    | {"archive_files", "archived_passes", "archived_cars", "archived_quantities"}
 )
-"""The boxes send these again. A pass then has another number."""
+"""Passes, which a backup holds or the boxes send again. A pass then has another number."""
 
 DERIVED = frozenset(
     {"totals", "untrended", "bearing_scans", "bearing_sites", "standouts"}  # With each pass.

@@ -203,6 +203,12 @@ class Store:
         except sqlite3.Error as error:
             raise StoreError(f"cannot copy the store to {path.parent}: {error}") from error
 
+    def vacuum(self) -> None:
+        """Rewrite the file without its free pages. Every writer waits until that is done."""
+        with self.explaining("shrink"), self._my_turn():
+            self._connection.execute("VACUUM")
+            self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def close(self) -> None:
         self._connection.close()
         self._turn.close()

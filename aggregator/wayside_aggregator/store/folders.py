@@ -24,9 +24,12 @@ from wayside_shared.errors import InputError
 BACKUP_MARK = b"Wayside backup of "
 UNREADABLE_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
 
+ARCHIVE_COPIES = "wayside-archive"
+"""The folder, beside incremental backups, in which they share the archive's files."""
+
 _SCRATCH = ".unfinished-"
 _REPLACED = "replaced-"
-_NOT_KEPT = (FILE_NAME, _SCRATCH, _REPLACED, "uploads")
+_NOT_KEPT = (FILE_NAME, _SCRATCH, _REPLACED, "uploads", ARCHIVE_COPIES)
 """How the names begin of what a restore does not need. The store is kept as a snapshot."""
 
 
@@ -51,11 +54,16 @@ def copy_other_files(folder: Path, to: Path, but: Collection[str] = ()) -> None:
                 make_folder(copy)
                 shutil.copymode(path, copy)
         elif not copy.exists() or not filecmp.cmp(path, copy):
-            with scratch_in(to) as scratch:
-                draft = Path(shutil.copy2(path, scratch))
-                sync(draft)
-                draft.replace(copy)
-            sync(copy.parent)
+            copy_whole(path, copy, to)
+
+
+def copy_whole(path: Path, copy: Path, work_in: Path) -> None:
+    """The `copy` appears whole or not at all. The folder `work_in` is on its disk."""
+    with scratch_in(work_in) as scratch:
+        draft = Path(shutil.copy2(path, scratch))
+        sync(draft)
+        draft.replace(copy)
+    sync(copy.parent)
 
 
 def is_backup(file: Path) -> bool:
@@ -80,12 +88,13 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def unused(folder: Path) -> Iterator[None]:
-    """Keep the server, imports and jobs off a centre's `folder`."""
+    """Keep the server, imports, jobs and archiving off a centre's `folder`."""
     try:
         with (
             exclusive_task(folder, "server"),
             exclusive_task(folder, "import"),
             exclusive_task(folder, "job"),
+            exclusive_task(folder, "archiving"),
         ):
             yield
     except BusyError:

@@ -13,6 +13,7 @@ from datetime import datetime
 from pathlib import Path
 
 from wayside_aggregator.store import changes
+from wayside_aggregator.store.archive import ARCHIVE
 from wayside_aggregator.store.database import FILE_NAME, SqliteError, Store, StoreError, make_folder
 from wayside_aggregator.store.folders import copy_other_files, move_in, scratch_in
 from wayside_shared.errors import InputError
@@ -28,7 +29,7 @@ _STUCK_AFTER_S = 60.0
 _MOST_LOGGED = 200_000
 """While the mirror fails the log stops at this length, and everything is then copied afresh."""
 
-_NOT_MIRRORED = ("archive",)
+_NOT_MIRRORED = (ARCHIVE,)
 """Like the other passes, those of the archive are for backups to hold."""
 
 _LANDMARKS = {

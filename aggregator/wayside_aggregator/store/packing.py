@@ -29,7 +29,10 @@ HEADER = ("id", "site", "train", "line", "km_post", "track", "direction", "speed
 _SCALE = 10**DECIMALS
 _MISSING = -(2**31)
 _ELSEWHERE = {*HEADER, "time", "simulated", "flags", "readings", "suspect", "declared"}
-_CONSIST = tuple(field.name for field in fields(Pass) if field.name not in _ELSEWHERE)
+_CONSIST = {field.name: field.type for field in fields(Pass) if field.name not in _ELSEWHERE}
+_CONSISTS = msgspec.msgpack.Decoder(
+    msgspec.defstruct("Consist", [(name, kind, ()) for name, kind in _CONSIST.items()])
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +59,7 @@ def pack(passing: Pass) -> PackedPass:
 
 
 def unpack_consist(packed: bytes) -> dict[str, Any]:
-    consist: dict[str, Any] = msgspec.msgpack.decode(zlib.decompress(packed))
+    consist = msgspec.structs.asdict(_CONSISTS.decode(zlib.decompress(packed)))
     consist["car"] = shared_names(consist["car"])
     return consist
 

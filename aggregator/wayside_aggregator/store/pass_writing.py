@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 
+from wayside_aggregator.store.archive import archived_at
 from wayside_aggregator.store.bulk import finish, staged
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.packing import HEADER, PackedPass, pack, unpack_consist, unpack_values
@@ -100,7 +101,11 @@ def _add(store: Store, packed: PackedPass, import_number: int | None) -> Outcome
     passing = packed.passing
     query = "SELECT * FROM all_passes WHERE site = ? AND id = ?"
     if row := store.execute(query, (passing.site, passing.id)).fetchone():
-        known = _is_copy(store, row["number"], packed) or _holds(pass_of(store, row), packed)
+        if import_number is None and archived_at(store, row["number"]):
+            # A box's repeat must wait for no file, and be held up by none that is missing.
+            known = passing.reading_count <= row["readings"] or THINNED in row["flags"].split()
+        else:
+            known = _is_copy(store, row["number"], packed) or _holds(pass_of(store, row), packed)
         return Outcome.REPEAT if known else Outcome.CONFLICT
     remember(store, passing.declared)
     time_ms = to_ms(passing.time)

@@ -3,20 +3,27 @@
 import json
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-
-import msgspec
+from functools import partial
 
 from wayside_aggregator.store.database import DamageError, Row, Store
-from wayside_aggregator.store.packing import HEADER, unpack_consist, unpack_values
+from wayside_aggregator.store.packing import HEADER
 from wayside_aggregator.store.paging import Position, conditions
 from wayside_aggregator.store.quantities import declared_quantities
+from wayside_aggregator.store.unpacking import Unpacker, stored_pass
 from wayside_shared.passes import Pass
-from wayside_shared.quantities import QUANTITIES, Quantity, with_declared
+from wayside_shared.quantities import Quantity, with_declared
 from wayside_shared.times import from_ms, to_ms
 
 _PIECE = 200
+
+_HAS_ANY = """EXISTS (
+    SELECT 1 FROM json_each(?) AS wanted
+    WHERE EXISTS (SELECT 1 FROM readings WHERE pass = number AND quantity = wanted.value) OR instr(
+        (SELECT columns FROM archived_passes WHERE pass = number), json_quote(wanted.value)
+    )
+)"""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,7 +63,7 @@ def totals(store: Store) -> Totals:
 
 def stored_quantities(store: Store) -> list[Quantity]:
     """The quantities that any pass has, built in and then declared."""
-    query = "SELECT 1 FROM readings WHERE quantity = ?"
+    query = "SELECT 1 FROM passes_by_quantity WHERE quantity = ?"
     known = with_declared(declared_quantities(store))
     return [quantity for key, quantity in known.items() if store.value(query, (key,))]
 
@@ -110,50 +117,42 @@ def each_pass(
 
     They are read in pieces, because one long read would make the write-ahead log grow.
     """
-    after = Position(to_ms(since), 0) if since else None
-    while True:
-        where, parameters = conditions(
-            {
-                "site = ?": site,
-                "(time_ms, number) > (?, ?)": after,
-                "time_ms < ?": to_ms(until) if until else None,
-            }
-        )
-        query = f"SELECT * FROM passes WHERE {where} ORDER BY time_ms, number LIMIT {_PIECE}"
-        rows = store.execute(query, parameters).fetchall()
+    chosen, parameters = choosing(site, None, until, keys)
+    query = f"""
+        SELECT * FROM passes WHERE {chosen} AND (time_ms, number) > (?, ?)
+        ORDER BY time_ms, number LIMIT {_PIECE}
+    """
+    after, unpacker = Position(to_ms(since) if since else -(2**62), 0), _unpacker(store)
+    while rows := store.execute(query, (*parameters, *after)).fetchall():
         for row in rows:
-            readings = _readings(store, row["number"], keys)
-            if readings or keys is None:
-                yield _assembled(store, row, readings)
-        if len(rows) < _PIECE:
-            return
+            passing = unpacker.unpack(stored_pass(store, row, keys))
+            if passing.readings or keys is None:
+                yield passing
         after = Position(rows[-1]["time_ms"], rows[-1]["number"])
+
+
+def choosing(
+    site: str | None, since: datetime | None, until: datetime | None, keys: Collection[str] | None
+) -> tuple[str, list[object]]:
+    """The condition on `passes`, and its parameters, that `each_pass` describes."""
+    listed = None if keys is None else json.dumps(list(keys))
+    return conditions(
+        {
+            "site = ?": site,
+            "time_ms >= ?": to_ms(since) if since else None,
+            "time_ms < ?": to_ms(until) if until else None,
+            _HAS_ANY: listed,
+        }
+    )
 
 
 def pass_of(store: Store, row: Row, keys: Collection[str] | None = None) -> Pass:
     """The whole pass of a row of `all_passes`."""
-    return _assembled(store, row, _readings(store, row["number"], keys))
+    return _unpacker(store).unpack(stored_pass(store, row, keys))
 
 
-def _readings(store: Store, number: int, keys: Collection[str] | None) -> list[Row]:
-    where, parameters = conditions({"pass = ?": number, "quantity IN (?)": keys})
-    query = f"SELECT quantity, suspect, packed FROM readings WHERE {where} ORDER BY rowid"
-    return store.execute(query, parameters).fetchall()
-
-
-def _assembled(store: Store, row: Row, readings: list[Row]) -> Pass:
-    consist = store.value("SELECT packed FROM consists WHERE pass = ?", (row["number"],))
-    fields = unpack_consist(consist) if consist else {}
-    fields |= {name: row[name] for name in HEADER}
-    fields |= {"time": from_ms(row["time_ms"]), "simulated": bool(row["simulated"])}
-    own = {key for key, _, _ in readings if key not in QUANTITIES}
-    return replace(
-        msgspec.convert(fields, Pass),
-        declared=tuple(q for q in declared_quantities(store) if q.key in own) if own else (),
-        flags=tuple(row["flags"].split()),
-        readings={key: unpack_values(packed) for key, _, packed in readings},
-        suspect={key: tuple(json.loads(places)) for key, places, _ in readings if places},
-    )
+def _unpacker(store: Store) -> Unpacker:
+    return Unpacker(store.folder, partial(declared_quantities, store))
 
 
 def _header(row: Row) -> PassHeader:

@@ -18,7 +18,7 @@ def declared_quantities(store: Store) -> tuple[Quantity, ...]:
     """In order of name. One whose import failed has no readings, and holds on to no name."""
     query = """
         SELECT declaration FROM quantities
-        WHERE EXISTS (SELECT 1 FROM readings WHERE quantity = key)
+        WHERE EXISTS (SELECT 1 FROM passes_by_quantity WHERE quantity = key)
             OR EXISTS (SELECT 1 FROM all_wear_measurements WHERE quantity = key)
         ORDER BY name
     """

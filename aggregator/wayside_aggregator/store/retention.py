@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from wayside_aggregator.store.database import Row, Store
+from wayside_aggregator.store.database import BusyError, Row, Store
 from wayside_aggregator.store.packing import unpack_array, unpack_consist
 from wayside_aggregator.store.paging import Position
 from wayside_shared.passes import THINNED
@@ -29,18 +29,30 @@ _PIECE = f"""
 _IS_NEEDED = """
     SELECT EXISTS (SELECT 1 FROM alarms WHERE site = p.site AND pass_id = p.id)
         OR EXISTS (SELECT 1 FROM untrended WHERE import = coalesce(p.import, 0) AND pass = p.number)
+        OR EXISTS (SELECT 1 FROM archived_passes WHERE pass = p.number)
     FROM all_passes AS p WHERE number = ?
 """
 
 
 def thin_readings(store: Store, now: datetime, keep: timedelta) -> int:
-    """Returns how many readings went.
+    """Returns how many readings went. During a move to the archive, it waits for its next turn."""
+    try:
+        with store.exclusive_task("archiving"):
+            return _thin_before(store, old_before_ms(store, now, keep))
+    except BusyError:
+        return 0
 
-    Age counts from the newest pass if that is before `now`, so a clock that has jumped ahead
-    expires nothing by itself.
+
+def old_before_ms(store: Store, now: datetime, age: timedelta) -> int:
+    """Age counts from the newest pass if that is before `now`.
+
+    So a clock that has jumped ahead makes nothing old by itself.
     """
-    newest_ms = store.value("SELECT max(time_ms) FROM all_passes") or 0
-    before_ms = min(to_ms(now), newest_ms) - keep // timedelta(milliseconds=1)
+    newest_ms: int = store.value("SELECT max(time_ms) FROM all_passes") or 0
+    return min(to_ms(now), newest_ms) - age // timedelta(milliseconds=1)
+
+
+def _thin_before(store: Store, before_ms: int) -> int:
     after, thinned = Position(-(2**62), 0), 0
     while True:
         bounds = {"time_ms": after[0], "number": after[1], "before_ms": before_ms}

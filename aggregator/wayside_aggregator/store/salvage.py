@@ -11,6 +11,8 @@ from pathlib import Path
 
 import msgspec
 
+from wayside_aggregator.store.archive import ARCHIVE, archive_files
+from wayside_aggregator.store.archiving import index_afresh
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.copying import copy_readable
 from wayside_aggregator.store.database import (
@@ -41,7 +43,13 @@ MendCases = Callable[[Store, datetime], None]
 
 _MOST_FAULTS = 20
 _GARBLED = (zlib.error, msgspec.MsgspecError, ValueError, KeyError, TypeError)
-_OF_A_PASS = ("consists", "readings", "car_passes", "untrended", "bearing_scans", "standouts")
+_OF_A_PASS = (
+    *("consists", "readings", "car_passes", "archived_passes"),
+    *("untrended", "bearing_scans", "standouts"),
+)
+_IS_NOT_ARCHIVED = """
+    number NOT IN (SELECT pass FROM archived_passes) OR number IN (SELECT pass FROM consists)
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,10 +100,10 @@ def salvage(folder: Path, new: Path, actor: Actor, mend_cases: MendCases) -> Sal
         with scratch_in(new) as scratch, scratch_in(new) as spare:
             (scratch / FILE_NAME).touch(mode=0o600)
             damaged = copy_readable(_with_its_log(folder, spare), scratch / FILE_NAME)
+            copy_other_files(folder, scratch)
             with Store(scratch) as store, store.writing():
                 salvaged = _mend(store, damaged, actor.now, mend_cases)
                 audit(store, actor, "salvaged", "the store", salvaged.loss)
-            copy_other_files(folder, scratch)
             move_in(scratch, new, actor.now, owner_of=folder)
     return salvaged
 
@@ -103,7 +111,10 @@ def salvage(folder: Path, new: Path, actor: Actor, mend_cases: MendCases) -> Sal
 def _faults(store: Store) -> Iterator[str]:
     for (found,) in store.execute(f"PRAGMA integrity_check({_MOST_FAULTS})"):
         yield from (line for line in found.splitlines() if line != "ok" and "***" not in line)
-    for row in store.execute("SELECT * FROM all_passes"):
+    for file in archive_files(store):
+        if fault := file.fault_in(store.folder / ARCHIVE):
+            yield f"{ARCHIVE}/{file.name}: {fault}; put it back from a backup"
+    for row in store.execute(f"SELECT * FROM all_passes WHERE {_IS_NOT_ARCHIVED}"):
         passing = _readable_pass(store, row)
         if passing is None or passing.reading_count != row["readings"]:
             yield f"Pass {row['number']} cannot be read whole"
@@ -142,7 +153,10 @@ def _with_its_log(folder: Path, spare: Path) -> Path:
 def _mend(store: Store, damaged: list[str], now: datetime, mend_cases: MendCases) -> Salvage:
     """Make the rows that are left agree with one another."""
     had = store.value("SELECT passes FROM totals")
+    _forget_lost_files(store)
     _mend_passes(store, cars_lost="car_passes" in damaged)
+    if {"archived_cars", "archived_quantities"} & {*damaged}:
+        index_afresh(store)
     mend_cases(store, now)
     store.execute("DELETE FROM tokens WHERE user NOT IN (SELECT name FROM users)")
     store.execute(
@@ -157,8 +171,19 @@ def _mend(store: Store, damaged: list[str], now: datetime, mend_cases: MendCases
     return Salvage(kept, store.value("SELECT count(*) FROM alarms"), lost, damaged)
 
 
+def _forget_lost_files(store: Store) -> None:
+    """A pass that was in one is then like any other that cannot be read."""
+    for file in archive_files(store):
+        if file.fault_in(store.folder / ARCHIVE):
+            store.execute("DELETE FROM archive_files WHERE number = ?", (file.number,))
+            (store.folder / ARCHIVE / file.name).unlink(missing_ok=True)
+    for table in ("archived_passes", "archived_cars"):
+        store.execute(f"DELETE FROM {table} WHERE file NOT IN (SELECT number FROM archive_files)")
+
+
 def _mend_passes(store: Store, *, cars_lost: bool) -> None:
-    for (number,) in store.execute("SELECT number FROM all_passes").fetchall():
+    query = f"SELECT number FROM all_passes WHERE {_IS_NOT_ARCHIVED}"
+    for (number,) in store.execute(query).fetchall():
         row = store.execute("SELECT * FROM all_passes WHERE number = ?", (number,)).fetchone()
         passing = _readable_pass(store, row)
         if passing is None:

@@ -29,6 +29,7 @@ def command(file: Path | None, data: Path, mirror: Path | None, replace: bool) -
 
     Example: wayside restore monday.zip --mirror /mnt/second/wayside --data wayside-data
     """
+    from wayside_aggregator.store.archive import ARCHIVE
     from wayside_aggregator.store.backups import restore
 
     if file is None and mirror is None:
@@ -49,3 +50,6 @@ def command(file: Path | None, data: Path, mirror: Path | None, replace: bool) -
         click.echo(
             "Users, tokens and sites are as they were then: shut out again any that you have since."
         )
+    if done.backup and done.backup.lacking:
+        advice = f"All else is back, but these files of the archive belong in {data / ARCHIVE}:"
+        raise click.ClickException("\n".join([advice, *done.backup.lacking]))

@@ -77,6 +77,11 @@ if TYPE_CHECKING:
     "[default: keep all]",
 )
 @click.option(
+    "--archive-days",
+    type=Number(1, 100_000),
+    help="Each day, move routine readings older than this to Parquet files.  [default: move none]",
+)
+@click.option(
     "--mirror",
     type=FOLDER,
     metavar="DIR",
@@ -99,6 +104,7 @@ def command(
     banner: str,
     keep_readings_days: float | None,
     mirror: Path | None,
+    archive_days: float | None,
     setup: "JobSetup",
 ) -> None:
     """Run the centre: ingest, jobs and the page.
@@ -126,6 +132,7 @@ def command(
         jobs=setup,
         mirror=mirror,
         keep_readings=timedelta(days=keep_readings_days) if keep_readings_days else None,
+        archive_after=timedelta(days=archive_days) if archive_days else None,
         notices=NoticeSettings(
             notify=notify, escalate=escalate, escalate_after=after, page=page_url
         ),

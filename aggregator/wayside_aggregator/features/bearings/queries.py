@@ -14,6 +14,7 @@ from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT, PATTERN_RE
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.cases.alarms import revise_alarm, withdraw_alarm
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.history import PASSES_OF_CARS
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import Pass
 from wayside_shared.quantities import BEARING_RISE
@@ -21,9 +22,8 @@ from wayside_shared.quantities import BEARING_RISE
 _COUNTS = ", ".join(f":axles + {n}" for n in range(-MAX_MISCOUNT, MAX_MISCOUNT + 1))
 
 # Labels and patterns count only where one of the two passes has no tags.
-_NAMED = """
-    SELECT pass FROM car_passes WHERE car IN (SELECT value FROM json_each(:cars))
-        AND time_ms BETWEEN :since AND :until
+_NAMED = f"""
+    {PASSES_OF_CARS}
     UNION
     SELECT pass FROM bearing_scans WHERE tagged IN (0, NOT :tagged) AND train = :train
         AND time_ms BETWEEN :since AND :until

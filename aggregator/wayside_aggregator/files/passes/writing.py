@@ -64,8 +64,15 @@ def write_passes(
     known = known | {each.key: each for each in quantities if isinstance(each, Quantity)}
     keys = {each if isinstance(each, str) else each.key for each in quantities}
     read = [quantity for key, quantity in known.items() if key in keys] or [BEARING_RISE]
-    frames = (_rows(piece, read).drop([] if lines else ["line"]) for piece in _pieces(passes))
+    frames = export_frames(passes, read, lines=lines)
     return write_pieces((_in_us_units(f, read) if us_units else f for f in frames), path)
+
+
+def export_frames(
+    passes: Iterable[Pass], quantities: list[Quantity], *, lines: bool
+) -> Iterator[pl.DataFrame]:
+    """The rows of a metric export, a piece at a time."""
+    return (_rows(piece, quantities).drop([] if lines else ["line"]) for piece in _pieces(passes))
 
 
 def _known_in(passes: Iterable[Pass]) -> dict[str, Quantity]:

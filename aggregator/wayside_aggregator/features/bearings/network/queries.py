@@ -12,6 +12,7 @@ from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT
 from wayside_aggregator.analysis.bearings.trips import Trip, trips
 from wayside_aggregator.store.bulk import note_change
 from wayside_aggregator.store.database import Row, Store
+from wayside_aggregator.store.history import PASSES_OF_CARS
 from wayside_aggregator.store.passes import load_pass
 from wayside_aggregator.store.sites import DESCRIPTION, all_sites
 from wayside_shared.passes import Pass, Place
@@ -118,8 +119,7 @@ def trip_of(store: Store, number: int, trip_hours: float, *, so_far: bool = Fals
     if passing is None:
         return None
     query = f"""
-        SELECT pass FROM car_passes WHERE car IN (SELECT value FROM json_each(:cars))
-            AND time_ms BETWEEN :since AND :until
+        {PASSES_OF_CARS}
         UNION
         SELECT number FROM all_passes WHERE time_ms BETWEEN :since AND :until
             AND (train = :train OR abs(axles - :axles) <= {MAX_MISCOUNT} AND (:untagged OR NOT (
@@ -167,8 +167,8 @@ def passes_with(
     span = (to_ms(since) if since else -_EVER_MS, to_ms(until) if until else _EVER_MS)
     chosen: list[set[int]] = []
     if cars:
-        query = "SELECT pass FROM car_passes WHERE car = ? AND time_ms BETWEEN ? AND ?"
-        chosen.append({n for car in cars for (n,) in store.execute(query, (car, *span))})
+        parameters = {"cars": json.dumps(list(cars)), "since": span[0], "until": span[1]}
+        chosen.append({number for (number,) in store.execute(PASSES_OF_CARS, parameters)})
     if train:
         chosen.append(set())
         query = "SELECT number FROM passes WHERE train = ? AND time_ms BETWEEN ? AND ?"

@@ -1,6 +1,5 @@
 """Peak impact loads, counted for a load spectrum."""
 
-import json
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -8,15 +7,10 @@ from numpy.typing import NDArray
 
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.history import car_history
-from wayside_aggregator.store.packing import unpack_array
+from wayside_aggregator.store.parts import list_passes, part_of
 from wayside_shared.quantities import IMPACT
 
 LATEST_PASSES = 20_000
-
-_QUERY = """
-    SELECT suspect, packed FROM passes CROSS JOIN readings ON pass = number
-    WHERE quantity = ? ORDER BY time_ms DESC LIMIT ?
-"""
 
 
 def impact_counts(store: Store, cars: Collection[str] = ()) -> NDArray[np.int64]:
@@ -32,8 +26,10 @@ def impact_counts(store: Store, cars: Collection[str] = ()) -> NDArray[np.int64]
 
 
 def _of_passes(store: Store) -> Iterator[NDArray[np.float64]]:
-    for suspect, packed in store.execute(_QUERY, (IMPACT.key, LATEST_PASSES)):
-        yield np.delete(unpack_array(packed), json.loads(suspect) if suspect else [])
+    latest = list_passes(store, [IMPACT.key]).number[-LATEST_PASSES:]
+    for _, passing in part_of(store, latest, [IMPACT.key]):
+        loads = np.array(passing.readings.get(IMPACT.key, ()), float)
+        yield np.delete(loads, list(passing.suspect.get(IMPACT.key, ())))
 
 
 def _of_cars(store: Store, cars: Collection[str]) -> Iterator[NDArray[np.float64]]:
