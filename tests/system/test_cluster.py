@@ -2,43 +2,19 @@
 
 import re
 import signal
-import sys
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 import pytest
 
+from tests.support.archive import archive
+from tests.support.cluster import Cluster
+from wayside_aggregator.features.bearings import stored
+from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_sim.datasets import rail_runs, wear
-from wayside_sim.processes import Process, wait_for
-
-distributed = pytest.importorskip("distributed")
-
-WITNESS = Path(__file__).parents[1] / "support" / "dask_witness.py"
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
-
-class Cluster:
-    def __init__(self, folder, stack):
-        # Without stealing, a worker that is slow under load still runs the tasks it was given.
-        dask = ("env", "DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING=False", sys.executable, "-m")
-        scheduler = Process([*dask, "dask", "scheduler", *LOOPBACK, "--port", 0], folder / "s.log")
-        self.address = stack.enter_context(scheduler).expect(r"Scheduler at: +(\S+)\n")[1]
-        self.client = stack.enter_context(distributed.Client(self.address, set_as_default=False))
-        worker = [*dask, "dask", "worker", self.address, *LOOPBACK, "--preload", WITNESS]
-        worker += ["--no-nanny", "--nthreads", 1, "--local-directory", folder]
-        self.workers = [stack.enter_context(Process(worker, folder / f"{n}.log")) for n in (1, 2)]
-
-    def make_ready(self):
-        for worker in self.workers:
-            if not worker.running:
-                worker.start()
-        wait_for(lambda: len(self.client.nthreads()) == 2, "two workers")
-
-    def doom(self, worker):
-        address = worker.expect(r"Start worker at: +(\S+)\n")[1]
-        self.client.run(lambda dask_worker: setattr(dask_worker, "doomed", True), workers=[address])
+from wayside_sim.datasets.passes import Plan, corridor
 
 
 def tasks(worker, event):
@@ -77,8 +53,19 @@ def life_simulation(_):
     return "life", "simulate", *wheel, "--draws", 4_000_000
 
 
-@pytest.mark.parametrize("job", [fleet_wear, rail_forecast, life_simulation])
-def test_one_core_two_cores_and_a_cluster_give_identical_results(job, cluster, wayside, tmp_path):
+def archived_spacing(folder):
+    with Store(folder / "centre", create=True) as store:
+        import_passes(store, corridor(Plan(sites=6, cars=20, days=8, runaways=1), seed=1).passes)
+        assert archive(store, days=2).passes
+    return "spacing", "--data", folder / "centre"
+
+
+@pytest.mark.parametrize("job", [fleet_wear, rail_forecast, life_simulation, archived_spacing])
+def test_one_core_two_cores_and_a_cluster_give_identical_results(
+    job, cluster, wayside, tmp_path, monkeypatch
+):
+    for size in ("_AXLES_STREAMED", "_AXLES_SIFTED"):
+        monkeypatch.setattr(stored, size, 3000)
     command = job(tmp_path)
     before = [tasks(worker, "finished") for worker in cluster.workers]
     alone = wayside.json(*command, "--workers", 1)

@@ -35,6 +35,10 @@ def test_replay_bias_spacing_and_export_answer_as_they_did(released, tmp_path):
     passes = corridor(Plan(sites=6, cars=8, runaways=1.5), seed=4).passes
     passes = [untagged(p) if p.site == "S2" else p for p in passes]
     passes = [replace(p, km_post=None) if n % 7 == 0 else p for n, p in enumerate(passes) if n % 11]
+    # The release gave a scanner no milepost if its very last pass had none.
+    posts = {p.site: p.km_post for p in passes if p.km_post is not None}
+    last = {p.site: p for p in sorted(passes, key=lambda p: p.time)}
+    passes = [replace(p, km_post=posts[p.site]) if p is last[p.site] else p for p in passes]
     write_table(table(passes), tmp_path / "passes.csv")
     answers = []
     for name, folders in (("old", package_folders(released)), ("new", package_folders())):

@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import cache
 from itertools import accumulate
 from math import comb, expm1
+from operator import itemgetter
 from statistics import median
 from typing import Literal
 
@@ -18,9 +19,9 @@ import numpy as np
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.bearings.gains import QUARTILE, Gains, train_gains
 from wayside_aggregator.analysis.bearings.network import Network
+from wayside_aggregator.analysis.bearings.runs import Passages, in_order, passages
 from wayside_aggregator.analysis.bearings.scans import scans_of
-from wayside_aggregator.analysis.bearings.trains import runs
-from wayside_shared.passes import Pass, Side
+from wayside_shared.passes import Pass, Place, Side
 from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules import RuleSet, shipped_rule_set
 from wayside_shared.times import MS_PER_DAY, from_ms
@@ -110,14 +111,20 @@ def detector_bias(
         network: The links between sites. Without them, mileposts join those of each line.
     """
     scans = scans_of((p for p in passes if BEARING_RISE.key in p.readings), network)
-    scanners = train_gains(runs(scans, (rules or shipped_rule_set()).trends.trip_hours))
-    found = [_judged(scanner, tolerance) for scanner in scanners]
+    passed = passages(enumerate(in_order(scans)), (rules or shipped_rule_set()).trends.trip_hours)
+    return bias_of(passed, scans[0].network, tolerance) if scans else []
+
+
+def bias_of(passed: Passages, network: Network, tolerance: float) -> list[ScannerBias]:
+    """As `detector_bias`, from passes that have been cut down."""
+    sites = sorted(network.places.items(), key=itemgetter(0))
+    found = [_judged(scanner, *sites[scanner.site], tolerance) for scanner in train_gains(passed)]
     return sorted(
         found, key=lambda b: (b.line or "", b.km_post is None, b.km_post or 0, b.site, b.rail)
     )
 
 
-def _judged(scanner: Gains, tolerance: float) -> ScannerBias:
+def _judged(scanner: Gains, site: str, place: Place, tolerance: float) -> ScannerBias:
     changes = _changes(scanner)
     beyond = [c for c in changes if abs(c.share) > tolerance and c.least > tolerance / 10]
     moved = max(beyond, key=lambda c: c.least, default=None)
@@ -128,9 +135,9 @@ def _judged(scanner: Gains, tolerance: float) -> ScannerBias:
     enough = len(scanner.log_gain) >= MIN_TRAINS
     mended = moved and abs(expm1(moved.first.value)) > tolerance > 2 * abs(gain - 1)
     return ScannerBias(
-        site=scanner.latest.site,
-        line=scanner.latest.line,
-        km_post=scanner.latest.km_post,
+        site=site,
+        line=place.line,
+        km_post=place.km_post,
         rail=scanner.rail,
         verdict=_verdict(gain, low, high, tolerance) if enough else "too few trains",
         gain=gain,

@@ -60,10 +60,52 @@ class NewSite:
     rate: float
 
 
-def coverage(runs: Sequence[Sequence[Scan]], silent: Collection[str] = ()) -> Coverage:
-    """From trains' runs on one network. `silent` sites are absent whatever they read before."""
-    network = runs[0][0].network
-    read, unread = _read_and_unread(runs)
+_Step = tuple[str, float | None]
+"""A site that a train came to, and the km from the last; None where that track is unknown."""
+
+
+class Traffic:
+    """Where trains ran, and who read them. It grows with the number of routes, and not of runs."""
+
+    def __init__(self, runs: Iterable[Sequence[Scan]] = ()) -> None:
+        self.routes: Counter[tuple[_Step, ...]] = Counter()
+        self.read_ms: dict[str, int] = {}
+        """When each site last read a train."""
+        self.unread_ms: defaultdict[str, list[int]] = defaultdict(list)
+        """When trains went by it unread."""
+        for run in runs:
+            self._add_run(run)
+
+    def add(self, other: "Traffic") -> None:
+        self.routes += other.routes
+        for site, time_ms in other.read_ms.items():
+            self._note_read(site, time_ms)
+        for site, times_ms in other.unread_ms.items():
+            self.unread_ms[site] = sorted(self.unread_ms[site] + times_ms)[-MISSED_TRAINS:]
+
+    def _add_run(self, run: Sequence[Scan]) -> None:
+        for scan in run:
+            if scan.is_blind:
+                self.unread_ms[scan.passing.site].append(scan.time_ms)
+            else:
+                self._note_read(scan.passing.site, scan.time_ms)
+        network = run[0].network
+        steps: list[_Step] = [(run[0].passing.site, None)]
+        for earlier, later in pairwise(run):
+            route = network.route(earlier.passing.site, later.passing.site)
+            for site in route[1:-1]:
+                self.unread_ms[site].append(earlier.time_ms)
+            known: list[_Step] = [(end, network.neighbours[at][end]) for at, end in pairwise(route)]
+            steps += known or [(later.passing.site, distance_km(earlier, later))]
+        self.routes[tuple(steps)] += 1
+
+    def _note_read(self, site: str, time_ms: int) -> None:
+        self.read_ms[site] = max(self.read_ms.get(site, time_ms), time_ms)
+
+
+def coverage(traffic: Traffic, network: Network, silent: Collection[str] = ()) -> Coverage:
+    """`silent` sites are absent whatever they read before."""
+    read, unread = traffic.read_ms, traffic.unread_ms
     working = {
         site
         for site, last_ms in read.items()
@@ -71,10 +113,10 @@ def coverage(runs: Sequence[Sequence[Scan]], silent: Collection[str] = ()) -> Co
     }
     trains: Counter[tuple[str, ...]] = Counter()
     lengths_km: defaultdict[tuple[str, ...], list[float]] = defaultdict(list)
-    for run in runs:
-        for way, km in _stretches_of(run, working):
-            trains[way] += 1
-            lengths_km[way].append(km)
+    for route, count in traffic.routes.items():
+        for way, km in _stretches_of(route, working):
+            trains[way] += count
+            lengths_km[way] += [km] * count
     ends = {(way[0], way[-1]) for way in trains}
     for site in working:
         for ahead in network.ahead(site, counts=working.__contains__):
@@ -127,40 +169,18 @@ def new_sites(
     return added
 
 
-def _read_and_unread(
-    runs: Iterable[Sequence[Scan]],
-) -> tuple[dict[str, int], defaultdict[str, list[int]]]:
-    """When each site last read a train, and when trains went by it unread."""
-    read: dict[str, int] = {}
-    unread = defaultdict(list)
-    for run in runs:
-        for scan in run:
-            site = scan.passing.site
-            if scan.is_blind:
-                unread[site].append(scan.time_ms)
-            else:
-                read[site] = max(read.get(site, scan.time_ms), scan.time_ms)
-        for earlier, later in pairwise(run):
-            for site in later.network.route(earlier.passing.site, later.passing.site)[1:-1]:
-                unread[site].append(earlier.time_ms)
-    return read, unread
-
-
 def _stretches_of(
-    run: Sequence[Scan], working: Collection[str]
+    route: Iterable[_Step], working: Collection[str]
 ) -> Iterator[tuple[tuple[str, ...], float]]:
     """The sites and length of each stretch that a train ran over, whoever read it on the way."""
-    network, way, km = run[0].network, [run[0].passing.site], 0.0
-    for earlier, later in pairwise(run):
-        route = network.route(earlier.passing.site, later.passing.site)
-        steps: list[tuple[str, float | None]]
-        steps = [(end, network.neighbours[start][end]) for start, end in pairwise(route)]
-        for site, step_km in steps or [(later.passing.site, distance_km(earlier, later))]:
-            way, km = ([site], 0.0) if step_km is None else ([*way, site], km + step_km)
-            if site in working:
-                if way[0] in working:
-                    yield min(tuple(way), tuple(reversed(way))), km
-                way, km = [site], 0.0
+    way: list[str] = []
+    km = 0.0
+    for site, step_km in route:
+        way, km = ([site], 0.0) if step_km is None else ([*way, site], km + step_km)
+        if site in working:
+            if way[0] in working and len(way) > 1:
+                yield min(tuple(way), tuple(reversed(way))), km
+            way, km = [site], 0.0
 
 
 def _place(stretch: Unwatched, along_km: float, network: Network) -> Place:

@@ -10,16 +10,14 @@ level is never the very lowest reading, which a failing scanner would set. The m
 the neighbourhood has a gain of 1 by definition.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wayside_aggregator.analysis.arrays import Floats, Ints
-from wayside_aggregator.analysis.bearings.scans import Scan
-from wayside_aggregator.analysis.bearings.trains import rails_swapped
-from wayside_shared.passes import SIDES, Pass, Side
+from wayside_aggregator.analysis.arrays import Floats, Ints, Mask
+from wayside_aggregator.analysis.bearings.runs import Passages
+from wayside_shared.passes import SIDES, Side
 
 MIN_SITES = 3
 """Of two sites that disagree, either may be wrong."""
@@ -34,79 +32,104 @@ _SWEEPS = 6
 _FLOOR_C = 0.5
 """A dead scanner reads zero, which has no logarithm."""
 
+_ROWS_AT_A_TIME = 20_000
+
 
 @dataclass(frozen=True, slots=True)
 class Gains:
     """One scanner, train by train in order of time. `level_c` is each train's median there.
 
-    `arrived` is false for a train that was first read here, whose bearings may still be cold.
+    `site` is as in Passages. `arrived` is false for a train that was first read here, whose
+    bearings may still be cold.
     """
 
-    latest: Pass
+    site: int
     rail: Side
     time_ms: Ints
     level_c: Floats
     log_gain: Floats
-    arrived: NDArray[np.bool_]
+    arrived: Mask
 
 
-def train_gains(runs: Iterable[Sequence[Scan]]) -> list[Gains]:
+@dataclass(frozen=True, slots=True)
+class _Neighbourhoods:
+    """For each reading, the `size` nearest in its run, itself among them, from the row `first`."""
+
+    first: Ints
+    size: Ints
+
+    def ranked(self, values: Floats, rank: Ints) -> Floats:
+        """In each, the value with so many below it."""
+        steps, found = np.arange(self.size.max()), np.empty(len(values))
+        padded = np.append(values, np.full(len(steps), np.inf))
+        windows = np.lib.stride_tricks.sliding_window_view(padded, len(steps))
+        for start in range(0, len(values), _ROWS_AT_A_TIME):
+            rows = slice(start, start + _ROWS_AT_A_TIME)
+            near = np.where(steps < self.size[rows, None], windows[self.first[rows]], np.inf)
+            near.sort(axis=1)
+            found[rows] = near[np.arange(len(near)), rank[rows]]
+        return found
+
+    def low(self, values: Floats) -> Floats:
+        return self.ranked(values, np.maximum(self.size // 5, 1))
+
+    def medians(self, values: Floats) -> Floats:
+        return (self.ranked(values, (self.size - 1) // 2) + self.ranked(values, self.size // 2)) / 2
+
+
+def train_gains(passed: Passages) -> list[Gains]:
     """Of every scanner that can be compared with others."""
-    sides = [
-        [(scan, rail ^ swapped) for scan, swapped in zip(run, rails_swapped(run), strict=True)]
-        for run in runs
-        for rail in (0, 1)
-    ]
-    sides = [[(s, rail) for s, rail in side if not np.isnan(s.usual_c[rail][0])] for side in sides]
-    sides = [side for side in sides if len(side) >= MIN_SITES]
-    seen = [sighting for side in sides for sighting in side]
-    if not seen:
+    row, rail = np.nonzero(~np.isnan(passed.level_c))
+    if not len(row):
         return []
-    numbers: dict[tuple[str, int], int] = {}
-    scanner = np.array([numbers.setdefault((s.passing.site, r), len(numbers)) for s, r in seen])
-    level_c = np.array([max(scan.usual_c[rail][0], _FLOOR_C) for scan, rail in seen])
-    time_ms = np.array([scan.time_ms for scan, _ in seen])
-    around = _neighbourhoods(np.array([len(side) for side in sides]))
-    by_scanner = np.split(np.lexsort((time_ms, scanner)), np.cumsum(np.bincount(scanner))[:-1])
-    arrived = around[:, 0] != np.arange(len(seen))
+    run, swapped = passed.in_runs()
+    side = 2 * run[row] + (rail ^ swapped[row])
+    lengths = np.bincount(side)
+    seen = np.argsort(side, kind="stable")
+    seen = seen[lengths[side[seen]] >= MIN_SITES]
+    if not len(seen):
+        return []
+    row, rail = row[seen], rail[seen]
+    scanner, time_ms = 2 * passed.site[row] + rail, passed.time_ms[row]
+    level_c = np.maximum(passed.level_c[row, rail], _FLOOR_C)
+    around = _neighbourhoods(lengths[lengths >= MIN_SITES])
+    order = np.lexsort((time_ms, scanner))
+    by_scanner = np.split(order, np.flatnonzero(np.diff(scanner[order])) + 1)
+    arrived = around.first != np.arange(len(seen))
     log_gain = _polish(np.log(level_c), time_ms, around, by_scanner, arrived)
     return [
-        Gains(
-            scan.passing, SIDES[rail], time_ms[rows], level_c[rows], log_gain[rows], arrived[rows]
-        )
+        Gains(site, SIDES[on], time_ms[rows], level_c[rows], log_gain[rows], arrived[rows])
         for rows in by_scanner
-        for scan, rail in [seen[rows[-1]]]
+        for site, on in [divmod(int(scanner[rows[0]]), 2)]
     ]
 
 
 def _polish(
     log_level: Floats,
     time_ms: Ints,
-    around: Ints,
+    around: _Neighbourhoods,
     by_scanner: Sequence[Ints],
-    arrived: NDArray[np.bool_],
+    arrived: Mask,
 ) -> Floats:
     """Each reading's log gain. `effect` is that of its scanner at the time."""
     warmed_up = [_warmed_up(rows, arrived) for rows in by_scanner]
     effect = np.zeros(len(log_level))
-    log_gain = log_level - _low(log_level, around)
+    log_gain = log_level - around.low(log_level)
     for _ in range(_SWEEPS):
         for rows, warm in zip(by_scanner, warmed_up, strict=True):
             effect[rows] = np.interp(time_ms[rows], time_ms[warm], _passing(log_gain[warm]))
-        log_gain = log_level - _low(log_level - effect, around)
-    return log_gain - _medians(effect, around)
+        log_gain = log_level - around.low(log_level - effect)
+    return log_gain - around.medians(effect)
 
 
-def _neighbourhoods(lengths: Ints) -> Ints:
-    """For each reading, the rows of the nearest in its run, itself among them, padded with -1."""
+def _neighbourhoods(lengths: Ints) -> _Neighbourhoods:
+    """From the number of readings in each run."""
     end, length = np.repeat(np.cumsum(lengths), lengths), np.repeat(lengths, lengths)
     size = np.minimum(length, _NEIGHBOURHOOD_SITES)
-    first = np.clip(np.arange(len(end)) - size // 2, end - length, end - size)
-    steps = np.arange(size.max())
-    return np.where(steps < size[:, None], first[:, None] + steps, -1)
+    return _Neighbourhoods(np.clip(np.arange(len(end)) - size // 2, end - length, end - size), size)
 
 
-def _warmed_up(rows: Ints, arrived: NDArray[np.bool_]) -> Ints:
+def _warmed_up(rows: Ints, arrived: Mask) -> Ints:
     """The trains that arrived, unless nearly all set out from here."""
     return rows[arrived[rows]] if arrived[rows].mean() >= QUARTILE else rows
 
@@ -116,17 +139,3 @@ def _passing(log_gain: Floats) -> Floats:
 
     trains = min(_PASSING_TRAINS, len(log_gain))
     return np.asarray(percentile_filter(log_gain, 100 * QUARTILE, trains, mode="reflect"))
-
-
-def _medians(values: Floats, around: Ints) -> Floats:
-    size = (around >= 0).sum(axis=1)
-    return (_ranked(values, around, (size - 1) // 2) + _ranked(values, around, size // 2)) / 2
-
-
-def _low(values: Floats, around: Ints) -> Floats:
-    return _ranked(values, around, np.maximum((around >= 0).sum(axis=1) // 5, 1))
-
-
-def _ranked(values: Floats, around: Ints, rank: Ints) -> Floats:
-    """In each neighbourhood, the value with so many below it."""
-    return np.sort(np.append(values, np.inf)[around], axis=1)[np.arange(len(around)), rank]

@@ -127,19 +127,31 @@ def _heading(passed: Sequence[Scan]) -> int:
 
 
 class MemoryHistory:
-    """A History of passes that may be added in any order."""
+    """A History of passes that may be added in any order.
 
-    def __init__(self, wheel_changes: Iterable[WheelChange] = ()) -> None:
+    Of passes that are not added, it can be told the `earlier` standouts and the `detectors`.
+    """
+
+    def __init__(
+        self,
+        wheel_changes: Iterable[WheelChange] = (),
+        earlier: Iterable[Standout] = (),
+        detectors: Mapping[str, float] | None = None,
+    ) -> None:
         self._changes_ms: defaultdict[tuple[str, Side], list[int]] = defaultdict(list)
         for change in wheel_changes:
             self._changes_ms[f"{change.car}/{change.axle}", change.side].append(to_ms(change.time))
         self._scans: defaultdict[tuple[str, object], list[Scan]] = defaultdict(list)
         self._standouts: defaultdict[tuple[str, Kind], list[Standout]] = defaultdict(list)
-        self._detectors: dict[str, float] = {}
+        self._detectors = dict(detectors or {})
+        self._remember(earlier)
 
-    def add(self, scan: Scan, found: Iterable[Standout]) -> None:
+    def _remember(self, found: Iterable[Standout]) -> None:
         for standout in found:
             insort(self._standouts[standout.wheelset, standout.kind], standout, key=_standout_order)
+
+    def add(self, scan: Scan, found: Iterable[Standout]) -> None:
+        self._remember(found)
         passing = scan.passing
         insort(self._scans["site", passing.site], scan, key=_time_ms)
         if BEARING_RISE.key not in passing.readings:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend
 from wayside_aggregator.analysis.bearings.history import MemoryHistory, WheelChange
 from wayside_aggregator.analysis.bearings.network import Network
-from wayside_aggregator.analysis.bearings.scans import scans_of
+from wayside_aggregator.analysis.bearings.scans import Scan, scans_of
 from wayside_aggregator.analysis.bearings.standouts import standouts
 from wayside_aggregator.analysis.bearings.trending import judge
 from wayside_shared.alarms import Alarm
@@ -50,9 +50,13 @@ def find_trends(
         network: The links between sites. Without them, mileposts join those of each line.
         wheel_changes: The wheels that were changed. A new wheel is not judged by the old one.
     """
-    rules = rules or shipped_rule_set()
     history = MemoryHistory(wheel_changes)
-    looked_at = [(scan, standouts(scan, rules)) for scan in scans_of(passes, network)]
+    return trends_in(scans_of(passes, network), history, rules or shipped_rule_set())
+
+
+def trends_in(scans: Iterable[Scan], history: MemoryHistory, rules: RuleSet) -> list[Trend]:
+    """Adds some scans to a history, and judges them by it."""
+    looked_at = [(scan, standouts(scan, rules)) for scan in scans]
     for scan, found in looked_at:
         history.add(scan, found)
     trends = [trend for scan, found in looked_at for trend in judge(scan, found, history, rules)]

@@ -77,6 +77,12 @@ def suspects(points: Points, rules: RuleSet) -> Points:
     return points.taken(np.flatnonzero(np.isin(points.bearing, points.bearing[over])))
 
 
+def followed(points: Points, rules: RuleSet, extrapolate_km: float) -> Trajectories:
+    """The trips of the bearings that may be over a limit. Extrapolation can carry any over."""
+    some = points if extrapolate_km > 0 else suspects(points, rules)
+    return trajectories(some, rules.trends.trip_hours, extrapolate_km)
+
+
 def hot_stretches(found: Trajectories, margin_c: Floats) -> Stretches:
     """Each point that is over the limit, with the line to either side as far as that is over."""
     hot = np.flatnonzero(margin_c > -TOLERANCE)
@@ -230,9 +236,7 @@ def spacing_study(
     if not spacings or not all(isfinite(km) and km > 0 for km in spacings):
         raise InputError("give one or more spacings, each above zero")
     points = usable_points(readings)
-    # Extrapolation can carry any bearing over a limit.
-    followed = points if extrapolate_km > 0 else suspects(points, rules)
-    found = trajectories(followed, rules.trends.trip_hours, extrapolate_km)
+    found = followed(points, rules, extrapolate_km)
     by_rule = {rule: hot_stretches(found, c) for rule, c in margins_c(found, rules).items()}
     if not by_rule:
         raise InputError(f"the rule set {rules.label} has no limit on bearing temperature")

@@ -4,8 +4,7 @@ Cars decide, where both sites read tags. Otherwise the axle pattern does, or els
 """
 
 from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from operator import xor
 
@@ -137,48 +136,6 @@ def find_bearing(wheel: Wheel, scan: Scan, earlier: Scan) -> Wheel | None:
     options = [tagged] if tagged else _by_position(wheel, scan, earlier)
     read = [w for w in options if not np.isnan(earlier.rise_c[w.place, w.rail])]
     return max(read, key=lambda w: earlier.rise_c[w.place, w.rail], default=None)
-
-
-def runs(scans: Iterable[Scan], trip_hours: float) -> list[list[Scan]]:
-    """Passes, joined into each train's run from site to site, in order of time."""
-    found: list[list[Scan]] = []
-    by_key: defaultdict[object, dict[int, list[Scan]]] = defaultdict(dict)
-    for scan in sorted(scans, key=lambda scan: (scan.time_ms, scan.passing.id)):
-        since_ms = scan.time_ms - trip_hours * MS_PER_HOUR
-        keys = _keys(scan)
-        options: dict[int, list[Scan]] = {}
-        for key in keys:
-            by_key[key] = {n: run for n, run in by_key[key].items() if run[-1].time_ms >= since_ms}
-            options |= by_key[key]
-        # Of trains that look alike, the one that set out first arrives first.
-        number = min(
-            (n for n, run in options.items() if _continues(run, scan)),
-            key=lambda n: (options[n][-1].passing.train != scan.passing.train, n),
-            default=len(found),
-        )
-        if number == len(found):
-            found.append([])
-        found[number].append(scan)
-        for key in keys:
-            by_key[key][number] = found[number]
-    return found
-
-
-def _keys(scan: Scan) -> list[object]:
-    """Names under which the same train's other passes are likely to be filed."""
-    cars = sorted(scan.cars)
-    counts = (scan.axle_count, scan.axle_count + 1) if has_pattern(scan) else ()
-    return [("train", scan.passing.train), *cars[:3], *cars[-3:], *counts]
-
-
-def _continues(run: list[Scan], scan: Scan) -> bool:
-    """A train that turns back starts a new run."""
-    if run[-1].passing.site == scan.passing.site or not same_train(run[-1], scan):
-        return False
-    if not scan.network.is_one_line:
-        return not turns_back(run, scan)
-    first, last, now = (s.passing.km_post for s in (run[0], run[-1], scan))
-    return first is None or last is None or now is None or (last - first) * (now - last) >= 0
 
 
 def _on_one_line(earlier: Scan, later: Scan) -> bool:

@@ -9,13 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from wayside_aggregator.analysis.arrays import Floats, Ints
 from wayside_aggregator.analysis.bearings.network import Network
+from wayside_aggregator.analysis.bearings.runs import runs
 from wayside_aggregator.analysis.bearings.scans import Scan, scans_of
-from wayside_aggregator.analysis.bearings.trains import (
-    distance_km,
-    has_pattern,
-    rails_swapped,
-    runs,
-)
+from wayside_aggregator.analysis.bearings.trains import distance_km, has_pattern, rails_swapped
 from wayside_shared.errors import InputError
 from wayside_shared.passes import SIDES, Pass
 from wayside_shared.quantities import BEARING_RISE

@@ -1,6 +1,6 @@
 """`wayside replay` and `wayside bias`, and where a study of bearings gets its passes."""
 
-from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, wraps
@@ -21,14 +21,14 @@ from wayside_aggregator.kit.cli.options import (
 )
 from wayside_aggregator.kit.cli.output import Output, output_options
 from wayside_aggregator.kit.cli.reading import reading_options
+from wayside_aggregator.kit.cli.workers import worker_options
 from wayside_shared.errors import InputError
-from wayside_shared.passes import Pass
-from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules import RuleSet, shipped_rule_set
 from wayside_shared.units import DISTANCE, TEMPERATURE_RISE, Unit
 
 if TYPE_CHECKING:
     from wayside_aggregator.analysis.bearings import Network
+    from wayside_aggregator.features.bearings.stored import StoredHistory
     from wayside_aggregator.files.passes import PassesFile
     from wayside_aggregator.store.database import Store
 
@@ -49,6 +49,7 @@ class BearingSource:
     until: datetime | None
     links: Path | None
     reading: ReadOptions
+    executor: Executor | None
 
     @cached_property
     def file(self) -> "PassesFile | None":
@@ -76,9 +77,6 @@ class BearingSource:
         given = read_network(self.links, self.reading, stored.places)
         return stored.with_links(given.links)
 
-    def passes(self) -> Iterable[Pass]:
-        return self._stored() if self.file is None else self.file
-
     def units(self, rules: RuleSet) -> tuple[Unit, Unit]:
         """Of distance and of temperature: the file's, or else the rule set's."""
         given = {} if self.file is None else self.file.units
@@ -94,15 +92,15 @@ class BearingSource:
             raise InputError("name a passes file, or the centre's folder with --data")
         return Store(self.data)
 
-    def _stored(self) -> Iterator[Pass]:
-        from wayside_aggregator.store.passes import each_pass
+    def history(self, store: "Store", rules: RuleSet) -> "StoredHistory":
+        from wayside_aggregator.features.bearings.stored import StoredHistory
 
-        with self.store() as store:
-            yield from each_pass(store, since=self.since, until=self.until, keys=[BEARING_RISE.key])
+        since, until = self.since, self.until
+        return StoredHistory(store, self.network, rules, self.executor, since=since, until=until)
 
 
 def bearing_source(action: Action) -> Action:
-    """Adds FILE, `--data`, `--network` and the flags of time and reading, as `source`."""
+    """Adds FILE, `--data`, `--network` and the flags of time, reading and workers, as `source`."""
 
     @click.argument("file", type=TABLE_FILE, required=False)
     @data_option(optional=True)
@@ -110,10 +108,11 @@ def bearing_source(action: Action) -> Action:
     @until_option
     @_network_option
     @reading_options
+    @worker_options
     @wraps(action)
     def with_source(*args: Any, file: Path | None, data: Path | None, **flags: Any) -> Any:
         source = BearingSource(
-            file, data, *map(flags.pop, ("since", "until", "network", "reading"))
+            file, data, *map(flags.pop, ("since", "until", "network", "reading", "executor"))
         )
         return action(*args, source=source, **flags)
 
@@ -171,10 +170,16 @@ def bias_command(
     Example: wayside bias passes.csv --report bias.html
     """
     from wayside_aggregator.analysis.bearings import detector_bias
+    from wayside_aggregator.analysis.bearings.bias import bias_of
     from wayside_aggregator.features.bearings.bias_report import bias_report
 
     rules = rules or shipped_rule_set()
-    scanners = detector_bias(
-        source.passes(), tolerance=tolerance, rules=rules, network=source.network
-    )
+    if source.file is None:
+        with source.store() as store:
+            history = source.history(store, rules)
+            scanners = bias_of(history.passages(), history.network, tolerance)
+    else:
+        scanners = detector_bias(
+            source.file, tolerance=tolerance, rules=rules, network=source.network
+        )
     output.present(bias_report(scanners, tolerance, *source.units(rules)))

@@ -5,38 +5,35 @@ pass as it arrives. The bias job opens a case on each scanner that it flags.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from wayside_aggregator.analysis.bearings import (
-    Replay,
-    ScannerBias,
-    WheelChange,
-    detector_bias,
-    find_trends,
-)
+from wayside_aggregator.analysis.bearings import Replay, ScannerBias, WheelChange
+from wayside_aggregator.analysis.bearings.bias import bias_of
 from wayside_aggregator.analysis.bearings.standouts import followed_keys
 from wayside_aggregator.cases.alarms import revise_alarm
 from wayside_aggregator.features.bearings.bias_report import bias_report, bias_sentence
 from wayside_aggregator.features.bearings.network.queries import stored_network
+from wayside_aggregator.features.bearings.queries import bearing_detectors
 from wayside_aggregator.features.bearings.report import replay_report
+from wayside_aggregator.features.bearings.stored import StoredHistory
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_aggregator.kit.report import Report
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
-from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.passes import each_pass, newest_span
+from wayside_aggregator.store.passes import newest_span
 from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.alarms import Alarm
-from wayside_shared.passes import Pass, stable_id
+from wayside_shared.passes import stable_id
 from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.settings import Section
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE
 
 _DIMENSIONS = {"milepost": DISTANCE, "bearing_rise": TEMPERATURE_RISE, "impact": LOAD}
+_ALL_AXLES = 10**15
 _RULE = "detector_bias"
 
 
@@ -47,21 +44,25 @@ class Window:
     days: float
     most_axles: int
 
-    def passes(self, store: Store, keys: Collection[str]) -> tuple[Iterator[Pass], str]:
-        """With a sentence that says which they are."""
+    def history(
+        self, context: JobContext, keys: Collection[str] = (BEARING_RISE.key,)
+    ) -> tuple[StoredHistory, str]:
+        """With a sentence that says which passes it has."""
+        store = context.store
         span = newest_span(store, timedelta(days=self.days), self.most_axles)
         if span is None:
             raise NotEnoughDataError("No pass is stored.")
         told = "This covers the passes from {:%Y-%m-%d %H:%M} to {:%Y-%m-%d %H:%M} UTC.".format(
             *span
         )
-        return each_pass(store, since=span[0], keys=keys), told
+        network, rules, executor = stored_network(store), context.rules, context.executor
+        return StoredHistory(store, network, rules, executor, keys=keys, since=span[0]), told
 
 
 def read_window(section: Section, days: float) -> Window:
     return Window(
         days=section.number("days", days, low=0.01, high=36_500),
-        most_axles=section.integer("most_axles", 2_000_000, low=1),
+        most_axles=section.integer("most_axles", _ALL_AXLES, low=1),
     )
 
 
@@ -70,19 +71,18 @@ def read_trends_settings(section: Section) -> Window:
 
 
 def run_trends(context: JobContext, window: Window) -> MakeReport:
-    found, told = window.passes(context.store, followed_keys(context.rules))
-    passes = list(found)
+    history, told = window.history(context, followed_keys(context.rules))
     changed = [
         WheelChange(repair.car, repair.axle, repair.side, repair.time)
         for repair in each_repair(context.store)
         if repair.repair == "wheel_change"
     ]
-    network = stored_network(context.store)
-    trends = find_trends(passes, context.rules, network=network, wheel_changes=changed)[::-1]
+    trends, readings = history.trends(changed, bearing_detectors(context.store))
+    trends.reverse()
     result = Replay(
         rules=context.rules,
-        passes=len(passes),
-        readings=sum(passing.reading_count for passing in passes),
+        passes=len(history.listing.number),
+        readings=readings,
         alarms=tuple(trend.alarm for trend in trends),
         evidence={trend.alarm.id: trend.evidence for trend in trends},
     )
@@ -106,11 +106,8 @@ def read_bias_settings(section: Section) -> BiasSettings:
 
 
 def run_bias(context: JobContext, settings: BiasSettings) -> MakeReport:
-    passes, told = settings.window.passes(context.store, [BEARING_RISE.key])
-    network = stored_network(context.store)
-    scanners = detector_bias(
-        passes, tolerance=settings.tolerance, rules=context.rules, network=network
-    )
+    history, told = settings.window.history(context)
+    scanners = bias_of(history.passages(), history.network, settings.tolerance)
     _keep_cases(context, scanners)
 
     def report(us: bool) -> Report:

@@ -16,10 +16,10 @@ from wayside_aggregator.analysis.bearings import (
     find_trends,
     spacing_study,
 )
-from wayside_aggregator.analysis.bearings.coverage import Unwatched, coverage, new_sites
+from wayside_aggregator.analysis.bearings.coverage import Traffic, Unwatched, coverage, new_sites
 from wayside_aggregator.analysis.bearings.history import MemoryHistory, next_detectors
+from wayside_aggregator.analysis.bearings.runs import runs
 from wayside_aggregator.analysis.bearings.scans import scans_of
-from wayside_aggregator.analysis.bearings.trains import runs
 from wayside_aggregator.analysis.bearings.trips import Trip, trips
 from wayside_shared.errors import InputError
 from wayside_shared.passes import Place
@@ -200,7 +200,8 @@ def test_the_spacing_curve_of_a_network_is_that_of_its_trips_on_one_line():
 
 def covered(*routes, silent=()):
     passes = [p for day, sites in enumerate(routes) for p in run_over(sites, minutes=1440 * day)]
-    found = coverage(runs(scans_of(passes, NETWORK), 6), silent)
+    scans = scans_of(passes, NETWORK)
+    found = coverage(Traffic(runs(scans, 6)), scans[0].network, silent)
     stretches = [(s.from_site, s.to_site, miles(s.length_km), s.trains) for s in found.stretches]
     return stretches, found.absent
 

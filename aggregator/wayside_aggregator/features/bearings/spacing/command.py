@@ -177,16 +177,16 @@ def _study(source: BearingSource, asked: _Questions, rules: RuleSet) -> list[Rep
     from wayside_aggregator.features.bearings.spacing import report as reports
     from wayside_aggregator.features.bearings.spacing.report import usual_spacings_km
 
-    layout = _layout(source, rules)
+    extrapolate_km = asked.extrapolate.metric if asked.extrapolate else 0.0
+    layout = _layout(source, rules, extrapolate_km)
     distance, rise = source.units(rules)
     distance = asked.spacings.unit if asked.spacings else distance
     compared_km = asked.compare.km if asked.compare else ()
-    study = bearings.spacing_study(
-        layout.readings,
+    study = layout.study(
         [*(asked.spacings.km if asked.spacings else usual_spacings_km(distance)), *compared_km],
-        rules=rules,
-        defective=asked.defective,
-        extrapolate_km=asked.extrapolate.metric if asked.extrapolate else 0.0,
+        rules,
+        asked.defective,
+        extrapolate_km,
     )
     places = (given.km if given else None for given in (asked.existing, asked.allowed))
     first, *last = layout.reports(study, rules, (distance, rise), asked.add or 0, *places)
@@ -205,17 +205,17 @@ def _study(source: BearingSource, asked: _Questions, rules: RuleSet) -> list[Rep
     return parts + last
 
 
-def _layout(source: BearingSource, rules: RuleSet) -> "Layout":
+def _layout(source: BearingSource, rules: RuleSet, extrapolate_km: float) -> "Layout":
     from wayside_aggregator.features.bearings.inputs import readings_in
     from wayside_aggregator.features.bearings.network.queries import silent_sites
     from wayside_aggregator.features.bearings.spacing.layout import Layout, layout_of
 
     if source.file is None:
         with source.store() as store:
-            silent = silent_sites(store)
-        return layout_of(source.passes(), source.network, rules, silent)
+            history = source.history(store, rules)
+            return Layout.of(history.sifted(extrapolate_km), history.network, silent_sites(store))
     if source.links or source.file.frame["line"].count():
-        return layout_of(source.file, source.network, rules)
+        return layout_of(source.file, source.network, rules, extrapolate_km)
     return Layout(readings_in(source.file, rules))
 
 

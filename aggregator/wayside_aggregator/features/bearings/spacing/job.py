@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from wayside_aggregator.analysis.bearings import spacing_study
 from wayside_aggregator.features.bearings.job import Window, read_window
-from wayside_aggregator.features.bearings.network.queries import silent_sites, stored_network
-from wayside_aggregator.features.bearings.spacing.layout import layout_of
+from wayside_aggregator.features.bearings.network.queries import silent_sites
+from wayside_aggregator.features.bearings.spacing.layout import Layout
 from wayside_aggregator.features.bearings.spacing.report import joined, usual_spacings_km
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_aggregator.kit.report import Report
 from wayside_shared.errors import InputError
-from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.settings import Section
 from wayside_shared.units import DISTANCE, TEMPERATURE_RISE
 
@@ -28,14 +26,12 @@ def read_settings(section: Section) -> SpacingSettings:
 
 
 def run(context: JobContext, settings: SpacingSettings) -> MakeReport:
-    store = context.store
-    passes, told = settings.window.passes(store, [BEARING_RISE.key])
+    history, told = settings.window.history(context)
     try:
-        layout = layout_of(passes, stored_network(store), context.rules, silent_sites(store))
+        layout = Layout.of(history.sifted(), history.network, silent_sites(context.store))
         # Each system of units has its own round spacings, so each has its own study.
         studies = {
-            unit: spacing_study(layout.readings, usual_spacings_km(unit), rules=context.rules)
-            for unit in DISTANCE.units
+            unit: layout.study(usual_spacings_km(unit), context.rules) for unit in DISTANCE.units
         }
     except InputError as error:
         raise NotEnoughDataError(f"There is nothing to study: {error}.") from None

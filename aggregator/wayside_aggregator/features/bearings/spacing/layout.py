@@ -3,11 +3,16 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from wayside_aggregator.analysis.bearings import BearingReadings, Network, SpacingStudy
+from wayside_aggregator.analysis.bearings import (
+    BearingReadings,
+    Network,
+    SpacingStudy,
+    spacing_study,
+)
 from wayside_aggregator.analysis.bearings.coverage import Coverage, coverage, new_sites
+from wayside_aggregator.analysis.bearings.runs import runs
 from wayside_aggregator.analysis.bearings.scans import scans_of
-from wayside_aggregator.analysis.bearings.trains import runs
-from wayside_aggregator.analysis.bearings.trajectories import readings_of_runs
+from wayside_aggregator.analysis.bearings.sifting import Sifted, combined, sifted
 from wayside_aggregator.features.bearings.spacing import report as reports
 from wayside_aggregator.features.bearings.spacing.network_report import (
     coverage_report,
@@ -23,11 +28,38 @@ from wayside_shared.units import Unit
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """Readings, and on a network the `coverage` of the detectors that took them."""
+    """Readings, and on a network the `coverage` of the detectors that took them.
+
+    Where they were `sifted`, the readings are only those of the bearings that alert.
+    """
 
     readings: BearingReadings
+    sifted: Sifted | None = None
     network: Network | None = None
     coverage: Coverage | None = None
+
+    @classmethod
+    def of(cls, found: Sifted, network: Network, silent: Collection[str] = ()) -> "Layout":
+        """`silent` are the sites whose boxes are off the air."""
+        if network.is_one_line:
+            return cls(found.kept, found)
+        return cls(found.kept, found, network, coverage(found.traffic, network, silent))
+
+    def study(
+        self,
+        spacings_km: Iterable[float],
+        rules: RuleSet,
+        defective: int | None = None,
+        extrapolate_km: float = 0.0,
+    ) -> SpacingStudy:
+        study = spacing_study(
+            self.readings,
+            spacings_km,
+            rules=rules,
+            defective=defective,
+            extrapolate_km=extrapolate_km,
+        )
+        return self.sifted.of_all(study) if self.sifted else study
 
     def track_km(self, study: SpacingStudy) -> float:
         if self.coverage is None:
@@ -78,12 +110,8 @@ def _posts_of_one_line(network: Network, found: Coverage) -> list[float]:
 
 
 def layout_of(
-    passes: Iterable[Pass], network: Network, rules: RuleSet, silent: Collection[str] = ()
+    passes: Iterable[Pass], network: Network, rules: RuleSet, extrapolate_km: float
 ) -> Layout:
-    """`silent` are the sites whose boxes are off the air."""
     scans = scans_of((p for p in passes if BEARING_RISE.key in p.readings), network)
-    found = runs(scans, rules.trends.trip_hours)
-    readings, whole = readings_of_runs(found), scans[0].network
-    return (
-        Layout(readings) if whole.is_one_line else Layout(readings, whole, coverage(found, silent))
-    )
+    found = sifted(runs(scans, rules.trends.trip_hours), rules, extrapolate_km)
+    return Layout.of(combined([found] if found else []), scans[0].network)

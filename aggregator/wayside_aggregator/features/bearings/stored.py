@@ -1,0 +1,153 @@
+"""Studies of bearings over the store and the archive, a part at a time, on any number of workers.
+
+The parts are cut by the passes alone, so the result is the same wherever those are kept and
+whoever reads them. Each part begins with the hours before it, to know the trains under way.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from wayside_aggregator.analysis.arrays import Ints
+from wayside_aggregator.analysis.bearings import Network, Trend, WheelChange
+from wayside_aggregator.analysis.bearings.history import MemoryHistory
+from wayside_aggregator.analysis.bearings.replaying import trends_in
+from wayside_aggregator.analysis.bearings.runs import Passages, joined, passages
+from wayside_aggregator.analysis.bearings.scans import Scan
+from wayside_aggregator.analysis.bearings.sifting import Sifted, combined, sifted
+from wayside_aggregator.analysis.bearings.standouts import Standout, standouts
+from wayside_aggregator.analysis.bearings.trending import memory_ms, trip_ms
+from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.parts import Part, cuts, list_passes, over_parts, part_of
+from wayside_shared.passes import Pass
+from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.rules import RuleSet
+
+_AXLES_STREAMED = 8_000_000
+_AXLES_TRENDED = 1_000_000
+_AXLES_SIFTED = 500_000
+"""In one part. The first kind passes through a worker, and the others are held whole."""
+
+
+class StoredHistory:
+    """The passes with any of the quantities `keys`, from `since` up to but not at `until`."""
+
+    def __init__(
+        self,
+        store: Store,
+        network: Network,
+        rules: RuleSet,
+        executor: Executor | None,
+        *,
+        keys: Collection[str] = (BEARING_RISE.key,),
+        since: datetime | None = None,
+        until: datetime | None = None,
+    ) -> None:
+        self.listing = list_passes(store, keys, since=since, until=until)
+        self.network = network.with_passes(self.listing.places)
+        self._rules, self._executor = rules, executor
+        self._part = partial(part_of, store, keys=keys)
+
+    def passages(self) -> Passages:
+        number, hours = self.listing.number, self._rules.trends.trip_hours
+        tasks = (
+            (self._part(number[lead:end]), number[lead:first])
+            for lead, first, end in self.listing.spans(_AXLES_STREAMED, trip_ms(self._rules))
+        )
+        work = partial(_passages, self.network, hours)
+        return joined([passages((), hours), *over_parts(work, tasks, self._executor)])
+
+    def sifted(self, extrapolate_km: float = 0.0) -> Sifted:
+        """It reads the passes twice: to find the runs, and then run by run."""
+        passed, listed = self.passages(), self.listing
+        run, _ = passed.in_runs()
+        by_run = np.argsort(run, kind="stable")
+        bounds = np.append(0, np.cumsum(np.bincount(run)))
+        axles = np.bincount(run, listed.axles[np.isin(listed.number, passed.number)])
+        tasks = (
+            (self._part(passed.number[rows]), (passed.number[rows], run[rows]))
+            for first, end in cuts(axles.astype(np.int64), _AXLES_SIFTED)
+            for rows in [by_run[bounds[first] : bounds[end]]]
+        )
+        work = partial(_sifted, self.network, self._rules, extrapolate_km)
+        return combined(filter(None, over_parts(work, tasks, self._executor)))
+
+    def trends(
+        self, changes: Sequence[WheelChange], detectors: dict[str, float]
+    ) -> tuple[list[Trend], int]:
+        """In order of time, with the number of readings. `detectors` are as a History has them."""
+        work = partial(_trends, self.network, self._rules, detectors)
+        parts = list(over_parts(work, self._with_pasts(changes), self._executor))
+        return [trend for found, _ in parts for trend in found], sum(count for _, count in parts)
+
+    def _with_pasts(self, changes: Sequence[WheelChange]) -> Iterator[tuple[Part, "_Past"]]:
+        """A part is read once for the wheelsets that stand out in it, and again to judge them."""
+        number, time_ms, rules = self.listing.number, self.listing.time_ms, self._rules
+        spans = self.listing.spans(_AXLES_TRENDED, trip_ms(rules))
+        if len(spans) == 1:
+            yield self._part(number), _Past(number[:0], [], changes)
+            return
+        tasks = ((self._part(number[first:end]), rules) for _, first, end in spans)
+        each_part = over_parts(partial(_standouts, self.network), tasks, self._executor)
+        known: defaultdict[str, list[Standout]] = defaultdict(list)
+        for (lead, first, end), found in zip(spans, each_part, strict=True):
+            wheelsets = {standout.wheelset for standout in found}
+            past = [standout for wheelset in wheelsets for standout in known[wheelset]]
+            changed = [each for each in changes if f"{each.car}/{each.axle}" in wheelsets]
+            yield self._part(number[lead:end]), _Past(number[lead:first], past, changed)
+            for standout in found:
+                known[standout.wheelset].append(standout)
+            oldest_ms = time_ms[end - 1] - memory_ms(rules)
+            for wheelset in [w for w, its in known.items() if its[0].reading.time_ms < oldest_ms]:
+                known[wheelset] = [s for s in known[wheelset] if s.reading.time_ms >= oldest_ms]
+                if not known[wheelset]:
+                    del known[wheelset]
+
+
+@dataclass(frozen=True, slots=True)
+class _Past:
+    """The numbers of the passes that lead into a part, and what else is known of its wheelsets."""
+
+    lead: Ints
+    standouts: list[Standout]
+    changes: Sequence[WheelChange]
+
+
+def _scans(part: Iterable[tuple[int, Pass]], network: Network) -> Iterator[tuple[int, Scan]]:
+    return ((number, Scan(passing, network)) for number, passing in part)
+
+
+def _passages(network: Network, trip_hours: float, part: Part, lead: Ints) -> Passages:
+    found = passages(_scans(part, network), trip_hours)
+    return found.taken(~np.isin(found.number, lead))
+
+
+def _sifted(
+    network: Network, rules: RuleSet, extrapolate_km: float, part: Part, runs: tuple[Ints, Ints]
+) -> Sifted | None:
+    run_of = dict(zip(*(each.tolist() for each in runs), strict=True))
+    by_run = groupby(_scans(part, network), key=lambda numbered: run_of[numbered[0]])
+    return sifted([[scan for _, scan in run] for _, run in by_run], rules, extrapolate_km)
+
+
+def _standouts(network: Network, part: Part, rules: RuleSet) -> list[Standout]:
+    return [found for _, scan in _scans(part, network) for found in standouts(scan, rules)]
+
+
+def _trends(
+    network: Network, rules: RuleSet, detectors: dict[str, float], part: Part, past: _Past
+) -> tuple[list[Trend], int]:
+    history, lead = MemoryHistory(past.changes, past.standouts, detectors), set(past.lead.tolist())
+    scans = []
+    for number, scan in _scans(part, network):
+        if number in lead:
+            history.add(scan, ())
+        else:
+            scans.append(scan)
+    return trends_in(scans, history, rules), sum(scan.passing.reading_count for scan in scans)
