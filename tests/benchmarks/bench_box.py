@@ -93,8 +93,8 @@ class Feed:
 
 def record(axles, hot_axles=()):
     """One train's frames from BEGIN to END, and when each of its tags is read."""
-    defects = tuple(Defect(range(n, n + 1), "L", {"bearing_rise_c": 110}) for n in hot_axles)
-    worn = Defect(range(axles, axles + 1), "R", {"flange_thickness_mm": 23})
+    defects = tuple(Defect(range(n, n + 1), ("L",), {"bearing_rise_c": 110}) for n in hot_axles)
+    worn = Defect(range(axles, axles + 1), ("R",), {"flange_thickness_mm": 23})
     hoppers = (Vehicle(KINDS["hopper"]),) * ((axles - 12) // 4)
     consist = (Vehicle(KINDS["locomotive"]),) * 2 + hoppers
     scenario = Scenario(name="long", consist=consist, defects=(*defects, worn))

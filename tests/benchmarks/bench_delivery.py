@@ -25,6 +25,7 @@ from wayside_edge.state import OUTBOX_FILE
 from wayside_shared.quantities import HEAD_QUANTITIES
 from wayside_shared.times import utc_now
 from wayside_sim.bench.rig import bench_box
+from wayside_sim.bench.scenario_files import load_scenario
 from wayside_sim.bench.tag_reader import reader_line
 from wayside_sim.line import Line
 from wayside_sim.processes import wait_for
@@ -124,7 +125,7 @@ def cost_bytes(fitted):
     with new_railway() as railway, Proxy(railway.broker.port) as link:
         railway.start(railway.server).expect("listening to")
         folder = railway.box.state
-        with bench_box(folder, link.url, "north-america") as (box, (head_wire, tag_wire)):
+        with bench_box(folder, link.url, load_scenario("healthy")) as (box, (head_wire, tag_wire)):
             line, outbox = Line(head_wire), folder / "state" / OUTBOX_FILE
             box.expect("connected to")
             line.idle(8)  # Until what it writes on starting is committed.

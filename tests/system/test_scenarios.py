@@ -1,5 +1,6 @@
 """Every shipped scenario, from the firmware through a box and the broker to the store."""
 
+import html
 import re
 import threading
 from contextlib import contextmanager
@@ -9,7 +10,9 @@ import pytest
 
 from wayside_aggregator.store.alarms import find_alarms
 from wayside_aggregator.store.deliveries import awaits_earlier_records
-from wayside_shared.quantities import DIMENSIONS
+from wayside_aggregator.store.passes import recent_passes
+from wayside_edge.announcer.template import DEFECTS
+from wayside_shared.quantities import QUANTITIES
 from wayside_shared.rules import shipped_rule_set
 from wayside_shared.rules.levels import Levels
 from wayside_sim.bench import runner
@@ -36,6 +39,12 @@ def test_the_store_holds_what_the_scenario_expects_and_the_crew_is_told(rig, nam
     assert ("no defects" in said) == (not grave)
     assert ("stop your train" in said) == any(alarm.severity == "stop" for alarm in grave)
     assert ("detector not working" in said) == any(alarm.rule == "integrity" for alarm in grave)
+    if verdict.scenario.detector:
+        assert all(DEFECTS[alarm.rule] in said for alarm in grave)
+        [stored] = recent_passes(rig.store, 1, site=verdict.passes[0].site)
+        page = html.unescape(rig.server.text(f"trains/{stored.number}"))
+        assert all(QUANTITIES[key].label in page for key in verdict.passes[0].readings)
+        assert all(alarm.reason in page for alarm in verdict.alarms)
 
 
 def test_the_bench_waits_for_alarms_that_reach_the_store_after_their_pass(rig, monkeypatch):
@@ -51,14 +60,17 @@ def test_the_bench_waits_for_alarms_that_reach_the_store_after_their_pass(rig, m
 
 def test_every_rule_of_the_box_has_a_scenario():
     rules = shipped_rule_set()
-    parts = [getattr(rules, name) for name in rules.__slots__] + [
-        rules.dimensions[q.key] for q in DIMENSIONS
-    ]
+    parts = [getattr(rules, name) for name in rules.__slots__] + list(rules.dimensions.values())
     levels = [getattr(part, "levels", part) for part in parts]
     known = {level.rule for level in levels if isinstance(level, Levels)}
     scenarios = map(load_scenario, shipped_scenarios())
     covered = {e.rule for scenario in scenarios for e in scenario.expected if not e.optional}
-    assert covered == known - {"end_imbalance", "back_to_back"} | {"bearing_anomaly", "integrity"}
+    assert covered == known | {
+        "diameter_difference",
+        "lateral_ratio",
+        "bearing_anomaly",
+        "integrity",
+    }
 
 
 def test_in_real_time_tags_are_matched_by_when_they_arrive(rig):

@@ -3,11 +3,12 @@
 import json
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from wayside_aggregator.store.database import Store
+from wayside_sim.bench.detectors import DETECTORS
 from wayside_sim.bench.runner import Bench
 from wayside_sim.bench.scenario import Scenario
 from wayside_sim.bench.verdict import Verdict
@@ -34,21 +35,32 @@ beside = "left"
 
 @contextmanager
 def bench_box(
-    folder: Path, broker: str, rules: str, reader: str = "aei"
-) -> Iterator[tuple[Process, tuple[Wire, Wire]]]:
-    """A new box, named after its folder, with the wires to its sensor head and tag reader."""
+    folder: Path, broker: str, scenario: Scenario
+) -> Iterator[tuple[Process, tuple[Wire, ...]]]:
+    """A new box for a scenario, named after its folder.
+
+    Its wires are those of the sensor head, the tag reader and any other detector.
+    """
     folder.mkdir()
-    head, tags, config = folder / "head.tty", folder / "tags.tty", folder / "box.toml"
-    values = {"site": folder.name, "broker": broker, "rules": rules, "head": head, "tags": tags}
-    values["reader"] = reader
+    ports = {name: folder / f"{name}.tty" for name in ("head", "tags", "detector")}
+    config, rules = folder / "box.toml", folder / "rules.toml"
+    rules.write_text(scenario.rule_file, encoding="utf-8")
+    values = {"site": folder.name, "broker": broker, "reader": scenario.tags, **ports}
+    values["rules"] = rules if scenario.limits else scenario.rules
     quoted = {key: json.dumps(str(value), ensure_ascii=False) for key, value in values.items()}
-    config.write_text(_SETTINGS.format(**quoted), encoding="utf-8")
+    settings = _SETTINGS.format(**quoted)
+    if scenario.detector:
+        settings += DETECTORS[scenario.detector].sensor_table(quoted["detector"])
+    else:
+        del ports["detector"]
+    config.write_text(settings, encoding="utf-8")
     box = Process(python("wayside_edge", "run", "--config", config), folder / "box.log")
-    with pseudo_terminal(head) as head_wire, pseudo_terminal(tags) as tag_wire, box:
-        # Opening a port discards what waits in it, and no reader sends a tag twice.
-        box.expect(r"reading .*tags\.tty")
-        box.expect(r"reading .*head\.tty")
-        yield box, (head_wire, tag_wire)
+    with ExitStack() as stack:
+        wires = tuple(stack.enter_context(pseudo_terminal(port)) for port in ports.values())
+        stack.enter_context(box)
+        for name in ports:  # Opening a port discards what waits in it, and no reader repeats.
+            box.expect(rf"reading .*{name}\.tty")
+        yield box, wires
         box.stop(signal.SIGKILL)  # It has nothing left to save.
 
 
@@ -58,6 +70,7 @@ class Rig:
 
     folder: Path
     broker: str
+    server: Server
     store: Store
     real_time: bool
     patience_s: float
@@ -67,7 +80,7 @@ class Rig:
     def run(self, scenario: Scenario) -> Verdict:
         self.boxes += 1
         folder = self.folder / f"bench-{self.boxes}"
-        with bench_box(folder, self.broker, scenario.rules, scenario.tags) as (box, wires):
+        with bench_box(folder, self.broker, scenario) as (box, wires):
             bench = Bench(wires, self.store, real_time=self.real_time, patience_s=self.patience_s)
             verdict = bench.run(scenario)
             self.last_log = box.output
@@ -79,4 +92,4 @@ def running_rig(folder: Path, *, real_time: bool = False, patience_s: float = 60
     with Server(folder, "--mqtt-port", 0) as server:
         broker = server.broker
         with Store(server.data) as store:
-            yield Rig(folder, broker, store, real_time, patience_s)
+            yield Rig(folder, broker, server, store, real_time, patience_s)

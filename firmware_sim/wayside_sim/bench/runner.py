@@ -23,10 +23,10 @@ _LINE_MEMORY_S = 61
 
 
 class Bench:
-    """The wires to a box's sensor head and tag reader ports, and the store that it reports to."""
+    """The wires to a box's head, tag reader and any other detector, and the store it reports to."""
 
     def __init__(
-        self, wires: tuple[Wire, Wire], store: Store, *, real_time: bool, patience_s: float
+        self, wires: tuple[Wire, ...], store: Store, *, real_time: bool, patience_s: float
     ) -> None:
         self._wires = wires
         self._store = store

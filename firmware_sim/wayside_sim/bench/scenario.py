@@ -20,7 +20,7 @@ class Defect:
     """Metric values that take the place of healthy ones."""
 
     axles: range
-    rail: Side
+    rails: tuple[Side, ...]
     values: dict[str, float]
 
 
@@ -69,6 +69,10 @@ class Scenario:
     rules: str = "north-america"
     tags: str = "aei"
     """The driver of the tag reader, one of TAG_READERS."""
+    detector: str | None = None
+    """Another maker's, beside the sensor head: a key of DETECTORS."""
+    limits: str = ""
+    """Lines of a rule file, which change its `rules`."""
     seed: int = 1
     consist: tuple[Vehicle, ...]
     speed_kmh: float = 70.0
@@ -87,6 +91,10 @@ class Scenario:
     def noisy(self) -> bool:
         """Whether the line is noisy for longer than one axle."""
         return any(len(fault.axles) > 1 for fault in self.faults_of("noise"))
+
+    @property
+    def rule_file(self) -> str:
+        return f'base = "{self.rules}"\nname = "{self.rules}"\n{self.limits}'
 
     def faults_of(self, *kinds: str) -> list[Fault]:
         return [fault for fault in self.faults if fault.kind in kinds]

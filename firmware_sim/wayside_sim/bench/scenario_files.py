@@ -6,10 +6,11 @@ from pathlib import Path
 from wayside_shared.alarms import SEVERITIES
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.passes import MAX_AXLES, SIDES, Side
-from wayside_shared.quantities import AMBIENT, HEAD_QUANTITIES
-from wayside_shared.rules import SHIPPED
+from wayside_shared.quantities import AMBIENT, HEAD_QUANTITIES, QUANTITIES
+from wayside_shared.rules import SHIPPED, read_rule_set
 from wayside_shared.settings import Section, parse_toml
 from wayside_shared.units import LENGTH, SPEED, TEMPERATURE
+from wayside_sim.bench.detectors import DETECTORS
 from wayside_sim.bench.scenario import TAG_READERS, Defect, Expected, Fault, Scenario, Stop, Vehicle
 from wayside_sim.bench.vehicles import KINDS
 from wayside_sim.firmware.board import WIRING
@@ -64,6 +65,8 @@ def _scenario(top: Section, name: str) -> Scenario:
         about=top.text("about", ""),
         rules=top.text("rules", "north-america", choices=SHIPPED),
         tags=top.text("tags", "aei", choices=TAG_READERS),
+        detector=top.text("detector", None, choices=DETECTORS),
+        limits=top.text("limits", ""),
         seed=top.integer("seed", 1),
         consist=consist,
         speed_kmh=speed_kmh,
@@ -80,6 +83,7 @@ def _scenario(top: Section, name: str) -> Scenario:
         in_doubt=_in_doubt(top, len(consist)),
     )
     top.finish()
+    read_rule_set(scenario.rule_file.encode(), f"{name}: limits")
     return scenario
 
 
@@ -107,10 +111,13 @@ def _in_doubt(top: Section, vehicles: int) -> frozenset[int]:
 def _defect(section: Section, last: int) -> Defect:
     first = section.integer("axle", low=1, high=last)
     axles = range(first, section.integer("to_axle", first, low=first, high=last) + 1)
-    rail = _side(section.text("rail", choices=SIDES))
-    given = {q.key: section.metric(q.name, q.dimension, None) for q in HEAD_QUANTITIES.values()}
+    given = {key: section.metric(q.name, q.dimension, None) for key, q in QUANTITIES.items()}
+    values = {key: value for key, value in given.items() if value is not None}
+    rail = section.text("rail", None, choices=SIDES)
+    if rail and any(QUANTITIES[key].per != "wheel" for key in values):
+        raise section.error("rail", "only a wheel's readings are on one rail")
     section.finish()
-    return Defect(axles, rail, {key: value for key, value in given.items() if value is not None})
+    return Defect(axles, (_side(rail),) if rail else SIDES, values)
 
 
 def _fault(section: Section, last: int) -> Fault:

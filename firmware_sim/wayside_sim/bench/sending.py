@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 
+from wayside_sim.bench.detectors import DETECTORS
 from wayside_sim.bench.scenario import Fault, Scenario
 from wayside_sim.bench.site import Site
 from wayside_sim.bench.train import Train
@@ -27,14 +28,15 @@ class Sender:
         self,
         scenario: Scenario,
         train: Train,
-        wires: tuple[Wire, Wire],
+        wires: tuple[Wire, ...],
         label: str,
         start: datetime | None,
         patience_s: float,
     ) -> None:
         self.trains_begun = 0
         self._scenario = scenario
-        self._head_wire, self._tag_wire = wires
+        self._head_wire, self._tag_wire, *self._detector_wires = wires
+        self._report = DETECTORS[scenario.detector].report(train) if scenario.detector else b""
         self._line = Line(self._head_wire)
         self._site = Site(scenario, train, self._line.link, label, start)
         self._virtual = start is not None
@@ -60,13 +62,16 @@ class Sender:
             if frames or not self._head_wire.ready:
                 self._line.exchange(frames)
             self._follow_head()
+        for wire in self._detector_wires:
+            wire.exchange(self._report, 0)
 
     def wait(self, done: Callable[[], bool], failure: str) -> None:
-        """Keep both lines alive until `done`."""
+        """Keep all lines alive until `done`."""
         give_up_s = time.monotonic() + self._patience_s
 
         def over() -> bool:
-            self._tag_wire.exchange(b"", 0)
+            for wire in (self._tag_wire, *self._detector_wires):
+                wire.exchange(b"", 0)
             if time.monotonic() > give_up_s:
                 raise BoxSilentError(f"{failure} within {self._patience_s:g} s")
             return done()

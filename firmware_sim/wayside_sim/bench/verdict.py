@@ -12,6 +12,7 @@ from wayside_shared.quantities import (
     STATIC_LOAD,
     WHEEL_TEMP,
 )
+from wayside_sim.bench.detectors import DETECTORS
 from wayside_sim.bench.scenario import Expected, Scenario
 from wayside_sim.bench.train import Train, TrueAxle
 from wayside_sim.firmware.head import TOP_SPEED_KMH
@@ -96,7 +97,8 @@ def _wrong_wheel(scenario: Scenario, train: Train, alarm: Alarm, true: TrueAxle)
     if alarm.car is None and true.car not in _must_be_named(scenario, train):
         return
     side = SIDES[SIDES.index(alarm.rail) ^ true.turned] if alarm.rail else None
-    if (alarm.car, alarm.axle, alarm.side) != (true.car, true.axle, side):
+    axle = None if alarm.per == "car" else true.axle
+    if (alarm.car, alarm.axle, alarm.side) != (true.car, axle, side):
         named = f"{alarm.car} axle {alarm.axle} {alarm.side}" if alarm.car else "no car"
         yield f"the {alarm.rule} alarm names {named}, not {true.car} axle {true.axle} {side}"
 
@@ -116,6 +118,9 @@ def _train_problems(scenario: Scenario, train: Train, passes: Sequence[Pass]) ->
         key for key in _must_be_read(scenario) if None in passing.readings.get(key, [None])
     ]:
         yield f"readings of {', '.join(unread)} are missing"
+    keys = DETECTORS[scenario.detector].keys if scenario.detector else ()
+    if unread := [key for key in keys if key not in passing.readings]:
+        yield f"the {scenario.detector} detector's readings of {', '.join(unread)} are missing"
     direction = "increasing" if scenario.increasing else "decreasing"
     if passing.direction != direction:
         yield f"the direction was stored as {passing.direction}, not {direction}"

@@ -80,6 +80,10 @@ def command(
             raise InputError("a tag reader needs a sensor head: give --link or --port too")
         else:
             run = _on_own_box(stack, real_time, timeout_s)
+        if head and (needy := [s.name for s in scenarios if s.detector or s.limits]):
+            if names:
+                raise InputError(f"{needy[0]} needs a detector or limits of the bench's own box")
+            scenarios = [scenario for scenario in scenarios if scenario.name not in needy]
         if reader or head:
             scenarios = [replace(scenario, tags=reader or "aei") for scenario in scenarios]
         verdicts = [_told(run(scenario), err=as_json) for scenario in scenarios]
