@@ -47,13 +47,16 @@ class TrainDescribed:
 
 @dataclass(frozen=True, slots=True)
 class AxleRead:
-    """An axle whose place in the train is given. With None, it is the one after the last."""
+    """An axle whose place in the train is given. With None, it is the one after the last.
+
+    `turned` is None where a report names the car but not its sides.
+    """
 
     train_axle: int | None
     readings: dict[str, Pair]
     car: str | None = None
     axle: int | None = None
-    turned: bool = False
+    turned: bool | None = False
     sides_in_doubt: bool = False
 
 

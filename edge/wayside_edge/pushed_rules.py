@@ -33,7 +33,7 @@ class PushedRules:
         self.problem: str | None = None
         self._own = settings.rules
         read = {key for sensor in settings.sensors for key in sensor.model.quantities}
-        self._read = [quantity for quantity in settings.rules.declared if quantity.key in read]
+        self._read = [q for q in settings.rules.declared if q.key in read]
         self._accepted = settings.accept_pushed_rules
         self._path = settings.state / _FILE
         self._lock = threading.Lock()

@@ -3,6 +3,7 @@
 import json
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 
@@ -14,6 +15,7 @@ from tests.versions.surface import breaks, shape
 from wayside_sim.processes import python
 
 RULES = 'name = "winter"\nversion = "1"\nbearing_absolute.stop_c = 80\n'
+OWN_QUANTITY = "quantities.crack_mm = {}\ncrack.inspect_mm = 3\n"
 
 
 def from_source(root):
@@ -75,3 +77,41 @@ def test_the_boxs_commands_keep_their_json_keys(released, railway):
     then = answers(from_source(released))
     assert "severity" in then["replay"]["alarms"]["(items)"]
     assert list(breaks(then, answers([]))) == []
+
+
+def test_a_released_centre_keeps_a_train_with_quantities_that_it_does_not_know(
+    released, railway, tmp_path
+):
+    (rules := tmp_path / "rules.toml").write_text(OWN_QUANTITY)
+    railway.server.command[:0] = from_source(released)
+    railway.box.command += ["--rules", rules]
+    railway.run()
+    known = railway.train()
+    further = {"hunting_index": (0.7, *[None] * 7), "crack_mm": (*[0.5] * 7, 4.0)}
+    railway.head.play(replace(known, readings=known.readings | further))
+    railway.head.wait_until_confirmed()
+    api = railway.server.api
+    [header] = railway.wait(lambda: api("passes")["passes"], "the pass")
+    railway.drain()
+    stored = api(f"passes/{header['number']}")
+    assert stored["readings"] == {"bearing_rise_c": list(known.readings["bearing_rise_c"])}
+    assert (stored["flags"], api("quarantine")["messages"]) == ([], [])
+    assert {alarm["rule"] for alarm in api("alarms")["alarms"]} == {"hunting", "crack"}
+    assert all("IOCC 1" in railway.server.text(page) for page in ("", "cars/IOCC%201"))
+
+
+def test_a_released_box_refuses_rules_that_declare_a_quantity_and_keeps_its_own(
+    released, railway, tmp_path
+):
+    (rules := tmp_path / "rules.toml").write_text(OWN_QUANTITY)
+    railway.box.command[:0] = from_source(released)
+    railway.run()
+    run(
+        *python(
+            "wayside_aggregator", "rules", "push", rules, "--all", "--data", railway.server.data
+        )
+    )
+    railway.wait(lambda: (railway.site().get("push") or {}).get("state") == "refused", "a refusal")
+    assert "quantities" in railway.site()["push"]["refusal"]
+    railway.play(hot=True)
+    assert railway.wait(railway.hot_alarms, "the stop")[0]["rule_set"] == "north-america/1"

@@ -15,11 +15,11 @@ from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.passes import Side
 from wayside_shared.times import from_ms, to_ms
 
-JobSource = Literal["wear", "plan"]
+JobSource = Literal["wear", "plan", "impacts"]
 Source = Literal["alarm"] | JobSource
 
 INSPECTION = "inspection"
-"""The plan's topic. Those of wear are the keys of the dimensions."""
+"""The plan's topic. Those of the other jobs are the keys of quantities."""
 
 _TASKS: dict[Severity, str] = {
     "stop": "Stop and examine",

@@ -212,8 +212,8 @@ class AsciiDriver(LineDriver):
             try:
                 if is_rounded(car):
                     raise ValueError(f"it {ROUNDED}")
-                side = line.word("side", self._report.sides) if sided else wheel
-                turned = sided and (side != wheel) != swapped
+                side = line.word("side", self._report.sides) if sided else None
+                turned = None if side is None else (side != wheel) != swapped
                 return AxleRead(train_axle, readings, car, line.count("axle"), turned, in_doubt)
             except ValueError as error:
                 line.faults.append(Fault("unread_names", f"a wheel of {car!r}: {error}"))

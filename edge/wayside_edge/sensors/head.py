@@ -26,7 +26,6 @@ def model(section: Section, rules: RuleSet) -> Model:
         new_driver=partial(HeadDriver, MEASURING_POINTS[name], quantities=rules.quantities),
         baud=115_200,
         reads_axles=True,
-        quantities=frozenset(quantity.key for quantity in rules.declared),
         resends=True,
         heard_every_s=10.0,
     )

@@ -10,6 +10,7 @@ from wayside_edge.trains.train import SensorAccount, Train
 from wayside_edge.trains.vehicles import Vehicle, recognise
 from wayside_shared.averages import median
 from wayside_shared.passes import Axle, Pass
+from wayside_shared.quantities import with_declared
 from wayside_shared.times import to_ms
 
 COUNT_IN_DOUBT = "count_in_doubt"
@@ -21,7 +22,7 @@ KMH_PER_M_S = 3.6
 
 def identify(train: Train, motion: Motion | None, tags: Sequence[Entry] | None) -> Pass:
     """The train's pass, with flags for what is in doubt. `tags` is None without a tag reader."""
-    axles = [train.axles[place] for place in sorted(train.axles)]
+    axles = [_with_unsided_name(train, train.axles[place]) for place in sorted(train.axles)]
     if train.recorded:
         return _flagged(train.header.with_axles(axles), train.flags)
     flags = set(train.flags)
@@ -44,6 +45,16 @@ def identify(train: Train, motion: Motion | None, tags: Sequence[Entry] | None) 
         if not all(axle.car for axle in axles):
             flags.add(IDENTITY_IN_DOUBT)
     return _flagged(_measured(train.header.with_axles(axles), motion, vehicles), flags)
+
+
+def _with_unsided_name(train: Train, axle: Axle) -> Axle:
+    """Such a name serves an axle, a truck or a car, but could put a wheel on the wrong side."""
+    if axle.car or axle.train_axle not in train.unsided:
+        return axle
+    known = with_declared(train.header.declared)
+    if any(key not in known or known[key].per == "wheel" for key in axle.readings):
+        return axle
+    return Axle(axle.train_axle, axle.readings, *train.unsided[axle.train_axle])
 
 
 def _motion_flags(motion: Motion, vehicles: list[Vehicle]) -> set[str]:

@@ -17,6 +17,7 @@ from wayside_edge.trains.train import PEAKS, PORT_BROKEN, REMEMBERED_S, SensorAc
 from wayside_shared.alarms import Finding
 from wayside_shared.passes import Pass
 from wayside_shared.quantities import BEARING_RISE, QUANTITIES, with_declared
+from wayside_shared.rules.wheels import parts_read
 from wayside_shared.units import Unit
 
 _NOT_HELD_AGAINST_A_RECORDING = ("values_set_aside", "too_few_read")
@@ -198,11 +199,25 @@ def _enough_read(train: Train, passing: Pass, limits: IntegrityLimits) -> Doubts
             yield f"{what} is unread on {unread} of {len(column)} wheels", "too_few_read"
             return
     for account in train.accounts.values():
+        for what in _unanswered(account, train, passing, limits):
+            yield f"{what} is neither yes nor no at too many axles", "too_few_read"
         # A report of defects alone lists an axle only because something is wrong with it.
         share = limits.unread_wheel_share if account.model.every_axle else 0
         blank = len(account.places - _answered_for(account, passing))
         if blank > share * len(account.places):
             yield f"{blank} of {len(account.places)} axles have no reading", "too_few_read"
+
+
+def _unanswered(
+    account: SensorAccount, train: Train, passing: Pass, limits: IntegrityLimits
+) -> Iterator[str]:
+    """What a report of every axle should have answered at each place. Blank is not no."""
+    known = with_declared(train.header.declared)
+    for key in sorted(account.model.quantities & known.keys()) if account.model.every_axle else ():
+        if known[key].per == "place" and known[key].yes_or_no:
+            unread = len(account.places) - len(parts_read(passing, known[key]))
+            if unread > limits.unread_wheel_share * len(account.places):
+                yield known[key].label.lower()
 
 
 def _answered_for(account: SensorAccount, passing: Pass) -> set[int]:

@@ -110,6 +110,8 @@ class Train:
     """When the box's clock gave the header its time. None if the train brought its own."""
     accounts: dict[str, SensorAccount] = field(default_factory=dict)
     axles: dict[int, Axle] = field(default_factory=dict)
+    unsided: dict[int, tuple[str, int | None]] = field(default_factory=dict)
+    """By place, the car and axle from a report that does not tell which way the car faces."""
     flags: set[str] = field(default_factory=set)
     failures: dict[str, str] = field(default_factory=dict)
     """The flag for each cause that kept the site from seeing this train properly."""
@@ -195,7 +197,11 @@ class Train:
         account = self.accounts[entry.sensor]
         if isinstance(event, AxleRead):
             place = event.train_axle or account.last + 1
-            axle = Axle(place, event.readings, event.car, event.axle, event.turned)
+            axle = Axle(place, event.readings)
+            if event.turned is not None:
+                axle = Axle(place, event.readings, event.car, event.axle, event.turned)
+            elif event.car:
+                self.unsided[place] = event.car, event.axle
             account.told += place not in account.places
             account.numbered &= event.train_axle is not None
             if event.sides_in_doubt:

@@ -115,6 +115,7 @@ def test_a_quantity_that_cannot_be_used_costs_no_other(store, change, values):
     [
         ("car,Gross weight (lb)", ["A 1,290000", "A 2,250000"], ["whole car"]),
         ("car,axle,hunting_index", ["A 1,1,0.1", "A 1,3,0.6"], ["truck at axle 3"]),
+        ("car,Truck,Hunting", ["A 1,A,0.6", "A 1,B,0.1"], ["truck at axle 3"]),
         ("train_axle,dragging", ["17,yes", "18,no"], ["near axle ?"]),
         (
             "car,axle,side,bearing_rise_f,gross_load_kips,high_wide",

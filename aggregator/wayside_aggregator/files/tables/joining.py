@@ -224,13 +224,23 @@ def with_axles_by_car(grid: Grid, matcher: Matcher) -> Grid:
     """Axles that start again from 1 in each truck are counted through the car."""
     places = _places(grid, _TRUCKS)
     found = matcher.found(grid.headers)
-    if not places or "axle" not in found or "car" not in found:
+    if not places or "car" not in found:
         return grid
     idle = r"truck|bogie|end|[\s_-]|\.0$"
+    trucks = grid.cells[:, places[0]].str.to_lowercase().str.replace_all(idle, "")
+    if "axle" not in found:
+        of_trucks = matcher.wants("train_axle") and found.keys().isdisjoint(
+            ("train_axle", "side", "rail")
+        )
+        return (
+            _with_first_axles(grid, matcher, places[0], found["car"].place, trucks)
+            if of_trucks
+            else grid
+        )
     rows = pl.DataFrame(
         {
             "car": grid.cells[:, found["car"].place],
-            "truck": grid.cells[:, places[0]].str.to_lowercase().str.replace_all(idle, ""),
+            "truck": trucks,
             "axle": grid.cells[:, found["axle"].place].cast(pl.Float64, strict=False),
         }
     )
@@ -251,6 +261,20 @@ def with_axles_by_car(grid: Grid, matcher: Matcher) -> Grid:
     as_written = grid.cells[:, places[1]]
     text = rows.select(through).to_series().zip_with(rows["axle"].is_not_null(), as_written)
     return _join(grid, matcher, "axle", places, text)
+
+
+def _with_first_axles(
+    grid: Grid, matcher: Matcher, place: int, car: int, trucks: pl.Series
+) -> Grid:
+    """A row for each truck stands at that truck's first axle."""
+    before = _trucks_before(set(trucks.drop_nulls()))
+    if before is None:
+        return grid
+    grid.warnings.append(f"each {grid.headers[place]!r} is read as its first axle: 1, 3 and so on")
+    rows = pl.DataFrame({"car": grid.cells[:, car], "truck": trucks})
+    return _join(
+        grid, matcher, "axle", [place], rows.select((2 * before + 1).cast(pl.String)).to_series()
+    )
 
 
 def _trucks_before(trucks: set[str]) -> pl.Expr | None:
