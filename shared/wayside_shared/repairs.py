@@ -1,6 +1,34 @@
-"""The kinds of repair, which files and the store both name."""
+"""The kinds of repair and of part, which files and the store both name."""
 
 from typing import Literal, get_args
 
-RepairKind = Literal["wheel_change", "reprofile", "pad_change"]
+RepairKind = Literal["wheel_change", "reprofile", "pad_change", "bearing_change", "wheelset_change"]
 REPAIR_KINDS: tuple[RepairKind, ...] = get_args(RepairKind)
+
+WHEEL_CHANGES: tuple[RepairKind, ...] = ("wheel_change", "wheelset_change")
+"""Each takes the wheel and its bearing, and leaves the pad."""
+
+PartKind = Literal["wheelset", "bearing"]
+"""The parts that have serial numbers, and go from car to car."""
+PART_KINDS: tuple[PartKind, ...] = get_args(PartKind)
+
+PartEvent = Literal["removed", "overhauled", "fitted", "found"]
+PART_EVENTS: tuple[PartEvent, ...] = get_args(PartEvent)
+"""In the order in which they happen, where they have one time. Stocktaking has `found` a part."""
+
+Carrier = Literal["wheel", "bearing", "pad", "place"]
+"""What a reading or alarm belongs to. Brakes, loads and steering are the `place`'s, on its car."""
+
+_BY_START: dict[Carrier, tuple[str, ...]] = {
+    "pad": ("pad_",),
+    "bearing": ("bearing", "acoustic"),
+    "place": (
+        *("wheel_temp", "hot_wheel", "cold_wheel", "dragging_brake"),
+        *("static_load", "load_imbalance", "lateral_", "angle_of_attack", "hunting"),
+    ),
+}
+
+
+def carrier_of(name: str) -> Carrier:
+    """What a quantity or a rule belongs to, by its key or `name`."""
+    return next((each for each, starts in _BY_START.items() if name.startswith(starts)), "wheel")

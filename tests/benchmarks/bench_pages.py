@@ -55,6 +55,7 @@ _BODIES = {
     "close": {"finding": "confirmed"},
     "repairs": {"axle": 1},
     "inspections": {"axle": 1, "result": "clean"},
+    "fittings": {"serial": "W1", "car": "SIMX 100000", "axle": 1},
     "budget": {"budget": 1e6},
     "preferences": {"units": "us", "zone": "America/Chicago"},
     "login": {"name": "bench", "password": _PASSWORD},
@@ -165,6 +166,9 @@ class Visitor:
         if name == "name" and "/users" in path:
             add_user(self.store, _ADMIN, user := f"user{next(self._serial)}", "viewer", _PASSWORD)
             return user
+        if name in ("serial", "part") or "/fittings/<" in path:
+            number = self._mistake("fittings")
+            return {"serial": "W1", "part": "wheelset"}.get(name, number)
         if shop := re.search("(repairs|inspections)/<", path):
             return self._values["car"][0] if name == "car" else self._mistake(shop[1])
         if name == "number" and method == "POST":
@@ -176,6 +180,7 @@ class Visitor:
     def _mistake(self, records):
         """The number of a new record, for a route to withdraw."""
         path, headers = f"{PREFIX}/cars/{self._values['car'][0]}/{records}", {_CSRF: self._token}
+        path = f"{PREFIX}/fittings" if records == "fittings" else path
         listed = self._client.post(path, json=_BODIES[records], headers=headers).json[records]
         return listed[0]["number"]
 

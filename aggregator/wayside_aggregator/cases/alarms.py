@@ -16,7 +16,7 @@ from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.case_changes import GRAVITY, sum_up
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import is_recalled_pass
-from wayside_aggregator.store.repairs import close_replaced_cases
+from wayside_aggregator.store.part_cases import settle_cases
 from wayside_shared.alarms import Alarm, Telling
 
 _FURTHEST_LAST: tuple[Telling | None, ...] = (None, "owed", "not_told", "told")
@@ -97,6 +97,6 @@ def _put(
     if rose or not recalled:  # What is live stays live, and live news makes old news live.
         set_recalled(store, number, recalled=recalled)
     put_in_case(store, number, alarm, now, rose=rose)
-    if alarm.car:  # It may come out of a backlog, after its wheel has been changed.
-        close_replaced_cases(store, Actor("Wayside", now), alarm.car)
+    if alarm.car and alarm.axle:  # It may come out of a backlog, after its wheel has been changed.
+        settle_cases(store, Actor("Wayside", now), [(alarm.car, alarm.axle)], "alarm")
     return True

@@ -1,5 +1,6 @@
 """Puts each alarm in a case, so that repeats on one wheel reach the desk as one piece of work."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -20,8 +21,10 @@ from wayside_aggregator.store.case_changes import (
     site_subject,
     sum_up,
     wheel_subject,
+    wheelset_subject,
 )
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.part_cases import present_wheel
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import SIDES
 
@@ -58,9 +61,10 @@ def put_in_case(store: Store, number: int, alarm: Alarm, now: datetime, *, rose:
     if before and before.closed and not rose:
         sum_up(store, before.number, now)
         return
-    case = _case_for(
-        store, _subject(store, alarm), before if before and not before.closed else None
-    )
+    # It may come out of a backlog, or come again, after its wheelset has gone to another car.
+    moved = alarm.car and alarm.per not in _PARTS_OF_A_CAR and present_wheel(store, number, now)
+    subject = _subject(store, replace(alarm, **moved._asdict()) if moved else alarm)
+    case = _case_for(store, subject, before if before and not before.closed else None)
     move_alarm(store, number, case)
     if rose or not before or case != before.number:
         _alert_if_due(store, case, alarm, now)
@@ -74,10 +78,10 @@ def join_cases_of_wheelset(store: Store, alarm: Alarm, now: datetime) -> None:
     subjects = [wheel_subject(alarm.car or "", alarm.axle, side) for side in sides]
     joint = open_case_of_alarm(store, alarm.site, alarm.id)
     apart = [case for each in subjects if (case := open_case_number(store, each))]
-    if joint is None or not apart:
+    if joint is None or not (alarm.car and apart):
         return
-    joint = open_case_number(store, _wheelset_subject(alarm)) or joint
-    change_subject(store, joint, _wheelset_subject(alarm))
+    joint = open_case_number(store, wheelset_subject(alarm.car, alarm.axle)) or joint
+    change_subject(store, joint, wheelset_subject(alarm.car, alarm.axle))
     for case in set(apart) - {joint}:
         merge_cases(store, case, joint)
         sum_up(store, case, now)
@@ -86,17 +90,13 @@ def join_cases_of_wheelset(store: Store, alarm: Alarm, now: datetime) -> None:
     sum_up(store, joint, now)
 
 
-def _wheelset_subject(alarm: Alarm) -> str:
-    return f"wheelset/{alarm.axle}/None/{alarm.car}"
-
-
 def _subject(store: Store, alarm: Alarm) -> str:
     if alarm.car and alarm.per in _PARTS_OF_A_CAR:
         # What drags is found at one axle today and at the next tomorrow.
         axle = None if alarm.per == "place" else alarm.axle
         return f"{alarm.per}/{axle}/None/{alarm.car}"
-    if alarm.car and open_case_number(store, _wheelset_subject(alarm)):
-        return _wheelset_subject(alarm)
+    if alarm.car and open_case_number(store, wheelset_subject(alarm.car, alarm.axle)):
+        return wheelset_subject(alarm.car, alarm.axle)
     if alarm.car:
         return wheel_subject(alarm.car, alarm.axle, alarm.side)
     if alarm.train_axle:

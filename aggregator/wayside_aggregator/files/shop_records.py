@@ -32,7 +32,10 @@ REPAIR_COLUMNS = (
 
 
 def read_repairs(source: Source, options: ReadOptions) -> tuple[Table, list[dict[str, Any]]]:
-    """The table, and the columns of each wheel's repair. A row without a side is for both."""
+    """The table, and the columns of each wheel's repair. A row without a side is for both.
+
+    So is a wheelset change.
+    """
     table = without_future(read_table(source, REPAIR_COLUMNS, options), "time")
     table.check_nothing_merges("time", "car", "axle", "side", "repair")
     return table, [
@@ -40,7 +43,7 @@ def read_repairs(source: Source, options: ReadOptions) -> tuple[Table, list[dict
         | {"side": side, "note": row.get("note") or ""}
         for row in table.frame.iter_rows(named=True)
         for side in SIDES
-        if row.get("side") in (side, None)
+        if row.get("side") in (side, None) or row["repair"] == "wheelset_change"
     ]
 
 

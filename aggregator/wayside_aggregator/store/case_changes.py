@@ -1,5 +1,6 @@
 """The changes that make up a case's life. `cases/` decides which of them an alarm calls for."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
 
@@ -32,6 +33,10 @@ class CaseKey(NamedTuple):
 
 def wheel_subject(car: str, axle: int | None, side: str | None) -> str:
     return f"wheel/{axle}/{side}/{car}"
+
+
+def wheelset_subject(car: str, axle: int | None) -> str:
+    return f"wheelset/{axle}/None/{car}"
 
 
 def site_subject(site: str, rule: str) -> str:
@@ -112,6 +117,19 @@ def sum_up(store: Store, case: int, now: datetime) -> None:
     store.execute(_SUM_UP, {"case": case})
     query = "UPDATE cases SET closed_ms = ? WHERE number = ? AND alarms = 0 AND closed_ms IS NULL"
     store.execute(query, (to_ms(now), case))
+
+
+def split_case(store: Store, source: int, alarms: Collection[int], now: datetime) -> int:
+    """A new case for some of an open one's alarms, with its state, and as yet no subject."""
+    case = open_case(store, f"split/{min(alarms)}")
+    state = "alert, alert_ms, acknowledged_ms, acknowledged_by"
+    query = f"UPDATE cases SET ({state}) = (SELECT {state} FROM cases WHERE number = ?)"
+    store.execute(f"{query} WHERE number = ?", (source, case))
+    for alarm in alarms:
+        move_alarm(store, alarm, case)
+    for each in (source, case):
+        sum_up(store, each, now)
+    return case
 
 
 def merge_cases(store: Store, source: int | None, case: int) -> None:

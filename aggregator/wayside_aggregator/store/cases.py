@@ -12,6 +12,7 @@ from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.paging import Position, conditions
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.errors import InputError
+from wayside_shared.passes import Side
 from wayside_shared.times import from_ms, to_ms
 
 State = Literal["new", "acknowledged", "closed"]
@@ -27,13 +28,27 @@ _STATES = {
 }
 _SELECT = "SELECT cases.*, alarm FROM cases JOIN alarms ON alarms.number = lead"
 _HAS_ALARM = "cases.number IN (SELECT case_number FROM alarms WHERE {} = ?)"
+_IS_OF_CAR = """cases.number IN (
+    SELECT case_number FROM alarms JOIN cases ON cases.number = case_number
+    WHERE car = ? AND moved_car IS NULL UNION SELECT number FROM cases WHERE moved_car = ?
+)"""
 _DECODER = msgspec.json.Decoder(Alarm)
 _JUDGED_CASES = 5000
 
 
+@dataclass(frozen=True, slots=True)
+class Moved:
+    car: str
+    axle: int
+    side: Side | None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Case:
-    """`lead` is its gravest alarm, and the newest among equals. `alarms` counts them all."""
+    """`lead` is its gravest alarm, and the newest among equals. `alarms` counts them all.
+
+    `moved_to` is where its part runs now, if that is not where its alarms were raised.
+    """
 
     number: int
     state: State
@@ -46,6 +61,7 @@ class Case:
     closed: datetime | None
     closed_by: str | None
     finding: Finding | None
+    moved_to: Moved | None = None
 
     @property
     def position(self) -> Position:
@@ -54,7 +70,10 @@ class Case:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CaseFilter:
-    """A case matches `site`, `car` and `rule` if any of its alarms does."""
+    """A case matches `site`, `car` and `rule` if any of its alarms does.
+
+    One that has moved with its part matches only the car that it has moved to.
+    """
 
     state: State | Literal["open"] | None = None
     severity: Severity | None = None
@@ -94,7 +113,7 @@ def find_cases(
             _STATES.get(wanted.state or "", ""): wanted.state,
             "gravity = ?": wanted.severity and GRAVITY[wanted.severity],
             _HAS_ALARM.format("site"): wanted.site,
-            _HAS_ALARM.format("car"): wanted.car,
+            _IS_OF_CAR: wanted.car and (wanted.car,) * 2,
             "EXISTS (SELECT 1 FROM alarms WHERE case_number = cases.number AND rule = ?)": (
                 wanted.rule
             ),
@@ -195,4 +214,5 @@ def _case(row: Row) -> Case:
         closed=closed,
         closed_by=row["closed_by"],
         finding=row["finding"],
+        moved_to=row["moved_car"] and Moved(row["moved_car"], row["moved_axle"], row["moved_side"]),
     )

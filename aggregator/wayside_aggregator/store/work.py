@@ -105,7 +105,11 @@ def work_in_pieces(store: Store, wanted: WorkFilter, *, us: bool) -> Iterator[li
 
 def _cases(wanted: WorkFilter) -> tuple[str, list[object]]:
     where, parameters = conditions(
-        {"gravity >= ?": GRAVITY["inspect"], "car = ?": wanted.car, "? = 'alarm'": wanted.source}
+        {
+            "gravity >= ?": GRAVITY["inspect"],
+            "ifnull(moved_car, car) = ?": wanted.car,
+            "? = 'alarm'": wanted.source,
+        }
     )
     about_a_train = "cases.closed_ms IS NULL AND subject NOT LIKE 'site/%'"
     return (
@@ -121,19 +125,27 @@ def _count_cases(store: Store, wanted: WorkFilter) -> int:
 
 def _from_cases(store: Store, wanted: WorkFilter, start: int, limit: int) -> list[WorkItem]:
     rows, parameters = _cases(wanted)
+    columns = "cases.number, alarm, moved_car, moved_axle, moved_side"
     order = "gravity DESC, last_ms, cases.number"
-    query = f"SELECT cases.number, alarm FROM {rows} ORDER BY {order} LIMIT ? OFFSET ?"
+    query = f"SELECT {columns} FROM {rows} ORDER BY {order} LIMIT ? OFFSET ?"
     found = store.execute(query, [*parameters, limit, start])
-    return [_case_item(number, _DECODER.decode(alarm)) for number, alarm in found]
+    return [_case_item(number, _DECODER.decode(alarm), *moved) for number, alarm, *moved in found]
 
 
-def _case_item(number: int, alarm: Alarm) -> WorkItem:
+def _case_item(
+    number: int, alarm: Alarm, car: str | None, axle: int | None, side: Side | None
+) -> WorkItem:
+    """`car`, `axle` and `side` say where its part has moved to, if it has."""
     position = f", axle {alarm.train_axle} of train {alarm.train}" if not alarm.car else ""
+    if car is None:
+        car, axle, side = alarm.car, alarm.axle, alarm.side
+    elif car != alarm.car:
+        position = f", while it was on {alarm.car}"
     return WorkItem(
         due=alarm.time.date(),
-        car=alarm.car,
-        axle=alarm.axle,
-        side=alarm.side,
+        car=car,
+        axle=axle,
+        side=side,
         task=_TASKS[alarm.severity],
         why=f"At {alarm.site}{position}: {alarm.reason}",
         source="alarm",

@@ -20,6 +20,7 @@ from wayside_aggregator.analysis.bearings.trains import (
 )
 from wayside_shared.passes import Side
 from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.repairs import carrier_of
 from wayside_shared.times import MS_PER_HOUR, to_ms
 
 MOST_NAMED = 4
@@ -34,12 +35,16 @@ _LONGEST_LEG_MS = 6 * MS_PER_HOUR
 
 @dataclass(frozen=True, slots=True)
 class WheelChange:
-    """A new wheel and bearing, by the car's own axle and side. `time` has a time zone."""
+    """A new wheel and bearing, by the car's own axle and side. `time` has a time zone.
+
+    With `bearing_only` the wheel stays, and so does the trend of its impacts.
+    """
 
     car: str
     axle: int
     side: Side
     time: datetime
+    bearing_only: bool = False
 
 
 class History(Protocol):
@@ -138,9 +143,9 @@ class MemoryHistory:
         earlier: Iterable[Standout] = (),
         detectors: Mapping[str, float] | None = None,
     ) -> None:
-        self._changes_ms: defaultdict[tuple[str, Side], list[int]] = defaultdict(list)
+        self._changes: defaultdict[tuple[str, Side], list[WheelChange]] = defaultdict(list)
         for change in wheel_changes:
-            self._changes_ms[f"{change.car}/{change.axle}", change.side].append(to_ms(change.time))
+            self._changes[f"{change.car}/{change.axle}", change.side].append(change)
         self._scans: defaultdict[tuple[str, object], list[Scan]] = defaultdict(list)
         self._standouts: defaultdict[tuple[str, Kind], list[Standout]] = defaultdict(list)
         self._detectors = dict(detectors or {})
@@ -194,7 +199,12 @@ class MemoryHistory:
         ]
 
     def changed_ms(self, wheel: Standout, until_ms: int) -> int | None:
-        times_ms = self._changes_ms.get((wheel.wheelset, wheel.side), ())
+        changes = self._changes.get((wheel.wheelset, wheel.side), ())
+        times_ms = (
+            to_ms(c.time)
+            for c in changes
+            if not c.bearing_only or carrier_of(wheel.kind) == "bearing"
+        )
         return max((time_ms for time_ms in times_ms if time_ms <= until_ms), default=None)
 
     def detectors(self) -> dict[str, float]:

@@ -32,7 +32,14 @@ FEATURE = Feature(
             title="Bearing and impact trends",
             run=f"{__name__}.job:run_trends",
             read_settings=f"{__name__}.job:read_trends_settings",
-            inputs=(BEARING_RISE.key, IMPACT.key, ACOUSTIC_SCORE.key, "network", "repairs"),
+            inputs=(
+                BEARING_RISE.key,
+                IMPACT.key,
+                ACOUSTIC_SCORE.key,
+                "network",
+                "repairs",
+                "fittings",
+            ),
             every_min=60,
             needs="It needs bearing temperatures or impact loads of the same cars "
             "from several passes.",

@@ -7,6 +7,7 @@ from wayside_aggregator.files.passes import PassesFile
 from wayside_aggregator.files.shop_records import read_repairs
 from wayside_aggregator.files.tables import Measure, ReadOptions, Source, read_table
 from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.repairs import WHEEL_CHANGES
 from wayside_shared.rules import RuleSet
 from wayside_shared.units import DISTANCE
 
@@ -56,7 +57,9 @@ def read_wheel_changes(source: Source, options: ReadOptions) -> list[WheelChange
     """Those among the repairs in a file such as `wayside import repairs` takes."""
     _, rows = read_repairs(source, options.for_another_file())
     return [
-        WheelChange(row["car"], row["axle"], row["side"], row["time"])
+        WheelChange(
+            row["car"], row["axle"], row["side"], row["time"], row["repair"] == "bearing_change"
+        )
         for row in rows
-        if row["repair"] == "wheel_change"
+        if row["repair"] in (*WHEEL_CHANGES, "bearing_change")
     ]

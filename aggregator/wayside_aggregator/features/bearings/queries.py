@@ -1,6 +1,7 @@
 """What live trending keeps and asks: its backlog, a train's other passes, a wheel's standouts."""
 
 import json
+import math
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from functools import lru_cache
@@ -15,9 +16,11 @@ from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.cases.alarms import revise_alarm, withdraw_alarm
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.history import PASSES_OF_CARS
+from wayside_aggregator.store.lives import CarWheel, Lives
 from wayside_shared.alarms import Alarm
-from wayside_shared.passes import Pass
+from wayside_shared.passes import SIDES, Pass, Side
 from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.repairs import carrier_of
 
 _COUNTS = ", ".join(f":axles + {n}" for n in range(-MAX_MISCOUNT, MAX_MISCOUNT + 1))
 
@@ -129,33 +132,38 @@ def passes_with_standouts(
 def standouts_of(
     store: Store, wheelset: str, kind: Kind, since_ms: int, until_ms: int
 ) -> list[Standout]:
-    """The latest, oldest first. Those of a wheel that has been changed since are left out."""
+    """The latest, oldest first, of the parts that are there at `until_ms`, wherever they ran."""
     query = f"""
-        SELECT side, place, rail, time_ms, site, km_post, value, excess, line,
+        SELECT place, rail, time_ms, site, km_post, value, excess, line,
             (SELECT speed_kmh FROM all_passes WHERE number = pass)
         FROM standouts
-        WHERE wheelset = ?1 AND kind = ?2 AND time_ms BETWEEN ?3 AND ?4 AND NOT EXISTS (
-            SELECT 1 FROM repairs WHERE car = ?5 AND axle = ?6 AND repairs.side = standouts.side
-                AND repair = 'wheel_change' AND repairs.time_ms BETWEEN standouts.time_ms AND ?4
-        )
-        ORDER BY time_ms DESC, site DESC, side DESC, value DESC LIMIT {MOST_STANDOUTS}
+        WHERE wheelset = ? AND kind = ? AND time_ms BETWEEN ? AND ? AND side = ?
+        ORDER BY time_ms DESC, site DESC, value DESC LIMIT {MOST_STANDOUTS}
     """
-    car, _, axle = wheelset.rpartition("/")
-    rows = store.execute(query, (wheelset, kind, since_ms, until_ms, car, axle)).fetchall()
-    return [
-        Standout(kind, wheelset, side, Wheel(place, rail), Reading(*reading))
-        for side, place, rail, *reading in reversed(rows)
-    ]
+    lives, found = Lives(store, until_ms), []
+    for side in SIDES:
+        for name, its_side, from_ms, to_ms in _places(lives, wheelset, side, kind):
+            values = name, kind, max(since_ms, from_ms + 1), min(until_ms, to_ms), its_side
+            for place, rail, *reading in store.execute(query, values):
+                found.append(Standout(kind, wheelset, side, Wheel(place, rail), Reading(*reading)))
+    found.sort(key=lambda s: (s.reading.time_ms, s.reading.site, s.side, s.reading.value))
+    return found[-MOST_STANDOUTS:]
 
 
 def last_wheel_change_ms(store: Store, wheel: Standout, until_ms: int) -> int | None:
-    query = """
-        SELECT max(time_ms) FROM repairs
-        WHERE car = ? AND axle = ? AND side = ? AND repair = 'wheel_change' AND time_ms <= ?
-    """
-    car, _, axle = wheel.wheelset.rpartition("/")
-    time_ms: int | None = store.value(query, (car, axle, wheel.side, until_ms))
-    return time_ms
+    _, _, from_ms, _ = _places(Lives(store, until_ms), wheel.wheelset, wheel.side, wheel.kind)[-1]
+    return int(from_ms) if math.isfinite(from_ms) else None
+
+
+def _places(
+    lives: Lives, wheelset: str, side: Side, kind: Kind
+) -> list[tuple[str, Side | None, float, float]]:
+    """Each wheelset's name and side under which a part has run, with the times, oldest first."""
+    car, _, axle = wheelset.rpartition("/")
+    if not (axle.isdecimal() and lives.has_records(car, int(axle))):
+        return [(wheelset, side, -math.inf, math.inf)]
+    stays = lives.life(carrier_of(kind), CarWheel(car, int(axle), side)).stays
+    return [(f"{at.car}/{at.axle}", at.side, since, until) for at, since, until in stays]
 
 
 def bearing_detectors(store: Store) -> dict[str, float]:

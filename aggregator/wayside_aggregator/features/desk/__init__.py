@@ -1,11 +1,11 @@
-"""What people work with all day: cases, notices, trains, cars, sites and the work list.
+"""What people work with all day: cases, notices, trains, cars, parts, sites and the work list.
 
-A car's page shows what the other features know of it, so this one may import them.
+The page of a car or a part shows what the other features know of it, so this one may import them.
 """
 
 from wayside_aggregator.kit.feature import Feature, FileKind, Link
 
-_PARTS = ("cases", "trains", "cars", "sites")
+_PARTS = ("cases", "trains", "cars", "parts", "sites")
 
 FEATURE = Feature(
     file_kinds=[
@@ -26,6 +26,13 @@ FEATURE = Feature(
             writer=f"{__name__}.cars.inputs:export_repairs",
         ),
         FileKind(
+            name="fittings",
+            records="fittings and removals",
+            reader=f"{__name__}.parts.inputs:read_fittings_import",
+            columns="time, part, serial, event, car, axle",
+            writer=f"{__name__}.parts.inputs:export_fittings",
+        ),
+        FileKind(
             name="alarms",
             records="alarms",
             writer=f"{__name__}.cases.inputs:export_alarms",
@@ -44,6 +51,7 @@ FEATURE = Feature(
         Link("Trains", "trains.trains"),
         Link("On the move", "trips.trips"),
         Link("Cars", "cars.cars"),
+        Link("Parts", "parts.parts"),
         Link("Sites", "sites.sites"),
     ],
 )

@@ -17,6 +17,7 @@ FEATURE = Feature(
                 DECLARED,
                 "wear_measurements",
                 "repairs",
+                "fittings",
             ),
             every_min=15,
             needs="It needs wheel or pad dimensions, from a profile sensor or from an import.",

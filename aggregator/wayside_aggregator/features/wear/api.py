@@ -72,10 +72,10 @@ def car_measurements(car: str, query: PageQuery) -> MeasurementPage:
 @route("GET", "/cars/<path:car>/forecasts")
 def car_forecasts(car: str) -> ForecastList:
     """The wear forecast of each of a car's parts, in the words of `wayside wear`."""
-    return ForecastList(list(map(_listed, queries.car_forecasts(store(), car_name(car)))))
+    return ForecastList(list(map(listed_forecast, queries.car_forecasts(store(), car_name(car)))))
 
 
-def _listed(part: PartForecast) -> ListedForecast:
+def listed_forecast(part: PartForecast) -> ListedForecast:
     wear = wear_of(part)
     median = WearAxes(calendar="dates").shown(wear.due)
     return ListedForecast(

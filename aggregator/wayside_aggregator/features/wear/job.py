@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -29,6 +28,7 @@ from wayside_aggregator.features.wear.fleet_report import (
     wear_of,
     why_due,
 )
+from wayside_aggregator.features.wear.moving_parts import GONE, MovingParts, Part
 from wayside_aggregator.features.wear.queries import PartForecast
 from wayside_aggregator.features.wear.scoring import keep_and_score, kept_check
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
@@ -37,12 +37,11 @@ from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.passes import each_pass
-from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.sites import add_site, all_sites
 from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import DueWork, replace_work
 from wayside_shared.alarms import Alarm
-from wayside_shared.cars import car_name
+from wayside_shared.cars import car_name, serial_number
 from wayside_shared.passes import Side, stable_id
 from wayside_shared.quantities import (
     DECLARED,
@@ -67,15 +66,6 @@ _LEAST_OFFSET_MM = 0.1
 _IN_USE_DAYS = 90
 
 
-class Part(NamedTuple):
-    """A measured part that is on no known car has a `component`, and is listed under that name."""
-
-    car: str
-    axle: int | None
-    side: Side | None
-    component: str = ""
-
-
 @dataclass(frozen=True, slots=True)
 class StoredHistories:
     """`parts` has an entry for each of the histories' names, car by car.
@@ -91,40 +81,37 @@ def stored_histories(store: Store, quantity: Quantity, since: datetime) -> Store
     """None where nothing was read."""
     places: defaultdict[Part, int] = defaultdict(lambda: len(places))
     sites: defaultdict[str, int] = defaultdict(lambda: len(sites))
-    pieces = [source(store, quantity, since, places, sites) for source in (_from_passes, _by_hand)]
+    moving = MovingParts(store, quantity)
+    sources = _from_passes, _by_hand
+    pieces = [source(store, quantity, since, moving, places, sites) for source in sources]
     if not places:
         return None
     component, at, value, site = np.concatenate(pieces).T
-    maintenance = defaultdict(list)
-    for repair in each_repair(store) if quantity.per in ("wheel", "axle") else ():
-        if repair.renews(quantity.key):
-            part = Part(repair.car, repair.axle, repair.side if quantity.per == "wheel" else None)
-            maintenance[_name(part)].append(to_ms(repair.time) / MS_PER_DAY)
     parts = sorted(places, key=attrgetter("car"))
     new_places = np.argsort([places[part] for part in parts])
-    names = [_name(part) for part in parts]
+    names = [part.name for part in parts]
     component, site = new_places[component.astype(np.int64)], site.astype(np.int64)
-    histories = Histories(names, component, at, value, maintenance, sites=list(sites), site=site)
+    histories = Histories(
+        names, component, at, value, moving.renewals(), sites=list(sites), site=site
+    )
     return StoredHistories(histories, parts)
-
-
-def _name(part: Part) -> str:
-    return part.component or f"{part.car}/{part.axle}/{part.side}"
 
 
 def _from_passes(
     store: Store,
     quantity: Quantity,
     since: datetime,
+    moving: MovingParts,
     places: dict[Part, int],
     sites: dict[str, int],
 ) -> np.ndarray:
     """A row of part, day, value and site for each reading."""
     pieces = [np.empty((0, 4))]
     for passing in each_pass(store, since=since, keys=[quantity.key]):
-        day = to_ms(passing.time) / MS_PER_DAY
+        time_ms = to_ms(passing.time)
+        day = time_ms / MS_PER_DAY
         rows = [
-            (places[Part(car, axle, side)], day, value, sites[passing.site])
+            (places[moving.at(car, axle, side, time_ms)], day, value, sites[passing.site])
             for car, axle, side, value in named_readings(passing, quantity)
         ]
         pieces.append(np.array(rows, dtype=float).reshape(-1, 4))
@@ -135,6 +122,7 @@ def _by_hand(
     store: Store,
     quantity: Quantity,
     since: datetime,
+    moving: MovingParts,
     places: dict[Part, int],
     sites: dict[str, int],
 ) -> np.ndarray:
@@ -142,10 +130,12 @@ def _by_hand(
     for each in each_wear_measurement(store, quantity=quantity.key):
         if each.time_ms is not None and each.time_ms >= to_ms(since):
             part = Part(car_name(each.component), None, None, each.component)
-            if each.car and each.axle and quantity.per == "axle":
-                part = Part(each.car, each.axle, None)
-            elif each.car and each.axle and each.side:
-                part = Part(each.car, each.axle, "L" if each.side == "L" else "R")
+            side: Side | None = None if quantity.per == "axle" else "L" if each.side == "L" else "R"
+            if each.side or quantity.per == "axle":
+                if each.car and each.axle:
+                    part = moving.at(each.car, each.axle, side, each.time_ms)
+                elif each.wheelset:
+                    part = moving.of_wheelset(serial_number(each.wheelset), side) or part
             rows.append(
                 (places[part], each.time_ms / MS_PER_DAY, each.value, sites[each.site or ""])
             )
@@ -177,7 +167,7 @@ def run(context: JobContext, settings: WearJobSettings) -> MakeReport:
         replace_work(store, "wear", key, ())
     for quantity in wearing.values():
         source = DECLARED if quantity in context.rules.declared else quantity.key
-        if changed & {source, "wear_measurements", "repairs"}:
+        if changed & {source, "wear_measurements", "repairs", "fittings"}:
             forecasts.replace_forecasts(store, quantity.key, _forecast(context, settings, quantity))
             dated = forecasts.dated_forecasts(store, quantity.key)
             work = ((car, [_work(part, quantity) for part in parts]) for car, parts in dated)
@@ -217,7 +207,8 @@ def _forecast(
         fleet = keep_and_score(context.store, quantity.key, fleet, context.now)
         _keep_cases(context, quantity, fleet)
         for part, wear in zip(stored.parts, fleet, strict=True):
-            yield _stored(part, quantity, limit_mm, wear, context.now)
+            if part.car != GONE:
+                yield _stored(part, quantity, limit_mm, wear, context.now)
 
 
 def _keep_cases(context: JobContext, quantity: Quantity, fleet: FleetWear) -> None:
@@ -255,11 +246,12 @@ def _stored(
     part: Part, quantity: Quantity, limit_mm: float, wear: ComponentWear, now: datetime
 ) -> PartForecast:
     due_ms = wear.due_at_risk and wear.due_at_risk * MS_PER_DAY
-    in_sight = due_ms and due_ms < (now + _FARTHEST).timestamp() * 1000
+    in_sight = due_ms and not part.in_the_shop and due_ms < (now + _FARTHEST).timestamp() * 1000
     due = from_ms(round(due_ms)) if due_ms and in_sight else None
     forecast = msgspec.Raw(msgspec.json.encode(wear))
+    abnormal = None if part.in_the_shop else wear.abnormal_rate
     return PartForecast(
-        part.car, quantity.key, part.axle, part.side, limit_mm, due, wear.abnormal_rate, forecast
+        part.car, quantity.key, part.axle, part.side, limit_mm, due, abnormal, forecast
     )
 
 

@@ -7,13 +7,12 @@ from datetime import timedelta
 from typing import Annotated, Literal
 
 import msgspec
-from flask import abort
 
 from wayside_aggregator.features.wheels.critical.queries import registered_cars
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import PageQuery, one_page, page_from, route, slice_of
-from wayside_aggregator.kit.web.shop_work import ShopWork, car_to_record
+from wayside_aggregator.kit.web.shop_work import ShopWork, numbered
 from wayside_aggregator.store import history
 from wayside_aggregator.store.history import WheelReading
 from wayside_aggregator.store.repairs import (
@@ -25,6 +24,7 @@ from wayside_aggregator.store.repairs import (
 from wayside_aggregator.store.wear import measured_cars
 from wayside_aggregator.store.work import Source, WorkFilter, WorkItem, work_list
 from wayside_shared.cars import car_name
+from wayside_shared.passes import SIDES, Side
 from wayside_shared.repairs import RepairKind
 
 _MOST_FOUND = 5000
@@ -47,9 +47,13 @@ class ReadingPage:
 
 
 class NewRepair(ShopWork, kw_only=True):
-    """Without a `side` it is both, as when a wheelset is changed. Without a `time` it is now."""
+    """Without a `side` it is both, as a wheelset change always is. Without a `time` it is now."""
 
     repair: RepairKind = "wheel_change"
+
+    @property
+    def sides(self) -> Sequence[Side]:
+        return SIDES if self.repair == "wheelset_change" else super().sides
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,10 +65,9 @@ class RepairList:
 def cars(query: CarQuery) -> CarPage:
     """The first 5,000 cars, read by a site or named in an import, whose name starts like this."""
     wanted = min(_MOST_FOUND, query.start + query.limit + 1)
-    starts = {car_name(query.search), car_name(query.search).upper()}
-    starts.add(
-        re.sub(r"(?<=[0-9])\W+(?=[0-9]|$)", "", car_name(query.search))
-    )  # Of a European number.
+    start = car_name(query.search)
+    european = re.sub(r"(?<=[0-9])\W+(?=[0-9]|$)", "", start)
+    starts = {start, start.upper(), european}
     lists = history.cars_starting_with, registered_cars, measured_cars
     found = {car for s in starts for cars_of in lists for car in cars_of(store(), s, wanted)}
     return CarPage(*slice_of(sorted(found), query))
@@ -87,28 +90,15 @@ def car_repairs(car: str) -> RepairList:
 
 @route("POST", "/cars/<path:car>/repairs")
 def add_repair(car: str, body: NewRepair) -> RepairList:
-    """Record a repair. A wheel change ends the old wheel's history, its cases and its work."""
-    who = actor()
-    time = body.time_given(who.now, "a repair")
-    with store().writing():
-        for side in body.sides:
-            repair = Repair(
-                car=car_to_record(car),
-                axle=body.axle,
-                side=side,
-                time=time,
-                repair=body.repair,
-                note=body.note,
-            )
-            record_repair(store(), who, repair)
+    """Record a repair. A change ends the old part's history, its cases and its work."""
+    body.record(car, Repair, record_repair, "a repair")
     return car_repairs(car)
 
 
 @route("DELETE", "/cars/<path:car>/repairs/<id:number>")
 def remove_repair(car: str, number: int) -> RepairList:
     """Withdraw a repair that was recorded by mistake. The cases that it closed open again."""
-    found = [each for each in car_repairs(car).repairs if each.number == number]
-    withdraw_repair(store(), actor(), found[0] if found else abort(404, "There is no such repair."))
+    withdraw_repair(store(), actor(), numbered(car_repairs(car).repairs, number, "repair"))
     request_changed_jobs()
     return car_repairs(car)
 

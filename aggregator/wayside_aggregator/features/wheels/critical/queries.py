@@ -32,7 +32,7 @@ _EVENTS = """
         UNION ALL SELECT car, axle, side, time_ms, 'failure', features FROM failures
         UNION ALL SELECT car, axle, side, time_ms, 'inspection', result FROM inspections
         UNION ALL SELECT car, axle, side, time_ms, 'change', '' FROM repairs
-            WHERE repair = 'wheel_change'
+            WHERE repair IN ('wheel_change', 'wheelset_change')
     ) WHERE {} ORDER BY car, axle, side, time_ms
 """
 _ENDS = ("marked", "failure", "change")

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import msgspec
-from flask import abort
 
 from wayside_aggregator.features.wheels.plan import queries
 from wayside_aggregator.features.wheels.plan.queries import (
@@ -18,7 +17,7 @@ from wayside_aggregator.features.wheels.plan.queries import (
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, page_from, route
-from wayside_aggregator.kit.web.shop_work import ShopWork, car_to_record
+from wayside_aggregator.kit.web.shop_work import ShopWork, numbered
 from wayside_aggregator.store import jobs
 from wayside_aggregator.store.audit import audit
 from wayside_shared.cars import car_name
@@ -104,27 +103,14 @@ def car_inspections(car: str) -> InspectionList:
 @route("POST", "/cars/<path:car>/inspections")
 def add_inspection(car: str, body: NewInspection) -> InspectionList:
     """Record an inspection. If clean it starts the next interval; if failed it lists a change."""
-    who = actor()
-    time = body.time_given(who.now, "an inspection")
-    with store().writing():
-        for side in body.sides:
-            inspection = Inspection(
-                car=car_to_record(car),
-                axle=body.axle,
-                side=side,
-                time=time,
-                result=body.result,
-                note=body.note,
-            )
-            record_inspection(store(), who, inspection)
+    body.record(car, Inspection, record_inspection, "an inspection")
     return car_inspections(car)
 
 
 @route("DELETE", "/cars/<path:car>/inspections/<id:number>")
 def remove_inspection(car: str, number: int) -> InspectionList:
     """Withdraw an inspection that was recorded by mistake."""
-    found = [each for each in car_inspections(car).inspections if each.number == number]
-    inspection = found[0] if found else abort(404, "There is no such inspection.")
+    inspection = numbered(car_inspections(car).inspections, number, "inspection")
     withdraw_inspection(store(), actor(), inspection)
     request_changed_jobs()
     return car_inspections(car)

@@ -27,7 +27,7 @@ _PIECE = 2000
 _STILL_FITTED = """
     SELECT * FROM planned_wheels AS p WHERE NOT EXISTS (
         SELECT 1 FROM repairs AS r WHERE (r.car, r.axle, r.side) = (p.car, p.axle, p.side)
-        AND repair = 'wheel_change' AND time_ms > fitted_ms
+        AND repair IN ('wheel_change', 'wheelset_change') AND time_ms > fitted_ms
     )
 """
 Result = Literal["clean", "failed"]

@@ -1,0 +1,1 @@
+"""Wheelsets and bearings, by their serial numbers."""
