@@ -209,7 +209,9 @@ def read_receipt(payload: bytes) -> Receipt | Recall:
         raise InputError(f"not a receipt: {payload[:80]!r}") from error
     if version != VERSION:
         raise InputError(f"unknown message version {version!r}")
-    if not isinstance(epoch, str) or any(type(seq) is not int for seq in seqs):
+    if not (isinstance(epoch, str) and epoch.isprintable()) or any(
+        type(seq) is not int for seq in seqs
+    ):
         raise InputError(f"not a receipt: {payload[:80]!r}")
     if wanted:
         runs = tuple(run for run in wanted[:MOST_RUNS] if 0 < run[0] <= run[1] <= MAX_SEQ)

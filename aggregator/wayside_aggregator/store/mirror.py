@@ -88,9 +88,8 @@ class Mirror:
                 if changes.last_change(store) - changes.logged_after(store) > _MOST_LOGGED:
                     changes.stop_logging(store)
             finally:
-                self._began_s = None
                 with self._done:
-                    self._rounds += 1
+                    self._began_s, self._rounds = None, self._rounds + 1
                     self._done.notify_all()
 
     def wait(self) -> None:
@@ -129,7 +128,7 @@ class Mirror:
                 changes.copy_rows(store, self._copy, self._copied if is_whole else None)
             self._copied = changes.last_change(self._copy)
             changes.forget_changes(store, self._copied)
-        copy_other_files(store.folder, self._folder, but=_NOT_MIRRORED)
+        _copy_folders(store.folder, self._folder)
 
     def _begin(self, store: Store, now: datetime) -> None:
         """The file appears whole, so a mirror that a restore finds is never a part of one."""
@@ -144,7 +143,7 @@ class Mirror:
             with Store(scratch, create=True) as copy:
                 _pair(copy, pairing)
                 changes.copy_rows(store, copy)
-            copy_other_files(store.folder, scratch, but=_NOT_MIRRORED)
+            _copy_folders(store.folder, scratch)
             move_in(scratch, self._folder, now, owner_of=self._folder)
 
     def _open(self, store: Store) -> Store:
@@ -199,6 +198,12 @@ def replay(store: Store, copy: Store, mirror: Path) -> bool:
             _take_over(store, copy)
         _pair(store, pairing)
     return is_behind
+
+
+def _copy_folders(centre: Path, to: Path) -> None:
+    """A loose file is the user's own, and may be a log that would be copied twice a second."""
+    loose = [path.name for path in centre.iterdir() if not path.is_dir()]
+    copy_other_files(centre, to, but=[*_NOT_MIRRORED, *loose])
 
 
 def _take_over(store: Store, copy: Store) -> None:

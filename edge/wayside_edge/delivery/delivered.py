@@ -129,9 +129,10 @@ class Delivered:
                 self._db = None
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:
-        if not (self._db or self._path.exists()):
-            return []
-        return self._using(lambda db: db.execute(query, parameters).fetchall()) or []
+        with suppress(OSError):
+            if self._db or self._path.exists():
+                return self._using(lambda db: db.execute(query, parameters).fetchall()) or []
+        return []
 
     def _using(self, work: Callable[[sqlite3.Connection], T], *, writes: bool = False) -> T | None:
         with self._lock:

@@ -11,6 +11,7 @@ from tests.aggregator.features.desk.test_stops import Centre, passing
 from tests.support.passes import NOON, arrive, hot_stop, ingest, make_pass, message_of
 from tests.support.receiver import tell
 from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.desk.cases.queries import sightings_of
 from wayside_aggregator.features.desk.notices.text import Item, old_news_text
 from wayside_aggregator.ingest.decoding import Message
 from wayside_aggregator.ingest.inbox import Inbox
@@ -182,3 +183,5 @@ def test_the_desks_verdict_outlasts_passes_that_come_back_in_any_order(store, cl
             centre.after(1)
         tell(new, 20, [desk.url])
         assert (find_cases(new, CaseFilter(), 9), len(desk.messages)) == (cases, told)
+        numbers = {each.pass_number for each in sightings_of(new, case.number)}
+        assert numbers == {new.value("SELECT number FROM passes WHERE site = 'C'")}

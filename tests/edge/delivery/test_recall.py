@@ -147,6 +147,13 @@ def test_a_recalled_record_that_the_broker_refuses_holds_up_no_other(outbox, han
 def test_a_recall_is_read_without_runs_that_no_outbox_could_have():
     recall = Recall(epoch="e", wanted=((1, 5), (9, 8), (0, 1), (7, 2**70)), sender="s")
     assert read_receipt(to_json(recall)) == Recall(epoch="e", wanted=((1, 5),), sender="s")
-    for wanted in (b"[1]", b"[[1]]", b'[["a",2]]', b"7", b"[[1.5,2]]"):
+    for wanted in (
+        b"[1]",
+        b"[[1]]",
+        b'[["a",2]]',
+        b"7",
+        b"[[1.5,2]]",
+        b'[[1,2]],"epoch":"\\ud800"',
+    ):
         with pytest.raises(InputError, match="not a receipt"):
             read_receipt(b'{"version":1,"epoch":"e","wanted":%s}' % wanted)

@@ -78,11 +78,11 @@ def newest_pass(store: Store) -> int:
 
 
 def passes_with_cars(store: Store, cars: Collection[str], since: datetime, after: int) -> set[int]:
-    """Those that boxes have sent, with any of these cars, and a number above `after`."""
+    """Those that boxes have sent live, with any of these cars, and a number above `after`."""
     query = """
         SELECT pass FROM car_passes CROSS JOIN all_passes ON number = pass
         WHERE car IN (SELECT value FROM json_each(?)) AND car_passes.time_ms > ?
-            AND pass > ? AND import IS NULL
+            AND pass > ? AND import IS NULL AND NOT recalled
     """
     return {n for (n,) in store.execute(query, (json.dumps(list(cars)), to_ms(since), after))}
 
@@ -93,7 +93,8 @@ def passes_of_train(
     """The same, for a train's label."""
     query = """
         SELECT number FROM all_passes
-        WHERE time_ms > ? AND time_ms <= ? AND number > ? AND train = ? AND import IS NULL
+        WHERE time_ms > ? AND time_ms <= ? AND number > ? AND train = ?
+            AND import IS NULL AND NOT recalled
     """
     return {n for (n,) in store.execute(query, (to_ms(since), to_ms(until), after, train))}
 
@@ -104,18 +105,12 @@ def followed_to(store: Store, alert: str) -> int:
 
 
 def add_sighting(store: Store, alert: str, sighting: Sighting, now: datetime) -> None:
-    """A pass that comes again under another number, as after a restore, is no second sighting."""
-    query = """
-        INSERT OR IGNORE INTO stop_sightings SELECT ?1, ?2, ?3, ?4, ?5 WHERE NOT EXISTS (
-            SELECT 1 FROM stop_sightings WHERE alert = ?1 AND site = ?3 AND time_ms = ?4
-        )
-    """
     row = (alert, sighting.pass_number, sighting.site, to_ms(sighting.time), to_ms(now))
-    store.execute(query, row)
+    store.execute("INSERT OR IGNORE INTO stop_sightings VALUES (?, ?, ?, ?, ?)", row)
 
 
 def sightings_of(store: Store, case: int) -> list[Sighting]:
-    """Oldest first."""
+    """Oldest first. A pass that has been recalled since has another number."""
     query = f"""
         SELECT DISTINCT coalesce(
             (SELECT number FROM all_passes WHERE number = pass),
