@@ -8,6 +8,7 @@ file system's own journal, nor what a card adds. Link bytes are MQTT's, without 
 
 import multiprocessing
 import random
+import shutil
 import sqlite3
 import tempfile
 import time
@@ -87,6 +88,26 @@ def behind_a_backlog():
         rate = backlog / (time.perf_counter() - began_s)
         yield Figure("The backlog then drains at", rate, "100-axle passes/s")
         assert railway.server.api("summary")["passes"] == len(railway.sent)
+        yield from during_a_recall(railway)
+
+
+def during_a_recall(railway):
+    def passes():
+        return railway.server.api("summary")["passes"]
+
+    railway.server.stop()
+    shutil.rmtree(railway.server.data)
+    railway.server.start()
+    wait_for(passes, "the recall to begin")
+    recall_began_s, known = time.perf_counter(), len(railway.hot_alarms())
+    railway.play(hot=True)
+    began_s = time.perf_counter()
+    wait_for(lambda: len(railway.hot_alarms()) > known, "the live alarm")
+    yield Figure("A live alarm during a recall", time.perf_counter() - began_s, "s", at_most=2)
+    assert passes() < BACKLOG
+    wait_for(lambda: passes() == len(railway.sent), "the recall to end", 900)
+    rate = len(railway.sent) / (time.perf_counter() - recall_began_s)
+    yield Figure("An empty centre is refilled from one box at", rate, "100-axle passes/s")
 
 
 def written_bytes(pid):
