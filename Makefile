@@ -28,7 +28,7 @@ lint: .venv/installed-dev
 lowest:
 	$(PYTHON) -m venv --clear .venv/lowest
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >.venv/lowest/bounds.txt
-	.venv/lowest/bin/pip install --quiet --no-compile -c .venv/lowest/bounds.txt -e '.[dev]'
+	.venv/lowest/bin/pip install --quiet --no-compile -c .venv/lowest/bounds.txt -e '.[dev,fe]'
 	.venv/lowest/bin/pytest $(TESTS)
 
 # make bench TOPICS="wear ingest" runs only those.
@@ -57,17 +57,17 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]'
+	$(INSTALL) -e '.[dev,fe]'
 	@# Apart, because they would shadow CPython's own stubs.
 	$(INSTALL) --upgrade --target .venv/micropython-stubs micropython-rp2-stubs
 	@touch $@ .venv/installed
 
 .venv/installed-faults: .venv/installed-dev
-	$(INSTALL) -e '.[dev,faults]'
+	$(INSTALL) -e '.[dev,fe,faults]'
 	@touch $@
 
 .venv/installed-bench: .venv/installed-dev
-	$(INSTALL) -e '.[dev,bench]'
+	$(INSTALL) -e '.[dev,fe,bench]'
 	@touch $@
 
 .venv/installed-emulator: Makefile | $(BIN)/python

@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.archive import archive
 from tests.support.cluster import Cluster
+from tests.support.rim import SMALL_DESIGN
 from wayside_aggregator.features.bearings import stored
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
@@ -71,6 +72,16 @@ def test_one_core_two_cores_and_a_cluster_give_identical_results(
     alone = wayside.json(*command, "--workers", 1)
     assert wayside.json(*command, "--workers", 2) == alone
     assert wayside.json(*command, "--scheduler", cluster.address) == alone
+    for worker, earlier in zip(cluster.workers, before, strict=True):
+        assert tasks(worker, "finished") > earlier
+
+
+def test_a_design_of_finite_elements_runs_on_a_cluster(cluster, wayside, tmp_path):
+    pytest.importorskip("ngsolve")
+    before = [tasks(worker, "finished") for worker in cluster.workers]
+    design = *SMALL_DESIGN, "--save", tmp_path / "rim.toml", "--scheduler", cluster.address
+    thin, thick = wayside.json("life", "design", *design)["rim_effect"]
+    assert thin["small_crack_ratio"] > thick["small_crack_ratio"] == 1
     for worker, earlier in zip(cluster.workers, before, strict=True):
         assert tasks(worker, "finished") > earlier
 

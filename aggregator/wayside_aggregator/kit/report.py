@@ -1,6 +1,6 @@
 """What an analysis has to say, before it is printed, saved or put on a page."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -47,6 +47,14 @@ class Table:
     title: str
     columns: Sequence[Column]
     rows: Sequence[Mapping[str, Any]]
+
+    @classmethod
+    def of(cls, title: str, numbers: Mapping[Column, Iterable[float]]) -> "Table":
+        """From the `numbers` of each column."""
+        keys, rows = [column.key for column in numbers], zip(*numbers.values(), strict=True)
+        return cls(
+            title, list(numbers), [dict(zip(keys, map(float, x), strict=True)) for x in rows]
+        )
 
     @property
     def count(self) -> int:

@@ -25,6 +25,7 @@ _Arcs = Sequence[tuple[float, float]]
 length of a straight."""
 
 _HALF_HEAD: _Arcs = ((203, 4), (44.5, 20), (14.3, 85), (-24, 85))
+_HALF_CROWN_MM = 24.0
 
 # For each: the tread's slope 70 mm from the back, and the arcs from there to the field side, and
 # from there over the flange.
@@ -45,9 +46,13 @@ _WHEELS: dict[str, tuple[float, _Arcs, _Arcs]] = {
 @cache
 def typical_rail() -> RailShape:
     """A new rail, inclined by 1 in 40, at the standard gauge."""
-    half = _drawn(0, _HALF_HEAD)
-    points = np.vstack([half[:0:-1] * [-1, 1], half])
-    return place_rail(points, inclination=INCLINATION, gauge_face="left", smoothing_mm=0)
+    return _rail(_HALF_HEAD)
+
+
+def crowned_rail(crown_radius_mm: float) -> RailShape:
+    """The same, but with one arc of `crown_radius_mm` from corner to corner."""
+    end_deg = np.degrees(np.arcsin(min(_HALF_CROWN_MM / crown_radius_mm, 0.9)))
+    return _rail(((crown_radius_mm, end_deg), *_HALF_HEAD[2:]))
 
 
 @cache
@@ -59,6 +64,12 @@ def typical_wheels() -> dict[str, WheelShape]:
         points = np.vstack([flange[:0:-1] * [-1, 1], field * [1, -1]]) + np.array([70, 0])
         wheels[name] = place_wheel(points, diameter_mm=914, back_to_back_mm=1350, as_placed=True)
     return wheels
+
+
+def _rail(half_head: _Arcs) -> RailShape:
+    half = _drawn(0, half_head)
+    points = np.vstack([half[:0:-1] * [-1, 1], half])
+    return place_rail(points, inclination=INCLINATION, gauge_face="left", smoothing_mm=0)
 
 
 def _drawn(slope_deg: float, arcs: _Arcs) -> Floats:

@@ -24,6 +24,7 @@ from wayside_shared.units import Dimension, Unit
 if TYPE_CHECKING:
     from wayside_aggregator.store.audit import Actor
 
+_MOST_NUMBERS = 3000
 _FRACTION = re.compile(r"(?:([0-9]+)[ -])?([0-9]+)/([1-9][0-9]*)")
 
 
@@ -65,6 +66,34 @@ class Count(click.ParamType[int]):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         return self._range.convert(value, param, ctx)
+
+
+class Numbers(click.ParamType[Any]):
+    """Such as "5,7.5,10..30:5". A range runs in steps of 1 unless it gives its own."""
+
+    name = "list"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        numbers: list[float] = []
+        for item in value if isinstance(value, list | tuple) else str(value).split(","):
+            try:
+                numbers += _expanded(str(item))
+            except (ValueError, OverflowError):
+                self.fail(f"{item!r} is no number, nor a range such as 10..30:5.", param, ctx)
+            if len(numbers) > _MOST_NUMBERS:
+                self.fail(f"give at most {_MOST_NUMBERS:,} numbers.", param, ctx)
+        return numbers
+
+
+def _expanded(item: str) -> list[float]:
+    span, _, step_text = item.partition(":")
+    first_text, dots, last_text = span.partition("..")
+    first, last, step = map(float, (first_text, last_text if dots else span, step_text or "1"))
+    if not (math.isfinite(first + last + step) and step > 0 and last >= first):
+        raise ValueError(item)
+    return [
+        first + n * step for n in range(min(int((last - first) / step + 1e-9), _MOST_NUMBERS) + 1)
+    ]
 
 
 class _Time(click.ParamType[datetime]):

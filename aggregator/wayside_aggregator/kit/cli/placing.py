@@ -14,6 +14,9 @@ from wayside_shared.errors import InputError
 if TYPE_CHECKING:
     from wayside_aggregator.analysis.contact import RailShape, WheelShape
 
+_DIAMETER = click.option(
+    "--diameter-mm", type=Number(200, 2500), help="Of the wheel.  [default: 920]"
+)
 _FLAGS = (
     click.option("--gauge-mm", type=Number(300, 2500), help="Of the track.  [default: 1435]"),
     click.option(
@@ -34,7 +37,7 @@ _FLAGS = (
     click.option(
         "--back-to-back-mm", type=Number(300, 2500), help="Of the wheelset.  [default: 1360]"
     ),
-    click.option("--diameter-mm", type=Number(200, 2500), help="Of the wheel.  [default: 920]"),
+    _DIAMETER,
     click.option(
         "--smoothing-mm",
         type=Number(0, 25),
@@ -97,17 +100,18 @@ class Placing:
         return {key: self.given[key] for key in keys if key in self.given}
 
 
-def placing_options(action: Action) -> Action:
-    """Adds the flags, passed on as `placing`: a Placing."""
+def placing_options(action: Action, *, with_diameter: bool = True) -> Action:
+    """Adds the flags, passed on as `placing`: a Placing. A command may have its own diameter."""
 
     @wraps(action)
     def with_placing(*args: Any, **flags: Any) -> Any:
-        values = {key: flags.pop(key) for key in (*_OF_RAIL, *_OF_WHEEL, *_OF_BOTH)}
+        values = {key: flags.pop(key, None) for key in (*_OF_RAIL, *_OF_WHEEL, *_OF_BOTH)}
         given = {key: value for key, value in values.items() if value is not None}
         return action(*args, placing=Placing(given), **flags)
 
     for flag in reversed(_FLAGS):
-        flag(with_placing)
+        if with_diameter or flag is not _DIAMETER:
+            flag(with_placing)
     return with_placing
 
 

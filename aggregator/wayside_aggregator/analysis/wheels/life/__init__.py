@@ -6,6 +6,7 @@ from wayside_aggregator.analysis.wheels.life.calibration import (
     KnownInterval,
     calibrate,
 )
+from wayside_aggregator.analysis.wheels.life.computed import RimSurfaces
 from wayside_aggregator.analysis.wheels.life.contact import Patch, axis_stresses, rolling_cycle
 from wayside_aggregator.analysis.wheels.life.criterion import Criterion
 from wayside_aggregator.analysis.wheels.life.curves import (
@@ -16,7 +17,12 @@ from wayside_aggregator.analysis.wheels.life.curves import (
 )
 from wayside_aggregator.analysis.wheels.life.field import FieldLives, fit_lives
 from wayside_aggregator.analysis.wheels.life.growth import CrackGrowth, fit_crack_growth
-from wayside_aggregator.analysis.wheels.life.model import LifeModel, default_settings, life_model
+from wayside_aggregator.analysis.wheels.life.model import (
+    LifeModel,
+    default_settings,
+    finite_element_settings,
+    life_model,
+)
 from wayside_aggregator.analysis.wheels.life.simulation import (
     SimulatedLife,
     sampling_error,
@@ -41,6 +47,7 @@ __all__ = [
     "Lognormal",
     "Patch",
     "RimStresses",
+    "RimSurfaces",
     "SimulatedLife",
     "StressSurface",
     "StressTable",
@@ -49,6 +56,7 @@ __all__ = [
     "axis_stresses",
     "calibrate",
     "default_settings",
+    "finite_element_settings",
     "fit_crack_growth",
     "fit_lives",
     "fit_surface",

@@ -3,6 +3,9 @@
 The fit moves ξ, one load factor for each car type, the rim multiplier and the diameter term.
 All but the load factor scale every life alike, so one simulation at each of a few load factors
 serves the whole search, and the search can be repeated with each row left out.
+
+A model from finite elements has the rim and the diameter in its surfaces. There the fit moves only
+the scale of K and the load factors, and each size of wheel has simulations of its own.
 """
 
 from collections.abc import Sequence
@@ -25,8 +28,14 @@ from wayside_shared.errors import InputError
 _DRAWS = 100_000
 _MAX_FOLDS = 100
 _LOG_LOAD_FACTORS = np.linspace(-0.8, 0.8, 7)
+_PLAIN_SIZE = (REFERENCE_DIAMETER_IN, 100.0)
+"""The diameter and rim whose `wheel_term` is just ξ."""
+
 _PULL = 0.02
 """A faint pull to the starting values, which settles the constants that the rows leave free."""
+
+_HOLD = 100.0
+"""With finite elements, this holds the geometric mean of the load factors at 1."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +96,8 @@ def calibrate(
         scatter = _growth_scatter(model, early_points, reliability, seed)
         model = replace(model, propagation=replace(model.propagation, scatter=scatter))
 
+    if model.rim:
+        model = replace(model, rim=replace(model.rim, scale=1.0))
     problem = _Problem(model, intervals, reliability, seed)
     everything = problem.solve(np.ones(len(intervals), bool), problem.start)
     folds = np.arange(len(intervals)) % _MAX_FOLDS
@@ -98,9 +109,11 @@ def calibrate(
     return Calibration(problem.calibrated(everything), intervals, fitted, np.exp(left_out))
 
 
-def _reference_curves(model: LifeModel, factors: Sequence[float], seed: int) -> list[SampledCurve]:
-    """Curves in cycles at each load factor, for a wheel whose `wheel_term` is just ξ."""
-    wheels = [Wheel(str(i), REFERENCE_DIAMETER_IN, 100.0) for i in range(len(factors))]
+def _reference_curves(
+    model: LifeModel, factors: Sequence[float], seed: int, size: tuple[float, float] = _PLAIN_SIZE
+) -> list[SampledCurve]:
+    """Curves in cycles at each load factor, for one diameter and rim."""
+    wheels = [Wheel(str(i), *size) for i in range(len(factors))]
     cars = {
         w.car_type: CarType(1 / w.cycles_per_km, f) for w, f in zip(wheels, factors, strict=True)
     }
@@ -137,7 +150,8 @@ def _growth_scatter(
 
 class _Problem:
     """Unknowns: ln ξ, the rim's excess, ln of its decay, the diameter's exponent, and then the
-    logarithm of each car type's load factor."""
+    logarithm of each car type's load factor. With finite elements, the logarithm of their scale
+    stands for the first four."""
 
     def __init__(
         self, model: LifeModel, intervals: Sequence[KnownInterval], reliability: float, seed: int
@@ -150,41 +164,61 @@ class _Problem:
         self._names, self._car = np.unique(
             [model.spelling_of(w.car_type) for w in wheels], return_inverse=True
         )
-        curves = _reference_curves(model, np.exp(_LOG_LOAD_FACTORS).tolist(), seed)
-        cycles = [_time_at(curve, reliability) for curve in curves]
-        self._log_cycles = CubicSpline(_LOG_LOAD_FACTORS, np.log(cycles))
+        sizes = self._sizes.T if model.rim else [_PLAIN_SIZE] * len(wheels)
+        distinct, self._size = np.unique(sizes, axis=0, return_inverse=True)
+        factors = np.exp(_LOG_LOAD_FACTORS).tolist()
+        cycles = [
+            [
+                _time_at(curve, reliability)
+                for curve in _reference_curves(model, factors, seed, size)
+            ]
+            for size in distinct.tolist()
+        ]
+        self._log_cycles = CubicSpline(_LOG_LOAD_FACTORS, np.log(cycles).T)
+        self._shared = 1 if model.rim else 4
         # Neutral values, so that nothing of an earlier calibration reaches the rows left out.
-        self.start = np.zeros(4 + len(self._names))
-        self.start[0] = np.log(model.propagation.xi)
+        self.start = np.zeros(self._shared + len(self._names))
+        self.start[0] = 0 if model.rim else np.log(model.propagation.xi)
 
     def log_days(self, unknowns: Floats) -> Floats:
         before = self._model.propagation
-        stress = self._propagation(unknowns).wheel_term(*self._sizes) / before.xi
-        log_cycles = self._log_cycles(unknowns[4:])[self._car] - before.paris_exponent * np.log(
-            stress
-        )
+        if self._model.rim:
+            log_stress = unknowns[0]
+        else:
+            log_stress = np.log(self._propagation(unknowns).wheel_term(*self._sizes) / before.xi)
+        log_cycles = self._log_cycles(unknowns[self._shared :])[self._car, self._size]
+        log_cycles -= before.paris_exponent * log_stress
         return np.asarray(log_cycles - self._log_cycles_per_day)
 
     def solve(self, rows: NDArray[np.bool_], guess: Floats) -> Floats:
         def residuals(unknowns: Floats) -> Floats:
             misfit = (self.log_days(unknowns) - self._observed)[rows]
-            return np.concatenate([misfit, _PULL * unknowns[1:]])
+            # Doubling all loads does nearly what a larger scale does. The fit would trade one for
+            # the other, and leave the car types that have no rows far too lightly loaded.
+            level = [_HOLD * unknowns[1:].mean()] if self._model.rim else []
+            return np.concatenate([misfit, _PULL * unknowns[1:], level])
 
         cars, reach = len(self._names), _LOG_LOAD_FACTORS[-1]
-        low, high = [-60, 0, -2, -10] + [-reach] * cars, [60, 100, 3, 10] + [reach] * cars
-        # On its bound the excess would hide the decay from the search.
-        inside = np.concatenate([guess[:1], [max(guess[1], 0.1)], guess[2:]])
+        low = [-60, 0, -2, -10][: self._shared] + [-reach] * cars
+        high = [60, 100, 3, 10][: self._shared] + [reach] * cars
+        inside = guess.copy()
+        if not self._model.rim:
+            # On its bound the excess would hide the decay from the search.
+            inside[1] = max(guess[1], 0.1)
         return least_squares(residuals, inside, bounds=(low, high), ftol=1e-12).x
 
     def calibrated(self, unknowns: Floats) -> LifeModel:
         """Factors from before are relative to the old ξ, so car types without rows lose theirs."""
-        factors = dict(zip(self._names.tolist(), np.exp(unknowns[4:]).tolist(), strict=True))
+        values = np.exp(unknowns).tolist()
+        factors = dict(zip(self._names.tolist(), values[self._shared :], strict=True))
         cars = {
             name: CarType(car.km_per_day, factors[name])
             if name in factors
             else replace(car, load_factor=1.0)
             for name, car in self._model.car_types.items()
         }
+        if rim := self._model.rim:
+            return replace(self._model, rim=replace(rim, scale=values[0]), car_types=cars)
         return replace(self._model, propagation=self._propagation(unknowns), car_types=cars)
 
     def _propagation(self, unknowns: Floats) -> Propagation:

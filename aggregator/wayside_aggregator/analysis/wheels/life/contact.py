@@ -5,6 +5,7 @@ x runs along the rail, y across it and z down into the rim. Tension is positive.
 
 import math
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,23 +109,45 @@ def rolling_cycle(patch: Patch, depth_mm: float, steps: int = 41) -> Floats:
         depth_mm: The depth below the tread, in mm.
         steps: At how many positions of the patch to give the stress, in MPa.
     """
-    a, b, z = patch.along_mm, patch.across_mm, depth_mm
     source_x, source_y, force = _point_loads(patch)
     # Steps crowd under the patch, where stress changes fastest, and end where it has died away.
-    position = (max(a, b) + z) * np.sinh(np.linspace(-3.5, 3.5, steps)) / 2
-    x, y = position[:, None] - source_x, -source_y
-    r2 = x**2 + y**2
-    rho = np.sqrt(r2 + z**2)
-    direct = -3 * z / rho**5
-    spread = (1 - 2 * patch.poissons_ratio) / (rho * (rho + z))
-    hoop = (1 - 2 * patch.poissons_ratio) * z / rho**3 - spread
+    reach_mm = max(patch.along_mm, patch.across_mm) + depth_mm
+    position = reach_mm * np.sinh(np.linspace(-3.5, 3.5, steps)) / 2
+    forces = np.outer(force, (0, 0, 1))
+    stress = half_space_stress(
+        position[:, None] - source_x, -source_y, depth_mm, forces, patch.poissons_ratio
+    )
+    # The other half of the patch cancels the shears across.
+    stress[:, 1, ::2] = stress[:, ::2, 1] = 0
+    return stress
 
-    stress = np.zeros((steps, 3, 3))
-    weight = force / (2 * math.pi)
-    stress[:, 0, 0] = (direct * x**2 + (spread * x**2 + hoop * y**2) / r2) @ weight
-    stress[:, 1, 1] = (direct * y**2 + (spread * y**2 + hoop * x**2) / r2) @ weight
-    stress[:, 2, 2] = (direct * z**2) @ weight
-    stress[:, 0, 2] = stress[:, 2, 0] = (direct * x * z) @ weight
+
+def half_space_stress(
+    x_mm: Floats, y_mm: Floats, depth_mm: float, forces_n: Floats, poissons_ratio: float
+) -> Floats:
+    """Boussinesq's and Cerruti's stress tensors, in MPa, under `forces_n` on the surface.
+
+    `forces_n` has a row of x, y and z for each force. `x_mm` and `y_mm` are how far each point lies
+    from each force, with a row for each point.
+    """
+    x, y, z = offset = np.broadcast_arrays(x_mm, y_mm, depth_mm)
+    f_x, f_y, f_z = forces_n.T
+    rho = np.sqrt(x**2 + y**2 + z**2)
+    near, cube, level = 1 / (rho + z), rho**-3, f_x * x + f_y * y
+    towards = level + f_z * z
+    direct = -3 * towards * cube / rho**2
+    # These terms lie in the plane of the surface, and vanish if the steel keeps its volume.
+    softness = 1 - 2 * poissons_ratio
+    turning = softness * near**2 / rho
+    even = softness * towards * cube - turning * (level + f_z / near)
+    radial = turning * (f_z * (2 * rho + z) + level * (3 * rho + z) * near) / rho**2
+    stress = np.empty((len(x), 3, 3))
+    for i, j in combinations_with_replacement(range(3), 2):
+        each = direct * offset[i] * offset[j]
+        if j < 2:
+            each += radial * offset[i] * offset[j] + even * (i == j)
+            each -= turning * (forces_n[:, i] * offset[j] + forces_n[:, j] * offset[i])
+        stress[:, i, j] = stress[:, j, i] = each.sum(axis=1) / (2 * math.pi)
     return stress
 
 

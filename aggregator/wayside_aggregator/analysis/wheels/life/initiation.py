@@ -5,12 +5,12 @@
 One turn at stress S uses 1 / N(S) of the life, and a crack starts where the sum first reaches 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Floats
-from wayside_aggregator.analysis.wheels.life.surface import StressSurface
 from wayside_aggregator.analysis.wheels.life.wheel import LoadSpectrum
 
 
@@ -33,19 +33,19 @@ class Initiation:
 
     def median_cycles(
         self,
-        surface: StressSurface,
+        stress_mpa: Callable[[Floats, Floats], Floats],
         spectrum: LoadSpectrum,
         *,
-        diameter_mm: float,
         load_factor: Floats,
         hardness_hb: Floats,
     ) -> Floats:
-        """Cycles to a crack at the worst depth, for each wheel's load factor and hardness."""
+        """Cycles to a crack at the worst depth, for each wheel's load factor and hardness.
+
+        `stress_mpa` gives the equivalent amplitude from loads in kN and depths in mm.
+        """
         depths = np.linspace(self.depth_min_mm, self.depth_max_mm, 8)[:, None, None]
         harm = spectrum.mean_effect(
-            lambda load_kn: surface.stress_mpa(load_kn, diameter_mm, depths),
-            self.exponent,
-            load_factor,
+            lambda load_kn: stress_mpa(load_kn, depths), self.exponent, load_factor
         )
         strength_mpa = self.strength_mpa_per_hb * hardness_hb
         return self.reference_cycles * strength_mpa**self.exponent / harm

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from importlib.resources import files
 from typing import Any, TypeVar
 
+from wayside_aggregator.analysis.wheels.life.computed import RimSurfaces, read_surfaces
 from wayside_aggregator.analysis.wheels.life.contact import Contact
 from wayside_aggregator.analysis.wheels.life.initiation import Initiation
 from wayside_aggregator.analysis.wheels.life.propagation import Propagation
@@ -48,7 +49,10 @@ class CarType:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LifeModel:
-    """Every constant of a simulation. `life_model` makes one."""
+    """Every constant of a simulation. `life_model` makes one.
+
+    Surfaces of the `rim`, from finite elements, take the place of eq. 20 and the half-space.
+    """
 
     contact: Contact
     initiation: Initiation
@@ -57,6 +61,7 @@ class LifeModel:
     load_scatter: float
     car_types: Mapping[str, CarType]
     surface: StressSurface | None = None
+    rim: RimSurfaces | None = None
 
     def car_type(self, name: str) -> CarType:
         """A car type's daily distance and loads.
@@ -143,6 +148,11 @@ def default_settings() -> str:
     return files(__package__).joinpath("defaults.toml").read_text(encoding="utf-8")
 
 
+def finite_element_settings() -> str:
+    """The changes that make the shipped finite-element model, as a settings file."""
+    return files(__package__).joinpath("finite_elements.toml").read_text(encoding="utf-8")
+
+
 def life_model(changes: Mapping[str, Any] | None = None, source: str = "settings") -> LifeModel:
     """The shipped model, with any changes laid over it.
 
@@ -161,10 +171,11 @@ def life_model(changes: Mapping[str, Any] | None = None, source: str = "settings
         loads=_spectrum(loads),
         load_scatter=loads.number("wheel_scatter", low=0, high=1),
         car_types={name: _car_type(cars.section(name)) for name in names},
+        rim=read_surfaces(settings.section("rim")) if "rim" in settings else None,
     )
     loads.finish()
     settings.finish()
-    if model.propagation.depth_max_mm >= 2 * model.propagation.worst_depth_mm:
+    if not model.rim and model.propagation.depth_max_mm >= 2 * model.propagation.worst_depth_mm:
         cause = "must be under twice worst_depth_mm, where eq. 20 falls to zero"
         raise settings.error("propagation.depth_max_mm", cause)
     return model

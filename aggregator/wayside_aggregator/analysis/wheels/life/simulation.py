@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.wheels.life.computed import growth_cycles
 from wayside_aggregator.analysis.wheels.life.curves import SampledCurve
 from wayside_aggregator.analysis.wheels.life.model import LifeModel, life_model
 from wayside_aggregator.analysis.wheels.life.wheel import Wheel
@@ -111,7 +112,7 @@ def simulate_lives(
     if not DRAWS_RANGE[0] <= draws <= DRAWS_RANGE[1]:
         raise InputError(f"draws must be from {DRAWS_RANGE[0]} to {DRAWS_RANGE[1]:,}, not {draws}")
     model = model or life_model()
-    if defect_share < 1:
+    if defect_share < 1 and not model.rim:
         model = replace(model, surface=model.stress_surface())
     per_day = {wheel: model.cycles_per_day(wheel) for wheel in wheels}
 
@@ -170,7 +171,8 @@ def _total_cycles(model: LifeModel, wheel: Wheel, drawn: _Draws) -> Floats:
     steel, crack = model.initiation, model.propagation
     spectrum, car_factor = model.loads_on(wheel.car_type)
     load_factor = car_factor * drawn.load_factor
-    cycles = crack.median_cycles(
+    grow = partial(growth_cycles, model.rim, crack) if model.rim else crack.median_cycles
+    cycles = grow(
         wheel,
         spectrum,
         load_factor=load_factor,
@@ -181,13 +183,18 @@ def _total_cycles(model: LifeModel, wheel: Wheel, drawn: _Draws) -> Floats:
     cycles /= drawn.growth_scatter
     if not drawn.defective.all():
         to_start = steel.median_cycles(
-            model.stress_surface(),
+            partial(_stress_mpa, model, wheel),
             spectrum,
-            diameter_mm=wheel.diameter_mm,
             load_factor=load_factor,
             hardness_hb=drawn.hardness_hb,
         )
-        # The surface knows no rim, so a thin one raises its stress as it raises K.
-        to_start /= crack.rim_multiplier(wheel.rim_16ths) ** steel.exponent
         cycles += np.where(drawn.defective, 0.0, to_start * drawn.initiation_scatter)
     return np.where(cycles > steel.runout_cycles, np.inf, np.maximum(cycles, 1.0))
+
+
+def _stress_mpa(model: LifeModel, wheel: Wheel, load_kn: Floats, depth_mm: Floats) -> Floats:
+    if model.rim and not model.surface:
+        return model.rim.stress_mpa(wheel, load_kn, depth_mm)
+    # This surface knows no rim, so a thin one raises its stress as it raises K in eq. 20.
+    stress_mpa = model.stress_surface().stress_mpa(load_kn, wheel.diameter_mm, depth_mm)
+    return stress_mpa * model.propagation.rim_multiplier(wheel.rim_16ths)

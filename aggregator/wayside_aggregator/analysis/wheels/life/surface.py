@@ -1,13 +1,17 @@
-"""A response surface: ln(equivalent stress) as a quadratic in ln load, ln diameter and ln depth."""
+"""Response surfaces: the logarithm of a result as a polynomial in those of its inputs."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations_with_replacement
+from typing import Self
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from wayside_aggregator.analysis.arrays import Floats
+from wayside_aggregator.analysis.arrays import Floats, floats
 from wayside_aggregator.analysis.wheels.life.contact import Contact, rolling_cycle
 from wayside_aggregator.analysis.wheels.life.criterion import Criterion
 from wayside_shared.errors import InputError
@@ -26,8 +30,8 @@ class StressTable:
 
 
 @dataclass(frozen=True, slots=True)
-class StressSurface:
-    """Each of `terms` lists the INPUTS that it multiplies, scaled to ±1 over `low` to `high`.
+class Surface:
+    """Each of `terms` lists the inputs that it multiplies, scaled to ±1 over `low` to `high`.
 
     `left_out_error` is the root mean square relative error on rows left out of the fit.
     """
@@ -37,6 +41,51 @@ class StressSurface:
     low: tuple[float, ...]
     high: tuple[float, ...]
     left_out_error: float
+
+    @classmethod
+    def fitted(cls, inputs: Floats, values: Floats, degree: int) -> Self:
+        """Least squares through `values`, at rows of `inputs`, with terms up to `degree`.
+
+        It has only the terms that the distinct inputs can support.
+        """
+        levels = [len(np.unique(column)) for column in inputs.T]
+        terms = tuple(
+            term
+            for each in range(degree + 1)
+            for term in combinations_with_replacement(range(len(levels)), each)
+            if all(term.count(i) < levels[i] for i in term)
+        )
+        low, high = tuple(inputs.min(axis=0).tolist()), tuple(inputs.max(axis=0).tolist())
+        scaled = np.array(_scaled(list(inputs.T), low, high))
+        design = np.column_stack([scaled[list(term)].prod(axis=0) for term in terms])
+        if len(design) <= len(terms):
+            raise InputError(f"the surface has {len(terms)} terms, so it needs more rows than that")
+        # A study that varies one input at a time says nothing of products; they come out as zero.
+        inverse = np.linalg.pinv(design, rcond=1e-8)
+        coefficients = inverse @ np.log(values)
+        leverage = np.einsum("ij,ji->i", design, inverse)
+        left_out = (np.log(values) - design @ coefficients) / np.maximum(1 - leverage, 1e-6)
+        error = float(np.sqrt(np.mean(left_out**2)))
+        return cls(terms, tuple(coefficients.tolist()), low, high, error)
+
+    def logarithm(self, inputs: Sequence[ArrayLike]) -> Floats:
+        """The logarithm of the result at `inputs`, which are arrays that broadcast together.
+
+        Horner's rule takes one input at a time, so it is quickest with the largest array last.
+        """
+        scaled = _scaled(inputs, self.low, self.high)
+        by_power = np.zeros([max(map(len, self.terms)) + 1] * len(scaled))
+        for term, coefficient in zip(self.terms, self.coefficients, strict=True):
+            by_power[tuple(term.count(i) for i in range(len(scaled)))] += coefficient
+        total: Floats = by_power.reshape(by_power.shape + (1,) * max(each.ndim for each in scaled))
+        for each in scaled:
+            total = floats(polyval(each, total, tensor=False))
+        return total
+
+
+@dataclass(frozen=True, slots=True)
+class StressSurface(Surface):
+    """The equivalent stress, as a quadratic in the INPUTS."""
 
     def stress_mpa(self, load_kn: ArrayLike, diameter_mm: ArrayLike, depth_mm: ArrayLike) -> Floats:
         """The equivalent stress, in MPa.
@@ -49,10 +98,10 @@ class StressSurface:
             diameter_mm: The wheel's diameter, in mm.
             depth_mm: The depth below the tread, in mm.
         """
-        inputs = np.stack(np.broadcast_arrays(load_kn, diameter_mm, depth_mm), axis=-1)
-        inside = np.clip(inputs, self.low, self.high)
-        fitted = _design(inside, self.terms, self.low, self.high) @ self.coefficients
-        return np.asarray(np.exp(fitted) * np.cbrt(inputs[..., 0] / inside[..., 0]))
+        inside = list(
+            map(np.clip, map(floats, (load_kn, diameter_mm, depth_mm)), self.low, self.high)
+        )
+        return np.asarray(np.exp(self.logarithm(inside)) * np.cbrt(floats(load_kn) / inside[0]))
 
 
 def fit_surface(table: StressTable) -> StressSurface:
@@ -64,24 +113,7 @@ def fit_surface(table: StressTable) -> StressSurface:
     inputs = np.column_stack([table.load_kn, table.diameter_mm, table.depth_mm])
     if not (len(inputs) and (inputs > 0).all() and (table.stress_mpa > 0).all()):
         raise InputError("a stress table needs loads, diameters, depths and stresses above zero")
-    levels = [len(np.unique(column)) for column in inputs.T]
-    terms = tuple(
-        term
-        for degree in range(3)
-        for term in combinations_with_replacement(range(len(INPUTS)), degree)
-        if all(term.count(i) < levels[i] for i in term)
-    )
-    low, high = tuple(inputs.min(axis=0).tolist()), tuple(inputs.max(axis=0).tolist())
-    design = _design(inputs, terms, low, high)
-    if len(design) <= len(terms):
-        raise InputError(f"the surface has {len(terms)} terms, so it needs more rows than that")
-    # A study that varies one input at a time says nothing of products; they come out as zero.
-    inverse = np.linalg.pinv(design, rcond=1e-8)
-    coefficients = inverse @ np.log(table.stress_mpa)
-    leverage = np.einsum("ij,ji->i", design, inverse)
-    left_out = (np.log(table.stress_mpa) - design @ coefficients) / np.maximum(1 - leverage, 1e-6)
-    error = float(np.sqrt(np.mean(left_out**2)))
-    return StressSurface(terms, tuple(coefficients.tolist()), low, high, error)
+    return StressSurface.fitted(inputs, table.stress_mpa, 2)
 
 
 @lru_cache(maxsize=8)
@@ -100,12 +132,10 @@ def half_space_table(
     return StressTable(*np.array(rows).T)
 
 
-def _design(
-    inputs: Floats,
-    terms: tuple[tuple[int, ...], ...],
-    low: tuple[float, ...],
-    high: tuple[float, ...],
-) -> Floats:
-    span = np.log(np.divide(high, low))
-    scaled = 2 * np.log(inputs / low) / np.where(span > 0, span, 1) - 1
-    return np.stack([scaled[..., list(term)].prod(axis=-1) for term in terms], axis=-1)
+def _scaled(
+    inputs: Sequence[ArrayLike], low: Sequence[float], high: Sequence[float]
+) -> list[Floats]:
+    return [
+        2 * np.log(floats(each) / least) / (math.log(most / least) or 1) - 1
+        for each, least, most in zip(inputs, low, high, strict=True)
+    ]

@@ -60,6 +60,10 @@ class Wheel:
         return SIZE.us.to_metric(self.diameter_in)
 
     @property
+    def rim_mm(self) -> float:
+        return SIZE.us.to_metric(self.rim_16ths / 16)
+
+    @property
     def cycles_per_km(self) -> float:
         return 1e6 / (math.pi * self.diameter_mm)
 

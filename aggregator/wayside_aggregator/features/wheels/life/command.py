@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from wayside_aggregator.features.wheels.life import model_command
+from wayside_aggregator.features.wheels.life import model_command, rim_command
 from wayside_aggregator.features.wheels.life.options import (
     WheelFlags,
     draws_option,
@@ -90,7 +90,7 @@ def simulate(
       wayside life simulate --car-type C --diameter-in 36 --rim-16ths 17
     """
     from wayside_aggregator.analysis.wheels.life import fit_surface, simulate_life
-    from wayside_aggregator.features.wheels.life.inputs import read_model
+    from wayside_aggregator.features.wheels.life.model_file import read_model
     from wayside_aggregator.features.wheels.life.report import simulation_report
 
     subject, model = wheel.wheel(), read_model(model_file)
@@ -138,7 +138,7 @@ def loads(
     Example:
       wayside life loads --car-type C --car "IOCC 3088" --save model.toml
     """
-    from wayside_aggregator.features.wheels.life.inputs import model_settings, read_model
+    from wayside_aggregator.features.wheels.life.model_file import model_settings, read_model
     from wayside_aggregator.features.wheels.life.report import loads_report
 
     spectrum, readings = _measured_loads(data, cars)
@@ -212,7 +212,8 @@ def fit(
     """
     from wayside_aggregator.analysis.wheels.life import simulate_life
     from wayside_aggregator.features.wheels.life.fit_report import TimeScale, field_report
-    from wayside_aggregator.features.wheels.life.inputs import read_lives, read_model
+    from wayside_aggregator.features.wheels.life.inputs import read_lives
+    from wayside_aggregator.features.wheels.life.model_file import read_model
 
     simulated = None
     if wheel.any_given:
@@ -292,6 +293,8 @@ def _fits(lives: "Lives", reading: ReadOptions) -> tuple["FieldLives", dict[str,
         model_command.settings,
         model_command.stress,
         model_command.surface,
+        rim_command.rim,
+        rim_command.design,
     ],
 )
 def life_group() -> None:

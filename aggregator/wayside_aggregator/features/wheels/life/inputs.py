@@ -1,10 +1,7 @@
-"""The life analyses' files: wheels, field lives, cracks, intervals, stresses and settings."""
+"""The life analyses' files: wheels, field lives, cracks, intervals and stresses."""
 
-import json
 import re
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -14,14 +11,12 @@ from wayside_aggregator.analysis.wheels.life import (
     LifeModel,
     StressTable,
     Wheel,
-    life_model,
 )
 from wayside_aggregator.analysis.wheels.life.wheel import (
     DIAMETER_RANGE_IN,
     RIM_RANGE_16THS,
     THINNEST_RIM_16THS,
 )
-from wayside_aggregator.files.sources import load
 from wayside_aggregator.files.tables import (
     LINE,
     Boolean,
@@ -39,7 +34,6 @@ from wayside_aggregator.files.tables import (
 from wayside_aggregator.files.tables.headers import listed
 from wayside_aggregator.files.tables.spellings import scale_of, words_of
 from wayside_shared.errors import InputError
-from wayside_shared.settings import parse_toml
 from wayside_shared.units import LOAD, SIZE
 
 _MM_PER_16TH = SIZE.us.to_metric(1 / 16)
@@ -359,40 +353,3 @@ def read_stresses(source: Source, options: ReadOptions | None = None) -> StressT
     ]
     frame = read_table(source, columns, options).frame
     return StressTable(*(frame[column.key].to_numpy() for column in columns))
-
-
-def read_model(source: Source | None) -> LifeModel:
-    """The shipped model, with what a file changes in it."""
-    if source is None:
-        return life_model()
-    file = load(source)
-    return life_model(parse_toml(file.data, file.name), file.name)
-
-
-def model_settings(model: LifeModel, origin: str) -> str:
-    """A settings file with all in which `model` differs from the shipped one."""
-    shipped, lines = _tables(life_model()), [f"# {origin}"]
-    for name, table in _tables(model).items():
-        before = shipped.get(name, {})
-        changed = {key: value for key, value in table.items() if value != before.get(key)}
-        if changed:
-            lines += ["", f"[{name}]", *(f"{key} = {_toml(changed[key])}" for key in changed)]
-    return "\n".join(lines) + "\n"
-
-
-def _tables(model: LifeModel) -> Mapping[str, Mapping[str, Any]]:
-    tables = {
-        "contact": asdict(model.contact),
-        "loads": asdict(model.loads) | {"wheel_scatter": model.load_scatter},
-        "initiation": asdict(model.initiation),
-        "propagation": asdict(model.propagation),
-    }
-    for name, car in model.car_types.items():
-        keys = {"km_per_day": car.km_per_day, "load_factor": car.load_factor}
-        quoted = json.dumps(name, ensure_ascii=False)
-        tables[f"car_types.{quoted}"] = keys | (asdict(car.loads) if car.loads else {})
-    return tables
-
-
-def _toml(value: float | tuple[float, ...]) -> str:
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, tuple) else f"{value:.6g}"

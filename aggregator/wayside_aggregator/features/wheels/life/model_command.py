@@ -20,16 +20,17 @@ from wayside_shared.units import LOAD, SIZE
 
 
 @click.command()
-def settings() -> None:
+@click.option("--finite-elements", is_flag=True, help="Print that model's changes to them instead.")
+def settings(finite_elements: bool) -> None:
     """Print the life model's constants, each with its source, as a --model file.
 
     \b
     Example:
       wayside life settings > model.toml
     """
-    from wayside_aggregator.analysis.wheels.life import default_settings
+    from wayside_aggregator.analysis.wheels.life import default_settings, finite_element_settings
 
-    click.echo(default_settings(), nl=False)
+    click.echo(finite_element_settings() if finite_elements else default_settings(), nl=False)
 
 
 @click.command()
@@ -65,12 +66,8 @@ def calibrate(
       wayside life calibrate intervals.csv --save model.toml
     """
     from wayside_aggregator.analysis.wheels import life
-    from wayside_aggregator.features.wheels.life.inputs import (
-        model_settings,
-        read_early_points,
-        read_intervals,
-        read_model,
-    )
+    from wayside_aggregator.features.wheels.life.inputs import read_early_points, read_intervals
+    from wayside_aggregator.features.wheels.life.model_file import model_settings, read_model
     from wayside_aggregator.features.wheels.life.model_report import calibration_report
 
     check_target(save, file, early_shape)
@@ -99,7 +96,7 @@ def stress(load: Measure, diameter: Measure, model_file: Path | None, output: Ou
       wayside life stress --load-kips 36 --diameter-in 36
     """
     from wayside_aggregator.analysis.wheels.life import rim_stresses
-    from wayside_aggregator.features.wheels.life.inputs import read_model
+    from wayside_aggregator.features.wheels.life.model_file import read_model
     from wayside_aggregator.features.wheels.life.model_report import stress_report
 
     stresses = rim_stresses(load.metric, diameter.metric, read_model(model_file))
@@ -123,7 +120,8 @@ def surface(
       wayside life surface stresses.csv
     """
     from wayside_aggregator.analysis.wheels.life import fit_surface
-    from wayside_aggregator.features.wheels.life.inputs import read_model, read_stresses
+    from wayside_aggregator.features.wheels.life.inputs import read_stresses
+    from wayside_aggregator.features.wheels.life.model_file import read_model
     from wayside_aggregator.features.wheels.life.model_report import surface_report
 
     table = read_stresses(file, reading) if file else read_model(model_file).half_space_stresses()

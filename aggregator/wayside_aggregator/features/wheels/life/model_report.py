@@ -35,8 +35,7 @@ def stress_report(stresses: RimStresses, *, us: bool) -> Report:
         Column("octahedral_shear_mpa", "Octahedral", ".0f"): below.octahedral_shear_mpa,
         Column("equivalent_mpa", "Equivalent amplitude", ".0f"): stresses.equivalent_mpa,
     }
-    keys = [column.key for column in values]
-    rows = [dict(zip(keys, row, strict=True)) for row in np.array([*values.values()]).T.tolist()]
+    table = Table.of("Stresses in MPa", values)
     peak = int(below.max_shear_mpa.argmax())
 
     def figures() -> list["Figure"]:
@@ -61,9 +60,9 @@ def stress_report(stresses: RimStresses, *, us: bool) -> Report:
             "surface": {key: float(each[0]) for key, each in asdict(stresses.surface).items()},
             "yield_shear_mpa": stresses.yield_shear_mpa,
             "yields": stresses.yields,
-            "depths": rows,
+            "depths": table.rows,
         },
-        tables=[Table("Stresses in MPa", list(values), rows)],
+        tables=[table],
         figures=figures,
     )
 
@@ -107,10 +106,13 @@ def surface_report(table: StressTable, surface: StressSurface) -> Report:
 def calibration_report(calibration: Calibration) -> Report:
     model, errors = calibration.model, np.abs(calibration.left_out_errors)
     fitted_error = float(np.median(np.abs(calibration.fitted_errors)))
-    constants = {key: getattr(model.propagation, key) for key in _CALIBRATED}
+    keys = ("scatter",) if model.rim else _CALIBRATED
+    constants = {"propagation": {key: getattr(model.propagation, key) for key in keys}}
+    if model.rim:
+        constants["rim"] = {"scale": model.rim.scale}
     names = sorted({model.spelling_of(known.wheel.car_type) for known in calibration.intervals})
     factors = {name: model.car_types[name].load_factor for name in names}
-    settings = {f"propagation.{key}": value for key, value in constants.items()}
+    settings = {f"{name}.{key}": x for name, table in constants.items() for key, x in table.items()}
     settings |= {f"car_types.{name}.load_factor": value for name, value in factors.items()}
     rows = [
         asdict(known.wheel) | {"days": known.days, "left_out_days": days, "error": error}
@@ -146,7 +148,7 @@ def calibration_report(calibration: Calibration) -> Report:
             "left_out_median_error": float(np.median(errors)),
             "left_out_worst_error": float(errors.max()),
             "fitted_median_error": fitted_error,
-            "propagation": constants,
+            **constants,
             "load_factors": factors,
             "intervals": rows,
         },

@@ -22,12 +22,15 @@ from wayside_shared.units import SIZE
 if TYPE_CHECKING:
     from wayside_aggregator.analysis.wheels.life import Wheel
 
+FINITE_ELEMENTS = "finite-elements"
+"""The name of the shipped model that finite elements made."""
+
 model_option = click.option(
     "--model",
     "model_file",
     type=FILE,
     metavar="TOML",
-    help="Changes to the constants that `wayside life settings` prints.",
+    help=f"Changes to the constants that `wayside life settings` prints, or {FINITE_ELEMENTS}.",
 )
 reliability_option = click.option(
     "--reliability",

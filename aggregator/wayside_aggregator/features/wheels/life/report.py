@@ -1,6 +1,6 @@
 """The report on a simulated life, and on the loads behind it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
@@ -10,11 +10,12 @@ from wayside_aggregator.analysis.wheels.life import (
     LifeModel,
     LoadSpectrum,
     SimulatedLife,
+    Wheel,
     sampling_error,
 )
 from wayside_aggregator.kit.report import Column, Report, Table
 from wayside_shared.units import DISTANCE, LOAD
-from wayside_shared.wording import percent
+from wayside_shared.wording import counted, percent
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -43,7 +44,6 @@ WHEEL_COLUMNS = (
     Column("diameter_in", "Diameter (in)"),
     Column("rim_16ths", "Rim (1/16 in)"),
 )
-CALIBRATED = "The default constants are calibrated to published intervals, not measured."
 
 
 def simulation_report(
@@ -99,19 +99,31 @@ def simulation_report(
             "curve": curve,
         },
         tables=[Table("Reliability curve", columns, curve)],
-        warnings=load_warnings(model, [life.wheel.car_type]),
+        warnings=list(model_warnings(model, [life.wheel])),
         figures=figures,
     )
 
 
-def load_warnings(model: LifeModel, car_types: Iterable[str]) -> list[str]:
-    unknown = sorted({name for name in car_types if not model.is_calibrated(name)})
-    if not unknown:
-        return []
-    return [
-        f"The loads on car type {', '.join(unknown)} are neither calibrated nor measured, so "
-        "typical ones are used. `wayside life loads` takes them from impact readings."
-    ]
+def model_warnings(model: LifeModel, wheels: Collection[Wheel]) -> Iterator[str]:
+    """Where the model knows too little about some of `wheels`."""
+    if unknown := sorted({x.car_type for x in wheels if not model.is_calibrated(x.car_type)}):
+        yield (
+            f"The loads on car type {', '.join(unknown)} are neither calibrated nor measured, so "
+            "typical ones are used. `wayside life loads` takes them from impact readings."
+        )
+    if beyond := sorted({x for x in wheels if model.rim and not model.rim.covers(x)}):
+        others = f", and {counted(len(beyond) - 1, 'other')}" * (len(beyond) > 1)
+        yield f"The finite-element design does not cover a {beyond[0]}{others}."
+
+
+def model_source(model: LifeModel) -> str:
+    """A sentence on where the constants come from."""
+    if model.rim:
+        return (
+            "Stress and K come from elastic finite elements, with K scaled by "
+            f"{model.rim.scale:.3g}. That scale and the loads are calibrated, not measured."
+        )
+    return "The default constants are calibrated to published intervals, not measured."
 
 
 def loads_report(spectrum: LoadSpectrum, readings: int, car_type: str, *, us: bool) -> Report:
@@ -164,6 +176,6 @@ def _findings(life: SimulatedLife, model: LifeModel, reliability: float) -> Iter
         yield f"{percent(life.runout_share, 1)} of wheels outlast {runout:,.0f} cycles."
     if model.car_type(life.wheel.car_type).loads:
         yield "The loads are your own spectrum's, in place of the calibrated ones."
-    yield CALIBRATED
+    yield model_source(model)
     if life.defect_share < 1:
-        yield "Those for the start of a crack are only illustrative."
+        yield "The constants for the start of a crack are only illustrative."

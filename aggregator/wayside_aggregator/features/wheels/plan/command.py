@@ -105,7 +105,8 @@ def plan_command(
 
     from wayside_aggregator.analysis.wheels.life import Weibull
     from wayside_aggregator.analysis.wheels.plan import Costs, Limits, Planner, Policy
-    from wayside_aggregator.features.wheels.life.inputs import Assumed, read_model
+    from wayside_aggregator.features.wheels.life.inputs import Assumed
+    from wayside_aggregator.features.wheels.life.model_file import read_model
     from wayside_aggregator.features.wheels.plan.inputs import (
         read_groups,
         read_history,

@@ -26,7 +26,7 @@ from wayside_aggregator.features.wheels.critical.queries import (
     each_place,
     load_combinations,
 )
-from wayside_aggregator.features.wheels.life.inputs import read_model
+from wayside_aggregator.features.wheels.life.model_file import read_model
 from wayside_aggregator.features.wheels.plan import queries
 from wayside_aggregator.features.wheels.plan.matching import (
     Matched,

@@ -19,7 +19,11 @@ from wayside_aggregator.analysis.wheels.plan import (
 )
 from wayside_aggregator.analysis.wheels.plan.inputs import WHOLE_DAYS_PER_YEAR
 from wayside_aggregator.analysis.wheels.plan.results import action_of
-from wayside_aggregator.features.wheels.life.report import CALIBRATED, WHEEL_COLUMNS, load_warnings
+from wayside_aggregator.features.wheels.life.report import (
+    WHEEL_COLUMNS,
+    model_source,
+    model_warnings,
+)
 from wayside_aggregator.features.wheels.plan.inputs import ListedWheel
 from wayside_aggregator.kit.report import Column, Report, Table
 from wayside_shared.wording import percent
@@ -89,14 +93,14 @@ def plan_report(
     updates = [
         {"combination": c.combination} | asdict(c.update) for c in plan.combinations if c.update
     ]
-    car_types = [row.group.life.car_type for row in groups if isinstance(row.group.life, Wheel)]
+    simulated = [row.group.life for row in groups if isinstance(row.group.life, Wheel)]
     part = [_INSPECTED] if plan.policy.partial or plan.policy.coverage < 1 else []
 
     tables = [Table("Wheels", _DUE_COLUMNS, due)] if due is not None else []
     days = _SHORTEST if len(groups) > len(plans) else _DAYS
     columns = [_NAME, _WHEELS, _ACTION, *part, days, _RELIABILITY, *_COST_COLUMNS]
     tables.append(Table("Combinations", columns, plans))
-    if car_types or len(groups) > len(plans):
+    if simulated or len(groups) > len(plans):
         columns = [_NAME, *WHEEL_COLUMNS, _WHEELS, _ACTION, *part, _DAYS, _RELIABILITY, _LONGEST]
         tables.append(Table("Scheduling table", columns, schedule))
     if updates:
@@ -108,7 +112,7 @@ def plan_report(
         frontier = _frontier(planner, plan)
         return [*plan_figures(plan), *([budget_figure(frontier, plan)] if frontier else [])]
 
-    notes = [f"Lives are simulated. {CALIBRATED}"] if car_types else []
+    notes = [f"Lives are simulated. {model_source(planner.model)}"] if simulated else []
     returns = _about_returns(plan, stakes, stakes_setting)
     return Report(
         title="Inspection plan",
@@ -137,7 +141,7 @@ def plan_report(
             **({} if due is None else {"due": due}),
         },
         tables=tables,
-        warnings=load_warnings(planner.model, car_types),
+        warnings=list(model_warnings(planner.model, simulated)),
         figures=figures,
     )
 

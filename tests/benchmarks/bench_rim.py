@@ -1,0 +1,87 @@
+"""The rim by finite elements: its accuracy against independent answers, and its speed.
+
+The wheel is the typical 36 in one with a rim of 14/16 in, under 160 kN on the overhang. The meshed
+crack is 12 mm long and 5 mm deep, and has no friction. The design is the shipped one, on all cores.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+from tests.benchmarks.harness import Figure, timed
+from tests.support.rim import (
+    POISSON,
+    block_shear_errors,
+    kassir_sih,
+    meshed_crack_ranges,
+    typical_case,
+)
+from wayside_aggregator.analysis.wheels.life import life_model
+from wayside_aggregator.analysis.wheels.rim import Crack, solve_rim
+from wayside_aggregator.analysis.wheels.rim.crack import FRONT_DEG, CrackElements
+from wayside_aggregator.analysis.wheels.rim.study import LoadedRim
+
+
+def run():
+    yield from accuracy()
+    yield from meshed()
+    wheel = "--diameter-in=36", "--rim-16ths=14", "--load-kn=160", "--place-mm=100"
+    yield from command("One wheel and load", 15, "rim", *wheel)
+    yield from command("With its page and VTK", 15, "rim", *wheel, "--report=r.html", "--vtk=r.vtu")
+    yield from command("The shipped design", 1800, "design", "--save=rim.toml")
+
+
+def worst(what, errors, at_most):
+    return Figure(what, 100 * np.abs(errors).max(), "%", at_most=at_most)
+
+
+def accuracy():
+    errors = block_shear_errors(np.arange(0.5, 25.1, 0.5))
+    yield worst("Shear in a thick block, 0.5 to 25 mm deep, from Hertz's", errors, 1)
+
+    elements = CrackElements(Crack(2, 100, friction=0), POISSON, 8)
+    shear = np.outer((1, 0, 0), np.ones_like(elements.along_mm))[None, None]
+    k = np.abs(elements.intensities(shear))[:, 0, 0] / np.sqrt(np.pi / 1500)
+    exact = np.abs(kassir_sih(1.5, FRONT_DEG))
+    errors = (k - exact) / exact.max(axis=1, keepdims=True)
+    yield worst("K round a buried crack, from Kassir and Sih's", errors, 0.5)
+
+    for crack in (Crack(), Crack(30)):
+        usual, fine = (figures(typical_case(place_mm=100, fineness=x), crack) for x in (1, 2))
+        what = f"Change at twice the fineness, with a crack of {crack.length_mm:g} mm"
+        yield worst(what, fine / usual - 1, 2)
+
+
+def figures(case, crack):
+    found = solve_rim(case, 160, crack)
+    k = found.ranges.k2_mpa_sqrt_m.max(), found.ranges.k3_mpa_sqrt_m.max()
+    profiles = *found.profile.shear_mpa, *found.profile.equivalent_mpa
+    return np.array([found.peak_shear_mpa, found.equivalent_mpa, *k, *profiles])
+
+
+def meshed():
+    case, crack = typical_case(place_mm=100, friction=0), Crack(12, 5, friction=0)
+    quick = timed(lambda: LoadedRim(case, [160], life_model()).crack_ranges(crack)[0])
+    peer = timed(meshed_crack_ranges, case, 160, crack)
+    *ranges, unknowns = peer.result
+    ours = quick.result.k2_mpa_sqrt_m.max(), quick.result.k3_mpa_sqrt_m.max()
+    for name, k, meshed_k in zip(("K_II", "K_III"), ours, ranges, strict=True):
+        yield worst(f"The range of {name}, from a meshed crack's", k / meshed_k - 1, 5)
+    name = f"a meshed crack, of {unknowns:,} unknowns"
+    yield Figure(
+        "That crack", quick.cpu_seconds, "s of CPU", peer=name, peer_value=peer.cpu_seconds
+    )
+
+
+def command(what, at_most_s, *arguments):
+    def children_s():
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    line, before_s = [sys.executable, "-m", "wayside_aggregator", "life", *arguments], children_s()
+    with tempfile.TemporaryDirectory() as folder:
+        took = timed(lambda: subprocess.run(line, check=True, capture_output=True, cwd=folder))
+    yield Figure(what, took.seconds, "s", at_most=at_most_s)
+    yield Figure("The same", children_s() - before_s, "s of CPU")
