@@ -1,6 +1,6 @@
 """The fittings, removals and overhauls of wheelsets and bearings, by their serial numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -10,10 +10,11 @@ from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.lives import Lives
 from wayside_aggregator.store.paging import conditions
 from wayside_aggregator.store.part_cases import settle_cases
+from wayside_aggregator.store.repairs import Repair, each_repair
 from wayside_shared.cars import ROUNDED, is_rounded, serial_number
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_LABEL, SIDES, Side
-from wayside_shared.repairs import PART_EVENTS, PartEvent, PartKind
+from wayside_shared.repairs import PART_EVENTS, PartEvent, PartKind, RepairKind
 from wayside_shared.times import from_ms, iso, to_ms
 
 _FACTS = ("part", "serial", "event", "car", "axle", "side", "wheelset", "turned")
@@ -121,6 +122,16 @@ def each_fitting(
     where, parameters = conditions(filters)
     found = map(_fitting, store.execute(f"SELECT * FROM fittings WHERE {where}", parameters))
     return sorted(found, key=lambda each: (each.time, PART_EVENTS.index(each.event), each.serial))
+
+
+def changes_at_wheels(store: Store) -> Iterator[Repair]:
+    """Repairs, and fittings as the changes that they were, for studies that follow no part."""
+    yield from each_repair(store)
+    for each in each_fitting(store):
+        kind: RepairKind = "bearing_change" if each.part == "bearing" else "wheelset_change"
+        if each.car and each.axle and each.event != "found":
+            for side in (each.side,) if each.side else SIDES:
+                yield Repair(car=each.car, axle=each.axle, side=side, time=each.time, repair=kind)
 
 
 def parts_starting_with(store: Store, start: str, limit: int) -> list[tuple[PartKind, str]]:

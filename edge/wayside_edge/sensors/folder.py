@@ -43,6 +43,8 @@ _CHUNK_BYTES = 4096
 _LINES_THAT_TELL_APART = 4
 _BEFORE_ANY_REPORT_NS = 10**18
 """2001. An earlier time is that of a clock which was never set."""
+_APART_MS = 10
+"""A pass is known by its time, so old reports that have the same one are dated this far apart."""
 _UTF_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
@@ -237,10 +239,9 @@ class FolderReader:
         yield raw, bytes(text + b"\n"), events + self._driver.feed(b"\n")
 
     def _age_s(self, status: os.stat_result, now: Moment) -> float:
-        """A pass is known by its time, so no two reports are given the same second."""
         was_set = status.st_mtime_ns > _BEFORE_ANY_REPORT_NS
         dated_ms = (status.st_mtime_ns if was_set else status.st_ctime_ns) // 1_000_000
-        self._last_dated_ms = max(dated_ms, self._last_dated_ms + 1000)
+        self._last_dated_ms = max(dated_ms, self._last_dated_ms + _APART_MS)
         return max(0.0, (now.time_ms - self._last_dated_ms) / 1000)
 
 

@@ -149,7 +149,8 @@ def test_old_files_are_recorded_at_their_time_and_only_a_new_one_is_announced(dr
     drop.restart()
     assert drop.trains(5) == [str(number) for number in range(150)]
     assert (drop.said, drop.crew, drop.journal) == ([], ["not_told"], [])
-    assert [round(p.time.timestamp()) - yesterday_s for p in drop.passes] == list(range(150))
+    assert {int(p.time.timestamp()) - yesterday_s for p in drop.passes} == {0, 1}
+    assert len({p.time for p in drop.passes}) == 150
     time.sleep(0.02)  # A file's time of change moves in ticks.
     drop.put("wrong clock.txt", report(200, hot=[3]), "wb", yesterday_s).trains()
     assert drop.verdicts == ["alarm", "stop"]

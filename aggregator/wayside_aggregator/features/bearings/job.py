@@ -23,14 +23,12 @@ from wayside_aggregator.kit.report import Report
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
-from wayside_aggregator.store.fittings import each_fitting
+from wayside_aggregator.store.fittings import changes_at_wheels
 from wayside_aggregator.store.passes import newest_span
-from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.alarms import Alarm
-from wayside_shared.passes import SIDES, stable_id
+from wayside_shared.passes import stable_id
 from wayside_shared.quantities import BEARING_RISE
-from wayside_shared.repairs import WHEEL_CHANGES
 from wayside_shared.settings import Section
 from wayside_shared.units import DISTANCE, LOAD, TEMPERATURE_RISE
 
@@ -75,16 +73,9 @@ def read_trends_settings(section: Section) -> Window:
 def run_trends(context: JobContext, window: Window) -> MakeReport:
     history, told = window.history(context, followed_keys(context.rules))
     changed = [
-        WheelChange(
-            repair.car, repair.axle, repair.side, repair.time, repair.repair == "bearing_change"
-        )
-        for repair in each_repair(context.store)
-        if repair.repair in (*WHEEL_CHANGES, "bearing_change")
-    ] + [
-        WheelChange(each.car, each.axle, side, each.time, each.part == "bearing")
-        for each in each_fitting(context.store)
-        for side in SIDES
-        if each.car and each.axle and each.event != "found" and each.side in (side, None)
+        WheelChange(each.car, each.axle, each.side, each.time, each.repair == "bearing_change")
+        for each in changes_at_wheels(context.store)
+        if each.renews(BEARING_RISE.key)
     ]
     trends, readings = history.trends(changed, bearing_detectors(context.store))
     trends.reverse()

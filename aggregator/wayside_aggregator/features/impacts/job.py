@@ -8,8 +8,8 @@ from wayside_aggregator.features.impacts.estimate import estimate
 from wayside_aggregator.features.impacts.queries import start_of_newest
 from wayside_aggregator.features.impacts.report import impacts_report, likely_wheels, why_listed
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
+from wayside_aggregator.store.fittings import changes_at_wheels
 from wayside_aggregator.store.passes import each_pass
-from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.work import DueWork, replace_work
 from wayside_shared.errors import InputError
 from wayside_shared.quantities import IMPACT, STATIC_LOAD
@@ -40,7 +40,7 @@ def run(context: JobContext, settings: ImpactSettings) -> MakeReport:
     since = start_of_newest(store, timedelta(days=settings.days), settings.most_axles)
     passes = each_pass(store, since=since, keys=[IMPACT.key, STATIC_LOAD.key]) if since else ()
     try:
-        result = estimate(passes, context.rules, each_repair(store))
+        result = estimate(passes, context.rules, changes_at_wheels(store))
     except InputError as error:
         replace_work(store, "impacts", IMPACT.key, ())
         raise NotEnoughDataError(f"There is no estimate: {error}.") from None

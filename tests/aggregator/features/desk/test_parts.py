@@ -15,6 +15,9 @@ from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.jobs.running import JobSetup, run_job
+from wayside_aggregator.store.cases import find_case
+from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.mirror import Mirror
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_shared.passes import Axle
 from wayside_shared.rules import shipped_rule_set
@@ -349,6 +352,18 @@ def test_a_record_that_another_rules_out_is_left_out_and_named(take, get, client
     assert [each["serial"] for each in get("parts")["parts"]] == ["W2"]
     again = {"serial": "W4", "car": "iocc1", "axle": 1, "time": on(-100)}
     assert "Withdraw that record" in client.post("/api/v1/fittings", json=again).json["error"]
+
+
+def test_the_mirror_follows_two_cases_that_change_places(store, alarm, take, tmp_path):
+    mirror = Mirror(tmp_path / "second disk", store.folder)
+    alarm(-110)
+    alarm(-110, axle=2)
+    take(*(f"{on(-200)},wheelset,W{n},fitted,IOCC 1,{n},,," for n in (1, 2)))
+    mirror.catch_up(store, NOON)
+    take(*(f"{on(-9)},wheelset,W{n},fitted,IOCC 1,{3 - n},,," for n in (1, 2)))
+    mirror.finish(store, NOON)
+    with Store(tmp_path / "second disk") as copy:
+        assert (mirror.problem, find_case(copy, 1).moved_to.axle) == (None, 2)
 
 
 def test_a_serial_number_stays_text_on_every_page(client):
