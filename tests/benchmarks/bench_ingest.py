@@ -61,7 +61,7 @@ def run():
             rate = _rate(server, boxes, records, _ON_THEIR_WAY)
             per_cpu = _readings(records) / (cpu_s(server.pid) - before_s)
             what = f"Stored and trended, from {len(sites):,} sites"
-            yield Figure(what, rate, "readings/s", None, TARGET, "bare SQLite inserts", bare)
+            yield Figure(what, rate, "readings/s", None, bare / 2, "bare SQLite inserts", bare)
             yield Figure("The same", rate, "readings/s", None, 20 * usual, "hand-made", usual)
             yield Figure("The same, per second of the server's CPU", per_cpu, "readings/s")
             rate = _rate(server, boxes, backlog, len(backlog))

@@ -1,5 +1,6 @@
 """Starts the parts of the centre, in order, and runs them until a signal ends it."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable
@@ -28,6 +29,7 @@ from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
 from wayside_shared.times import utc_now
 
+_ALLOCATIONS_PER_COLLECTION = 20_000
 _ARCHIVING = "wayside_aggregator.features.archive.moving:archive_passes"
 
 _Watched = Repeating | Recipient | StopFollower | Mirror
@@ -98,6 +100,9 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         watched += [*told, follower, *tasks]
         for task in tasks:
             task.start(settings.data, stop)
+        # Passes are large tuples that hold no cycles, and Python would search them over and over.
+        gc.freeze()
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         say(f"Broker: {broker}\nStatus page: {page}")
         ingest.run(stop)
 

@@ -10,7 +10,7 @@ _KINDS = ("alarm", "status", "pass", "recalled")
 """In the order in which they are taken. Recalled alarms and passes wait for all that is live."""
 
 _MOST_BYTES_EACH = 64_000_000
-_BATCH_BYTES = 500_000
+_BATCH_BYTES = 800_000
 """About a tenth of a second's work, which is as long as an alarm may have to wait."""
 
 _OVERHEAD_BYTES = 500

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
+from operator import ge
 from typing import Any
 
 from wayside_shared.alarms import Alarm
@@ -124,7 +124,7 @@ def _check_columns(passing: Pass) -> None:
     for key, column in passing.readings.items():
         if len(column) != 2 * axles:
             raise InputError(f"{key[:40]} has {len(column)} entries for {2 * axles} wheels")
-    if any(a >= b for a, b in pairwise(passing.train_axle)):
+    if any(map(ge, passing.train_axle, passing.train_axle[1:])):
         raise InputError("train_axle must rise from the head end")
     _check_axles({*passing.train_axle[:1], *passing.train_axle[-1:], *passing.axle})
     if any(not 0 <= place <= MAX_AXLES for place in set(passing.vehicle) if place is not None):

@@ -7,11 +7,13 @@
 """
 
 import json
+import struct
 import sys
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from itertools import groupby
+from itertools import compress, pairwise
+from operator import ne
 from typing import Any
 
 import msgspec
@@ -66,8 +68,9 @@ def unpack_consist(packed: bytes) -> dict[str, Any]:
 
 def shared_names(cars: Sequence[str | None]) -> tuple[str | None, ...]:
     """With one string for each car, in place of one for each axle of each pass."""
-    names = {car: sys.intern(car) for car in set(cars) if car is not None}
-    return tuple(map(names.get, cars))  # type: ignore[arg-type]
+    known = list(filter(None, set(cars)))
+    names: dict[str | None, str] = dict(zip(known, map(sys.intern, known), strict=True))
+    return tuple(map(names.get, cars, cars))
 
 
 def unpack_array(packed: bytes) -> NDArray[np.float64]:
@@ -86,19 +89,18 @@ def unpack_axles(packed: bytes) -> NDArray[np.int16]:
 
 
 def _pack_values(column: tuple[float | None, ...]) -> bytes:
-    scaled = np.rint(np.array(column, dtype=float) * _SCALE)
+    scaled = np.rint(np.fromiter(column, float, len(column)) * _SCALE)
     return np.where(np.isnan(scaled), _MISSING, scaled).astype("<i4").tobytes()
 
 
 def _cars(passing: Pass) -> list[tuple[str, int, bytes]]:
+    cars, size = passing.car, BYTES_PER_AXLE_NUMBER
     pairs = zip(passing.axle, passing.turned, strict=True)
     signed = [-(axle or 0) if turned else axle or 0 for axle, turned in pairs]
-    axles = np.array(signed, dtype="<i2").tobytes()
-    cars, place = [], 0
-    for car, run in groupby(passing.car):
-        end = place + len(list(run))
-        if car is not None:
-            span = slice(place * BYTES_PER_AXLE_NUMBER, end * BYTES_PER_AXLE_NUMBER)
-            cars.append((car, place, axles[span]))
-        place = end
-    return cars
+    axles = struct.pack(f"<{len(signed)}h", *signed)
+    changes = compress(range(1, len(cars)), map(ne, cars, cars[1:]))
+    return [
+        (car, place, axles[place * size : end * size])
+        for place, end in pairwise([0, *changes, len(cars)] if cars else [])
+        if (car := cars[place]) is not None
+    ]

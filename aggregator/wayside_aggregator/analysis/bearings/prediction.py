@@ -47,24 +47,19 @@ _USUAL_C = 20.0
 """What the bearings of a train that has warmed up read, roughly."""
 
 
-@dataclass(frozen=True, slots=True)
 class Sighting:
     """One bearing in one pass."""
 
-    scan: Scan
-    wheel: Wheel
+    __slots__ = ("above_train_c", "rise_c", "scan", "wheel")
+
+    def __init__(self, scan: Scan, wheel: Wheel) -> None:
+        self.scan, self.wheel = scan, wheel
+        self.rise_c: float = scan.rise_c.item(wheel)
+        self.above_train_c: float = scan.above_c.item(wheel)
 
     @property
     def reading(self) -> Reading:
         return bearing_reading(self.scan, self.wheel)
-
-    @property
-    def rise_c(self) -> float:
-        return float(self.scan.rise_c.item(self.wheel.place, self.wheel.rail))
-
-    @property
-    def above_train_c(self) -> float:
-        return self.scan.above_train_c(self.wheel)
 
     @property
     def median_c(self) -> float:

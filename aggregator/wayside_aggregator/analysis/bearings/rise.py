@@ -9,7 +9,7 @@ Without peers, the rise is the plain difference of two readings, against a highe
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import isnan
+from math import inf, isnan
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence
 from wayside_aggregator.analysis.bearings.history import History, next_detectors
@@ -52,6 +52,10 @@ def fast_rise(
     earlier: Sequence[Sighting], now: Sighting, history: History, rules: RuleSet
 ) -> Evidence | None:
     """The gravest and then the steepest rise since any of a bearing's last few sightings."""
+    # Most warm bearings are steady, and need no prediction.
+    gains_c = [now.above_train_c - then.above_train_c for then in earlier]
+    if not (isnan(sum(gains_c)) or rules.trends.rise.tripped(max(gains_c, default=-inf))):
+        return None
     worst = _worst(earlier, now, rules)
     if worst is None or (worst.cause == "brake" and not _is_news(worst, earlier, now, rules)):
         return None
@@ -72,14 +76,14 @@ def stays_hot(earlier: Sequence[Sighting], now: Sighting, trends: TrendRules) ->
     """
     if not (earlier and trends.warm.limits and trends.rise.limits):
         return None
-    limit = trends.warm.limits[0]
-    limit = replace(limit, value=limit.value + trends.rise.limits[-1].value)
+    hot_c = trends.warm.limits[0].value + trends.rise.limits[-1].value
 
     def is_hot(sighting: Sighting) -> bool:
-        return (sighting.reading.excess or 0.0) > limit.value - TOLERANCE
+        return sighting.rise_c - sighting.scan.peers_c(sighting.wheel) > hot_c - TOLERANCE
 
     if not (is_hot(now) and is_hot(earlier[-1])) or any(map(is_hot, earlier[-2:-1])):
         return None
+    limit = replace(trends.warm.limits[0], value=hot_c)
     readings = (earlier[-1].reading, now.reading)
     value = min(reading.excess or 0.0 for reading in readings)
     return Evidence(
@@ -163,7 +167,7 @@ def _rise(
     most_c = now.above_train_c - then.above_train_c
     if isnan(most_c):
         return _lone_rise(now.rise_c - then.rise_c, trends)
-    if not trends.rise.tripped(most_c):  # Most warm bearings are steady, and need no prediction.
+    if not trends.rise.tripped(most_c):
         return None
     start_c = expected_c(before, now)
     # The oldest reading has none before it to show it as low. Over a long way, the next helps.

@@ -1,9 +1,11 @@
 """A pass as arrays, in which a wheel can be set against the rest of its train."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse, islice
 from math import isnan
+from operator import ne
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +47,7 @@ def centre_and_spread(values: Floats) -> tuple[float, float]:
     return centre, _SD_PER_MAD * median(np.abs(read - centre))
 
 
-@dataclass(frozen=True, slots=True)
-class Wheel:
+class Wheel(NamedTuple):
     """A wheel in one pass: its axle's index in the columns, and its rail: 0 left, 1 right."""
 
     place: int
@@ -111,8 +112,13 @@ class Scan:
             car or vehicle or -((train_axle - 1) // _USUAL_AXLES) - 1
             for car, vehicle, train_axle in zip(passing.car, known, passing.train_axle, strict=True)
         ]
-        changes = [a != b for a, b in zip(names, names[:1] + names, strict=False)]
-        return np.cumsum(changes, dtype=np.int64)
+        changes = bytes(map(ne, names, names[:1] + names))
+        return np.cumsum(np.frombuffer(changes, np.uint8), dtype=np.int64)
+
+    @cached_property
+    def _vehicle_bounds(self) -> list[int]:
+        """The first place of each vehicle, and the end of the last."""
+        return [0, *(np.flatnonzero(np.diff(self.vehicle)) + 1).tolist(), len(self.vehicle)]
 
     @property
     def is_blind(self) -> bool:
@@ -135,19 +141,18 @@ class Scan:
 
     def _find_peers_c(self, wheel: Wheel) -> float:
         car, truck = self.car_and_truck(wheel.place)
-        above_c = self.above_c[car.start : car.stop].tolist()
-        above_c[wheel.place - car.start][wheel.rail] = np.nan
-        on_side_c = [pair[wheel.rail] for pair in above_c]
-        on_truck_c = [c for place in truck for c in above_c[place - car.start]]
+        above_c = self.above_c[car.start : car.stop].ravel().tolist()
+        above_c[2 * (wheel.place - car.start) + wheel.rail] = np.nan
+        on_truck_c = above_c[2 * (truck.start - car.start) : 2 * (truck.stop - car.start)]
         shared_c = 0.0
-        for mates_c in (on_side_c, on_truck_c):
-            read_c = [c for c in mates_c if not isnan(c)]
+        for mates_c in (above_c[wheel.rail :: 2], on_truck_c):
+            read_c = list(filterfalse(isnan, mates_c))
             if len(read_c) >= LEAST_MATES:
                 shared_c = max(shared_c, min(read_c))
         return self.usual_c[wheel.rail][0] + shared_c
 
     def above_train_c(self, wheel: Wheel) -> float:
-        return float(self.above_c.item(wheel.place, wheel.rail))
+        return self.above_c.item(wheel)
 
     def mates(self, wheel: Wheel) -> tuple[list[Wheel], list[Wheel]]:
         """The other wheels on its side of the car, and the other wheels of its truck."""
@@ -172,19 +177,21 @@ class Scan:
         p = self.passing
         if self.is_named(place):
             return f"{p.car[place]}/{p.axle[place]}"
-        named = filter(self.is_named, range(len(p.car)) if self.cars else ())
+        ways = (range(place, -1, -1), range(place, len(p.car))) if self.cars else ()
+        named = (other for way in ways for other in islice(filter(self.is_named, way), 1))
         if (near := min(named, key=lambda other: abs(other - place), default=None)) is not None:
             return f"{self.wheelset(near)}{p.train_axle[place] - p.train_axle[near]:+}"
         return f"{p.train}/{p.train_axle[place]} of {self.axle_count}"
 
     def side(self, wheel: Wheel) -> Side:
         """The car's own side, or the rail where the car is unknown."""
-        return self.axle(wheel.place).side_on(SIDES[wheel.rail]) or SIDES[wheel.rail]
+        turned = self.passing.car[wheel.place] is not None and self.passing.turned[wheel.place]
+        return SIDES[wheel.rail ^ turned]
 
     def car_and_truck(self, place: int) -> tuple[range, range]:
         """The places of an axle's vehicle and truck. Trucks have two axles, or three of six."""
         number = self.vehicle.item(place)
-        first, end = self.vehicle.searchsorted((number, number + 1)).tolist()
+        first, end = self._vehicle_bounds[number : number + 2]
         axles = 3 if end - first == 6 else 2
         start = place - (place - first) % axles
         return range(first, end), range(start, min(start + axles, end))
@@ -193,7 +200,7 @@ class Scan:
         column = self.passing.readings.get(quantity.key)
         if column is None:
             return np.full((len(self.passing.train_axle), 2), np.nan)
-        values = np.array(column, dtype=np.float64).reshape(-1, 2)
+        values = np.fromiter(column, np.float64, len(column)).reshape(-1, 2)
         # As the store keeps them, so that a pass is judged alike fresh, stored and from a file.
         values = values.round(DECIMALS)
         values[(values < quantity.low) | (values > quantity.high)] = np.nan

@@ -1,6 +1,7 @@
 """The one look that every pass gets: which few wheels stand out from their train."""
 
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,9 +75,9 @@ def followed_keys(rules: RuleSet) -> tuple[str, ...]:
 
 
 def bearing_reading(scan: Scan, wheel: Wheel) -> Reading:
-    rise_c = float(scan.rise_c[wheel.place, wheel.rail])
+    rise_c = scan.rise_c.item(wheel)
     excess_c = rise_c - scan.peers_c(wheel)
-    return _reading(scan, rise_c, None if np.isnan(excess_c) else excess_c)
+    return _reading(scan, rise_c, None if isnan(excess_c) else excess_c)
 
 
 def warm_trucks(scan: Scan, trends: TrendRules) -> list[Wheel]:
@@ -88,12 +89,13 @@ def warm_trucks(scan: Scan, trends: TrendRules) -> list[Wheel]:
     pairs_c = np.fmin(coolest_c[:-1], coolest_c[1:])
     places = np.flatnonzero(pairs_c >= least_c / 2)
     found: dict[range, list[Wheel]] = {}
+    read_c = np.where(np.isnan(above_c), -np.inf, above_c)
     for place in places[np.argsort(-pairs_c[places], kind="stable")].tolist():
         if len(found) >= _MOST_CARS and pairs_c[place] < trends.lone_rise_c:
             break
         car, truck = scan.car_and_truck(place)
         if place + 1 in truck:
-            row, rail = divmod(int(np.nanargmax(above_c[truck.start : truck.stop])), 2)
+            row, rail = divmod(int(read_c[truck.start : truck.stop].argmax()), 2)
             found.setdefault(car, []).append(Wheel(truck.start + row, rail))
     return [max(wheels, key=scan.above_train_c) for wheels in found.values()]
 

@@ -6,6 +6,7 @@ Cars decide, where both sites read tags. Otherwise the axle pattern does, or els
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from math import isnan
 from operator import xor
 
 import numpy as np
@@ -132,10 +133,11 @@ def find_bearing(wheel: Wheel, scan: Scan, earlier: Scan) -> Wheel | None:
 
     If a miscount leaves several places open, the warmest is taken: doubt never makes a rise.
     """
-    tagged = _by_tag(wheel, scan, earlier)
-    options = [tagged] if tagged else _by_position(wheel, scan, earlier)
-    read = [w for w in options if not np.isnan(earlier.rise_c[w.place, w.rail])]
-    return max(read, key=lambda w: earlier.rise_c[w.place, w.rail], default=None)
+    if tagged := _by_tag(wheel, scan, earlier):
+        return None if isnan(earlier.rise_c.item(tagged)) else tagged
+    options = _by_position(wheel, scan, earlier)
+    read = [w for w in options if not isnan(earlier.rise_c.item(w))]
+    return max(read, key=earlier.rise_c.item, default=None)
 
 
 def _on_one_line(earlier: Scan, later: Scan) -> bool:
@@ -189,6 +191,8 @@ def _same_axle(place: int, scan: Scan, earlier: Scan) -> int | None:
     if car not in earlier.cars or axle is None:
         return None
     cars, axles = earlier.passing.car, earlier.passing.axle
+    if place < len(cars) and cars[place] == car and axles[place] == axle:  # As nearly always.
+        return place
     places = range(cars.index(car), len(cars))
     return next((p for p in places if axles[p] == axle and cars[p] == car), None)
 

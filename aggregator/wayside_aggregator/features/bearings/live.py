@@ -20,7 +20,6 @@ from wayside_aggregator.cases.grouping import join_cases_of_wheelset
 from wayside_aggregator.features.bearings import queries
 from wayside_aggregator.features.bearings.network.queries import silent_sites, stored_network
 from wayside_aggregator.store.database import Store, StoreError, is_store_fault
-from wayside_aggregator.store.packing import shared_names
 from wayside_aggregator.store.passes import load_pass
 from wayside_shared.passes import Pass
 from wayside_shared.quantities import BEARING_RISE
@@ -33,7 +32,7 @@ _BACKLOG_PER_ROUND = 16
 """Passes of an import or an outage that one round takes on: few enough to delay no alarm."""
 
 _AXLES_AT_HAND = 400_000
-"""The recent passes that are kept in memory, at about 250 bytes an axle."""
+"""The recent passes that are kept in memory, at about 300 bytes an axle."""
 
 _AXLES_PER_PASS = 20
 """What a pass costs before its first axle."""
@@ -132,7 +131,7 @@ class _StoredHistory:
     def __init__(self, store: Store, keys: Collection[str]) -> None:
         self._store = store
         self._keys = keys
-        self._scans: OrderedDict[int, Scan] = OrderedDict()
+        self._scans: OrderedDict[int, tuple[Pass, Scan]] = OrderedDict()
         self._axles = 0
         self._network = Network()
         self._detectors: dict[str, float] | None = None
@@ -141,17 +140,20 @@ class _StoredHistory:
     def scan(self, number: int, fresh: Pass | None = None) -> Scan | None:
         if number in self._scans:
             self._scans.move_to_end(number)
-            return self._scans[number]
+            kept, scan = self._scans[number]
+            if scan.network is not self._network:
+                self._scans[number] = kept, (scan := Scan(kept, self._network))
+            return scan
         passing = fresh or load_pass(self._store, number, self._keys)
         if passing is None:
             return None
         readings = {key: passing.readings[key] for key in self._keys if key in passing.readings}
-        passing = replace(passing, readings=readings, car=shared_names(passing.car))
-        scan = self._scans[number] = Scan(passing, self._network)
+        passing = replace(passing, readings=readings)
+        self._scans[number] = passing, (scan := Scan(passing, self._network))
         self._axles += len(passing.train_axle) + _AXLES_PER_PASS
         while self._axles > _AXLES_AT_HAND:
-            _, oldest = self._scans.popitem(last=False)
-            self._axles -= len(oldest.passing.train_axle) + _AXLES_PER_PASS
+            _, (oldest, _) = self._scans.popitem(last=False)
+            self._axles -= len(oldest.train_axle) + _AXLES_PER_PASS
         return scan
 
     def related(self, scan: Scan, cars: Collection[str], since_ms: int) -> list[Scan]:
@@ -182,6 +184,4 @@ class _StoredHistory:
     def look_again(self) -> None:
         """Sites and links may have changed since the last round."""
         self._detectors = self._silent = None
-        if (network := stored_network(self._store)) is not self._network:
-            self._network, self._axles = network, 0
-            self._scans.clear()
+        self._network = stored_network(self._store)
