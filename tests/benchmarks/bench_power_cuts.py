@@ -25,7 +25,7 @@ def failed_cuts(workload, cuts, *, syncing):
 
 def run():
     logging.disable()  # Without syncing, each cut has its complaints.
-    for workload in (workloads.box, workloads.centre, workloads.commands):
+    for workload in workloads.ALL:
         what = f"The {workload.__name__}: cuts that lose or damage anything"
         failed = failed_cuts(workload, CUTS, syncing=True)
         yield Figure(what, failed, f"of {CUTS:,}", at_most=0)

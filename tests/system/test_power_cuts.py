@@ -19,7 +19,7 @@ print("written")
 """
 
 
-@pytest.mark.parametrize("workload", [workloads.box, workloads.centre, workloads.commands])
+@pytest.mark.parametrize("workload", workloads.ALL)
 def test_nothing_that_was_confirmed_is_lost_and_every_file_opens(workload, tmp_path):
     found = failures(workload, tmp_path, cuts=45)
     assert not found, "\n".join(found[:3])

@@ -67,6 +67,8 @@ def assert_same_places(old_alarms, new_alarms):
         new = new_by_id.get(old["id"])
         if "evidence" not in old:
             assert_same(old, new)
+        elif old["rule"] == "impact_trend":  # It now counts only those at a like load and speed.
+            assert not new or {*_places(new["evidence"])[0]} <= {*_places(old["evidence"])[0]}
         elif new or old["severity"] == "stop":
             assert new["severity"] == "stop" or old["severity"] != "stop"
             assert _places(new["evidence"]) == _places(old["evidence"])

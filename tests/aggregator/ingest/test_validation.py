@@ -86,5 +86,5 @@ def test_an_old_heartbeat_that_the_broker_kept_is_no_wrong_clock(store, retained
 def test_a_batch_is_small_enough_not_to_keep_an_alarm_waiting():
     inbox = Inbox()
     for n in range(10):
-        inbox.put(Message(topic("S1", "pass"), bytes([n]) * 200_000, NOON))
+        inbox.put(Message(topic("S1", "pass"), bytes([n]) * 300_000, NOON))
     assert [len(inbox.take(0)) for _ in range(5)] == [3, 3, 3, 1, 0]

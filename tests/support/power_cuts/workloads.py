@@ -7,6 +7,9 @@ import sys
 import time
 from contextlib import ExitStack, closing
 
+import polars as pl
+
+from tests.support.archive import archive, files_of, untidy_passes
 from tests.support.passes import arrive, make_pass
 from tests.support.railway import HOT_C, Railway
 from tests.support.system import box_status, post
@@ -17,6 +20,7 @@ from wayside_aggregator.store.audit import Actor, audit_trail
 from wayside_aggregator.store.backups import restore
 from wayside_aggregator.store.database import FILE_NAME, Store
 from wayside_aggregator.store.enrolment import all_certificates
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import each_pass
 from wayside_aggregator.store.salvage import verify
 from wayside_edge.delivery.outbox import Changes, Outbox, OutboxRecord
@@ -121,6 +125,31 @@ def centre(run):
     return check
 
 
+def archiving(run):
+    """Passes move to the archive in two goes, each followed by an incremental backup."""
+    data = run.disk / "centre"
+    with Store(data, create=True) as store:
+        import_passes(store, untidy_passes()[:-1])
+    passes = _passes(data)
+    for days in (7, 0):
+        _wayside(run, "archive", "--older-than-days", days, data=data)
+        _wayside(run, "backup", run.disk / f"{days}.zip", "--incremental", data=data)
+        run.note(f"{days}.zip")
+
+    def check(cut):
+        data = cut.disk / "centre"
+        assert (_passes(data), verify(data)) == (passes, [])
+        for backup in {*cut.notes, *(path.name for path in cut.disk.glob("*.zip"))}:
+            _restore(cut.disk / backup, cut.disk / f"from {backup}")
+            assert _passes(cut.disk / f"from {backup}") == passes
+        with Store(data) as store:
+            archive(store, days=0)
+        assert _passes(data) == passes
+        assert pl.read_parquet(files_of(data)).height == sum(2 * len(p.car) for p in passes[:-1])
+
+    return check
+
+
 def commands(run):
     """Keys are made, a box is enrolled, a store is backed up and restored, an outbox salvaged."""
     data, backup, bundle = run.disk / "centre", run.disk / "backup.zip", run.disk / "S1.bundle"
@@ -187,6 +216,9 @@ def _damaged_outbox(path):
         shutil.copy(path.parent / "sound" / f"{path.name}-wal", path.parent)
         path.write_bytes(bytes(1024))
         return _records(outbox)
+
+
+ALL = (box, centre, archiving, commands)
 
 
 def _wayside(run, *words, data):

@@ -1,11 +1,9 @@
 """Forecasts each wheel's and pad's wear against the rule set's limits, and lists what falls due."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
-from operator import attrgetter
 
 import msgspec
 import numpy as np
@@ -14,7 +12,6 @@ from wayside_aggregator.analysis.wear import (
     MS_PER_DAY,
     ComponentWear,
     FleetWear,
-    Histories,
     WearAxes,
     WearSettings,
     forecast_wear,
@@ -28,21 +25,18 @@ from wayside_aggregator.features.wear.fleet_report import (
     wear_of,
     why_due,
 )
-from wayside_aggregator.features.wear.moving_parts import GONE, MovingParts, Part
+from wayside_aggregator.features.wear.histories import shares_of
+from wayside_aggregator.features.wear.moving_parts import GONE, Part
 from wayside_aggregator.features.wear.queries import PartForecast
 from wayside_aggregator.features.wear.scoring import keep_and_score, kept_check
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
-from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.passes import each_pass
 from wayside_aggregator.store.sites import add_site, all_sites
-from wayside_aggregator.store.wear import each_wear_measurement
 from wayside_aggregator.store.work import DueWork, replace_work
 from wayside_shared.alarms import Alarm
-from wayside_shared.cars import car_name, serial_number
-from wayside_shared.passes import Side, stable_id
+from wayside_shared.passes import stable_id
 from wayside_shared.quantities import (
     DECLARED,
     DIMENSIONS,
@@ -51,9 +45,8 @@ from wayside_shared.quantities import (
     WHEEL_DIAMETER,
     Quantity,
 )
-from wayside_shared.rules.wheels import named_readings
 from wayside_shared.settings import Section
-from wayside_shared.times import from_ms, to_ms
+from wayside_shared.times import from_ms
 
 _TASKS = {
     PAD_THICKNESS.key: "Change the pad",
@@ -64,82 +57,6 @@ _FARTHEST = timedelta(days=36_500)
 _LISTED = 200
 _LEAST_OFFSET_MM = 0.1
 _IN_USE_DAYS = 90
-
-
-@dataclass(frozen=True, slots=True)
-class StoredHistories:
-    """`parts` has an entry for each of the histories' names, car by car.
-
-    Times are days since 1970.
-    """
-
-    histories: Histories
-    parts: list[Part]
-
-
-def stored_histories(store: Store, quantity: Quantity, since: datetime) -> StoredHistories | None:
-    """None where nothing was read."""
-    places: defaultdict[Part, int] = defaultdict(lambda: len(places))
-    sites: defaultdict[str, int] = defaultdict(lambda: len(sites))
-    moving = MovingParts(store, quantity)
-    sources = _from_passes, _by_hand
-    pieces = [source(store, quantity, since, moving, places, sites) for source in sources]
-    if not places:
-        return None
-    component, at, value, site = np.concatenate(pieces).T
-    parts = sorted(places, key=attrgetter("car"))
-    new_places = np.argsort([places[part] for part in parts])
-    names = [part.name for part in parts]
-    component, site = new_places[component.astype(np.int64)], site.astype(np.int64)
-    histories = Histories(
-        names, component, at, value, moving.renewals(), sites=list(sites), site=site
-    )
-    return StoredHistories(histories, parts)
-
-
-def _from_passes(
-    store: Store,
-    quantity: Quantity,
-    since: datetime,
-    moving: MovingParts,
-    places: dict[Part, int],
-    sites: dict[str, int],
-) -> np.ndarray:
-    """A row of part, day, value and site for each reading."""
-    pieces = [np.empty((0, 4))]
-    for passing in each_pass(store, since=since, keys=[quantity.key]):
-        time_ms = to_ms(passing.time)
-        day = time_ms / MS_PER_DAY
-        rows = [
-            (places[moving.at(car, axle, side, time_ms)], day, value, sites[passing.site])
-            for car, axle, side, value in named_readings(passing, quantity)
-        ]
-        pieces.append(np.array(rows, dtype=float).reshape(-1, 4))
-    return np.concatenate(pieces)
-
-
-def _by_hand(
-    store: Store,
-    quantity: Quantity,
-    since: datetime,
-    moving: MovingParts,
-    places: dict[Part, int],
-    sites: dict[str, int],
-) -> np.ndarray:
-    rows = []
-    for each in each_wear_measurement(store, quantity=quantity.key):
-        if each.time_ms is not None and each.time_ms >= to_ms(since):
-            part = Part(car_name(each.component), None, None, each.component)
-            side: Side | None = None if quantity.per == "axle" else "L" if each.side == "L" else "R"
-            if each.side or quantity.per == "axle":
-                if each.car and each.axle:
-                    part = moving.at(each.car, each.axle, side, each.time_ms)
-                elif each.wheelset:
-                    part = moving.of_wheelset(serial_number(each.wheelset), side) or part
-            rows.append(
-                (places[part], each.time_ms / MS_PER_DAY, each.value, sites[each.site or ""])
-            )
-    return np.array(rows, dtype=float).reshape(-1, 4)
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,14 +116,15 @@ def _forecast(
     levels, falling = context.rules.levels_of(quantity.key), quantity.wears == "falling"
     limits = [each for each in levels.limits if (levels.trips_below != each.opposite) == falling]
     since = context.now - timedelta(days=settings.history_days)
-    stored = stored_histories(context.store, quantity, since) if limits else None
-    if stored:
+    shares = shares_of(context.store, quantity, since, context.executor) if limits else ()
+    for number, share in enumerate(shares):
         limit_mm = limits[-1].value
         wanted = WearSettings(limit=limit_mm, risk=settings.risk, direction=quantity.wears)
-        fleet = forecast_wear(stored.histories, wanted, context.executor)
-        fleet = keep_and_score(context.store, quantity.key, fleet, context.now)
-        _keep_cases(context, quantity, fleet)
-        for part, wear in zip(stored.parts, fleet, strict=True):
+        fleet = forecast_wear(share.histories, wanted, context.executor)
+        fleet = keep_and_score(context.store, quantity.key, fleet, context.now, share.of)
+        if number == 0:  # One share's verdict, so that two cannot open and close a case in turn.
+            _keep_cases(context, quantity, fleet)
+        for part, wear in zip(share.parts, fleet, strict=True):
             if part.car != GONE:
                 yield _stored(part, quantity, limit_mm, wear, context.now)
 

@@ -46,9 +46,13 @@ class MovingParts:
         self._last_found: dict[CarWheel, tuple[Stay, Part]] = {}
         self._renewed_ms: dict[str, tuple[int, ...]] = {}
 
+    def follows(self, car: str, axle: int | None) -> bool:
+        """Whether one part after another is known to have run at this place."""
+        return (car, axle) in self._fitted
+
     def at(self, car: str, axle: int | None, side: Side | None, time_ms: int) -> Part:
         """The one that ran at this place at this time."""
-        if axle is None or (car, axle) not in self._fitted:
+        if axle is None or not self.follows(car, axle):
             return Part(car, axle, side)
         wheel = CarWheel(car, axle, side)
         found = self._last_found.get(wheel)

@@ -33,14 +33,19 @@ _LEAST_SHARE_RUN = 0.2
 _DECODER = msgspec.json.Decoder(WearLine[float])
 
 
-def keep_and_score(store: Store, quantity: str, fleet: FleetWear, now: datetime) -> FleetWear:
-    """The fleet again, with wider intervals if the kept forecasts have clearly failed."""
+def keep_and_score(
+    store: Store, quantity: str, fleet: FleetWear, now: datetime, shares: int = 1
+) -> FleetWear:
+    """The fleet again, with wider intervals if the kept forecasts have clearly failed.
+
+    It may be one of so many `shares` of the whole.
+    """
     forget_past_forecasts(store, _JOB, now - _KEPT_FOR)
     kept = defaultdict(list)
     for forecast in past_forecasts(store, _JOB, quantity):
         kept[forecast.subject].append(forecast)
     names, values, changed = fleet.histories.names, fleet.values, []
-    chosen = set(nsmallest(_MOST_PARTS, names, key=stable_id))
+    chosen = set(nsmallest(-(-_MOST_PARTS // shares), names, key=stable_id))
     for place, name in enumerate(names):
         if name not in chosen and name not in kept:
             continue

@@ -7,9 +7,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from tests.support.archive import archive
 from tests.support.passes import NOON, arrive, make_pass
 from wayside_aggregator.analysis.wear import WearSettings, forecast_wear
 from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.features.wear import histories
 from wayside_aggregator.features.wear import job as wear
 from wayside_aggregator.features.wear.scoring import keep_and_score, kept_check
 from wayside_aggregator.jobs.running import JobSetup, run_job
@@ -17,6 +19,7 @@ from wayside_aggregator.store.jobs import job_state
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.past_forecasts import PastForecast, save_past_forecasts
 from wayside_aggregator.store.wear import WearMeasurement, import_wear
+from wayside_shared.quantities import PAD_THICKNESS
 from wayside_shared.times import to_ms
 from wayside_sim.datasets.wear import Design, simulate
 
@@ -45,6 +48,33 @@ def worn(store):
     run(store)
 
 
+def test_a_fleet_that_is_archived_and_dealt_into_shares_gets_the_same_dates(store, monkeypatch):
+    rng = np.random.default_rng(2)
+    rates = rng.uniform(0.04, 0.06, 320)
+
+    def measured(day):
+        column = (30 - rates * (day + 300) + rng.normal(0, 0.05, 320)).round(3).tolist()
+        passing = make_pass([(20.0, 20.0)] * 160, minutes=day * DAY_MIN)
+        return replace(passing, readings={"pad_thickness_mm": tuple(column)})
+
+    def days_due():
+        store.execute("UPDATE jobs SET provenance = NULL").connection.commit()
+        run(store)
+        rows = store.execute("SELECT due_ms FROM wear_forecasts ORDER BY car, axle, side")
+        return np.array([(due_ms - to_ms(NOON)) / 86_400_000 for (due_ms,) in rows])
+
+    import_passes(store, map(measured, range(-300, 0, 15)))
+    whole = days_due()
+    assert archive(store, days=100).passes
+    monkeypatch.setattr(histories, "_READINGS_PER_SHARE", 2000)
+    monkeypatch.setattr(histories, "_AXLES_PER_PART", 500)
+    shares = histories.shares_of(store, PAD_THICKNESS, NOON - timedelta(days=400), None)
+    assert [len(share.histories.value) < 2500 for share in shares] == [True] * 4
+    assert days_due() == pytest.approx(whole, abs=1.5)
+    assert len(whole) == 320
+    assert np.corrcoef(np.sort(whole), np.sort((30 - LIMIT_MM) / rates))[0, 1] > 0.999
+
+
 def test_the_api_gives_a_parts_forecast_in_dates_and_millimetres(worn, client):
     parts = client.get("/api/v1/cars/IOCC 1/forecasts").json["forecasts"]
     [part] = [each for each in parts if (each["axle"], each["side"]) == (1, "L")]
@@ -68,7 +98,7 @@ def test_a_planted_crossing_reaches_the_work_list_and_the_cars_page(worn, client
 
 def test_only_the_dimensions_with_new_readings_are_redone(worn, store, monkeypatch):
     redone = []
-    monkeypatch.setattr(wear, "stored_histories", lambda _, q, __: redone.append(q.key))
+    monkeypatch.setattr(wear, "shares_of", lambda _, q, *__: redone.append(q.key) or ())
     import_passes(store, [replace(make_pass([(1, 1)]), readings={"hollow_mm": (1.0, 1.0)})])
     run(store)
     assert redone == ["hollow_mm"]
