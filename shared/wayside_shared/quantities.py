@@ -198,7 +198,8 @@ def with_declared(declared: Iterable[Quantity]) -> dict[str, Quantity]:
 def check_declared(quantity: Quantity, others: Iterable[Quantity] = ()) -> Quantity:
     """A user's quantity, if it is safe in any file, page or announcement beside the `others`."""
     name, label, defect = quantity.name, quantity.label, quantity.defect
-    if len(name) > _MOST_CHARACTERS or not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", name):
+    too_long = max(len(name), len(quantity.rule_name)) > _MOST_CHARACTERS
+    if too_long or not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", name):
         raise InputError(
             f"the name {name[:60]!r} must be up to {_MOST_CHARACTERS} small letters, digits and _, "
             "and begin with a letter"

@@ -48,12 +48,17 @@ def why_due(part: PartForecast, wear: ComponentWear, label: str, unit: Unit) -> 
     level, rate = _level_and_rate(wear, unit)
     limit, symbol = unit.text(part.limit_mm), f" {unit.symbol}".rstrip()
     if wear.outcome == "past_limit":
-        return f"{label} is {level:.3g}{symbol}, past the limit of {limit}."
+        return f"{label} is {_rounded(level, 3)}{symbol}, past the limit of {limit}."
     pace = f", abnormally {wear.abnormal_rate}" if wear.abnormal_rate else ""
     return (
-        f"{label} is {level:.3g}{symbol} and wears {rate:.2g}{symbol}/year{pace}. "
-        f"The limit is {limit}. {held_sentence(wear.check)}"
+        f"{label} is {_rounded(level, 3)}{symbol} and wears "
+        f"{_rounded(rate, 2)}{symbol}/year{pace}. The limit is {limit}. {held_sentence(wear.check)}"
     )
+
+
+def _rounded(value: float, digits: int) -> str:
+    """With no exponent, and with every whole unit of a figure as large as a diameter."""
+    return f"{value:.0f}" if abs(value) >= 10**digits - 1 else f"{value:.{digits}g}"
 
 
 def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
@@ -81,8 +86,8 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
         Column("axle", "Axle"),
         Column("side", "Side"),
         Column("label", "Dimension"),
-        Column("level", "Now", ".3g"),
-        Column("yearly_wear", "Wear in a year", ".2g"),
+        Column("level", "Now", ".4g"),
+        Column("yearly_wear", "Wear in a year", ".3g"),
         Column("unit", "Unit"),
         Column("abnormal_rate", "Abnormal"),
     ]
