@@ -237,6 +237,15 @@ class Lives:
         return self._store.execute(query, (*axle, self._until_ms, self._repairs_after)).fetchall()
 
 
+def ever_recorded(store: Store, car: str, axle: int) -> bool:
+    """Whether any repair or fitting names an axle. It costs far less than making a Lives."""
+    query = """
+        SELECT EXISTS (SELECT 1 FROM all_repairs WHERE car = ?1 AND axle = ?2)
+            OR EXISTS (SELECT 1 FROM all_fittings WHERE car = ?1 AND axle = ?2)
+    """
+    return bool(store.value(query, (car, axle)))
+
+
 def fitted_axles(store: Store, car: str | None = None) -> set[tuple[str, int]]:
     """The cars and axles that any fitting names: all, or those of one `car`."""
     where, values = ("car = ?", (car,)) if car else ("car IS NOT NULL", ())

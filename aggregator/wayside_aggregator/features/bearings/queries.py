@@ -16,7 +16,7 @@ from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.cases.alarms import revise_alarm, withdraw_alarm
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.history import PASSES_OF_CARS
-from wayside_aggregator.store.lives import CarWheel, Lives
+from wayside_aggregator.store.lives import CarWheel, Lives, ever_recorded
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import SIDES, Pass, Side
 from wayside_shared.quantities import BEARING_RISE
@@ -140,7 +140,7 @@ def standouts_of(
         WHERE wheelset = ? AND kind = ? AND time_ms BETWEEN ? AND ? AND side = ?
         ORDER BY time_ms DESC, site DESC, value DESC LIMIT {MOST_STANDOUTS}
     """
-    lives, found = Lives(store, until_ms), []
+    lives, found = _lives(store, wheelset, until_ms), []
     for side in SIDES:
         for name, its_side, from_ms, to_ms in _places(lives, wheelset, side, kind):
             values = name, kind, max(since_ms, from_ms + 1), min(until_ms, to_ms), its_side
@@ -151,16 +151,27 @@ def standouts_of(
 
 
 def last_wheel_change_ms(store: Store, wheel: Standout, until_ms: int) -> int | None:
-    _, _, from_ms, _ = _places(Lives(store, until_ms), wheel.wheelset, wheel.side, wheel.kind)[-1]
+    lives = _lives(store, wheel.wheelset, until_ms)
+    _, _, from_ms, _ = _places(lives, wheel.wheelset, wheel.side, wheel.kind)[-1]
     return int(from_ms) if math.isfinite(from_ms) else None
 
 
+def _lives(store: Store, wheelset: str, until_ms: int) -> Lives | None:
+    """None for a wheelset that no shop has touched. Ingest asks this of every warm bearing."""
+    car, _, axle = wheelset.rpartition("/")
+    return (
+        Lives(store, until_ms)
+        if axle.isdecimal() and ever_recorded(store, car, int(axle))
+        else None
+    )
+
+
 def _places(
-    lives: Lives, wheelset: str, side: Side, kind: Kind
+    lives: Lives | None, wheelset: str, side: Side, kind: Kind
 ) -> list[tuple[str, Side | None, float, float]]:
     """Each wheelset's name and side under which a part has run, with the times, oldest first."""
     car, _, axle = wheelset.rpartition("/")
-    if not (axle.isdecimal() and lives.has_records(car, int(axle))):
+    if not (lives and lives.has_records(car, int(axle))):
         return [(wheelset, side, -math.inf, math.inf)]
     stays = lives.life(carrier_of(kind), CarWheel(car, int(axle), side)).stays
     return [(f"{at.car}/{at.axle}", at.side, since, until) for at, since, until in stays]
