@@ -22,7 +22,6 @@ from tests.benchmarks.harness import Figure
 from tests.support.proxy import Proxy
 from tests.support.railway import Railway
 from tests.support.system import box_status, wait_for_passes
-from wayside_edge.state import OUTBOX_FILE
 from wayside_shared.quantities import HEAD_QUANTITIES
 from wayside_shared.times import utc_now
 from wayside_sim.bench.rig import bench_box
@@ -115,10 +114,11 @@ def written_bytes(pid):
     return int(dict(line.split(": ") for line in lines)["write_bytes"])
 
 
-def checkpoint_bytes(file):
+def checkpoint_bytes(state):
     before = written_bytes("self")
-    with closing(sqlite3.connect(file)) as db:
-        db.execute("PRAGMA wal_checkpoint(FULL)")
+    for file in state.glob("*.db"):
+        with closing(sqlite3.connect(file)) as db:
+            db.execute("PRAGMA wal_checkpoint(FULL)")
     return written_bytes("self") - before
 
 
@@ -147,10 +147,10 @@ def cost_bytes(fitted):
         railway.start(railway.server).expect("listening to")
         folder = railway.box.state
         with bench_box(folder, link.url, load_scenario("healthy")) as (box, (head_wire, tag_wire)):
-            line, outbox = Line(head_wire), folder / "state" / OUTBOX_FILE
+            line, state = Line(head_wire), folder / "state"
             box.expect("connected to")
             line.idle(8)  # Until what it writes on starting is committed.
-            assert checkpoint_bytes(outbox) > 0, "this system does not count written bytes"
+            assert checkpoint_bytes(state) > 0, "this system does not count written bytes"
             disk, sent = written_bytes(box.pid), len(link.up) + len(link.down)
             if fitted:
                 pass_in_real_time(LEFT_OUT[fitted], line, tag_wire)
@@ -159,7 +159,7 @@ def cost_bytes(fitted):
                 assert int(box.expect(r"800 axles and (\d+) named")[1]) >= 190, "tags came late"
             else:
                 line.idle(IDLE_S)
-            disk = written_bytes(box.pid) - disk + checkpoint_bytes(outbox)
+            disk = written_bytes(box.pid) - disk + checkpoint_bytes(state)
             return disk, len(link.up) + len(link.down) - sent
 
 
