@@ -46,6 +46,12 @@ _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
+_MODULES = [
+    *(m.name for p in (api, pages) for m in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")),
+    *(name for feature in FEATURES.values() for name in feature.routes),
+]
+# Importing the modules of the API adds their routes.
+_PAGES = [m.pages for m in map(importlib.import_module, _MODULES) if hasattr(m, "pages")]
 
 
 class _RowNumber(IntegerConverter):
@@ -71,20 +77,13 @@ def create_app(state: Centre) -> Flask:
         access.guard(app, opened.unless_damaged(lambda: cookie_secret(opened), secrets.token_hex()))
     app.after_request(_with_security_headers)
     app.after_request(_once_mirrored)
-    for blueprint in (*_page_blueprints(), routing.api, monitoring, assets):
+    for blueprint in (*_PAGES, routing.api, monitoring, assets):
         app.register_blueprint(blueprint)
     app.register_error_handler(HTTPException, _refuse)
     app.register_error_handler(InputError, lambda error: _refuse(BadRequest(str(error))))
     app.register_error_handler(StoreError, lambda error: _refuse(ServiceUnavailable(str(error))))
     app.register_error_handler(SqliteError, _refuse_unread)
     return app
-
-
-def _page_blueprints() -> list[Blueprint]:
-    """It imports the modules of the API too, which adds their routes."""
-    own = [m.name for p in (api, pages) for m in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")]
-    offered = [name for feature in FEATURES.values() for name in feature.routes]
-    return [m.pages for m in map(importlib.import_module, own + offered) if hasattr(m, "pages")]
 
 
 def _for_templates() -> dict[str, Any]:
