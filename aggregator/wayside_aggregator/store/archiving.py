@@ -23,7 +23,7 @@ from wayside_aggregator.store.archive import ARCHIVE, GAP, SUSPECT, VEHICLE, arc
 from wayside_aggregator.store.database import BusyError, Row, Store, make_folder, sync
 from wayside_aggregator.store.packing import unpack_consist
 from wayside_aggregator.store.paging import Position
-from wayside_aggregator.store.parts import part_of
+from wayside_aggregator.store.portions import portion_of
 from wayside_shared.passes import Pass
 from wayside_shared.times import from_ms
 
@@ -125,7 +125,7 @@ def index_afresh(store: Store) -> None:
     query = "SELECT DISTINCT file, run FROM archived_passes"
     for file, run in store.execute(query).fetchall():
         rows = _passes_of(store, file, run)
-        passes = part_of(store, np.array([row["pass"] for row in rows]), ())
+        passes = portion_of(store, np.array([row["pass"] for row in rows]), ())
         _index(store, file, run, rows, [passing.car for _, passing in passes])
 
 

@@ -27,8 +27,8 @@ from wayside_aggregator.store.archiving import (
 )
 from wayside_aggregator.store.database import Row, Store, StoreError
 from wayside_aggregator.store.parquet import GROUP_ROWS, PassReader
-from wayside_aggregator.store.parts import Part, part_of
 from wayside_aggregator.store.passes import stored_quantities
+from wayside_aggregator.store.portions import Portion, portion_of
 from wayside_aggregator.store.retention import old_before_ms
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.quantities import Quantity
@@ -58,7 +58,7 @@ def archive_passes(store: Store, now: datetime, age: timedelta) -> Moved:
         finish_moves(store)
         for numbers in _files_of(due_passes(store, old_before_ms(store, now, age))):
             try:
-                totals += _move(store, _in_runs(part_of(store, np.array(numbers), ())))
+                totals += _move(store, _in_runs(portion_of(store, np.array(numbers), ())))
             finally:
                 finish_moves(store)
     return Moved(*totals.tolist())
@@ -84,7 +84,7 @@ def _files_of(due: Iterable[Row]) -> Iterator[list[int]]:
         yield numbers
 
 
-def _in_runs(passes: Part) -> list[list[int]]:
+def _in_runs(passes: Portion) -> list[list[int]]:
     """A pass follows the last one that had most of its cars. Only speed and size depend on this."""
     runs: list[list[int]] = []
     holders: dict[str, int] = {}
@@ -105,10 +105,10 @@ def _move(store: Store, runs: list[list[int]]) -> tuple[int, int, int, int]:
     quantities, path = stored_quantities(store), unfinished_file(store)
     lines = any(site.line for site in all_sites(store))
     while runs:
-        part = part_of(store, np.array([*chain(*runs)]), [each.key for each in quantities])
-        frames = export_frames((passing for _, passing in part), quantities, lines=lines)
+        portion = portion_of(store, np.array([*chain(*runs)]), [each.key for each in quantities])
+        frames = export_frames((passing for _, passing in portion), quantities, lines=lines)
         write_file(pl.concat(frames), path)
-        entries, readings, first_ms = _read_back(part, path, quantities)
+        entries, readings, first_ms = _read_back(portion, path, quantities)
         if len(entries) == sum(map(len, runs)):
             size = add_file(store, [[entries[n] for n in run] for run in runs], first_ms)
             return len(entries), readings, 1, size
@@ -117,12 +117,12 @@ def _move(store: Store, runs: list[list[int]]) -> tuple[int, int, int, int]:
 
 
 def _read_back(
-    part: Part, path: Path, quantities: Sequence[Quantity]
+    portion: Portion, path: Path, quantities: Sequence[Quantity]
 ) -> tuple[dict[int, Entry], int, int]:
     """The passes that are in the file as they are in the store, their readings and first time."""
     reader = PassReader(path.parent, {quantity.key: quantity for quantity in quantities})
     entries, readings, first_row, first_ms = {}, 0, 0, 2**62
-    for number, passing in part:
+    for number, passing in portion:
         entry = Entry.of(number, passing)
         fields = reader.fields(Archived(path.name, first_row, entry.columns), entry.axles)
         first_row += 2 * entry.axles

@@ -1,7 +1,7 @@
-"""Studies of bearings over the store and the archive, a part at a time, on any number of workers.
+"""Studies of bearings over the store and the archive, in portions, on any number of workers.
 
-The parts are cut by the passes alone, so the result is the same wherever those are kept and
-whoever reads them. Each part begins with the hours before it, to know the trains under way.
+The portions are cut by the passes alone, so the result is the same wherever those are kept and
+whoever reads them. Each portion begins with the hours before it, to know the trains under way.
 """
 
 from collections import defaultdict
@@ -24,7 +24,7 @@ from wayside_aggregator.analysis.bearings.sifting import Sifted, combined, sifte
 from wayside_aggregator.analysis.bearings.standouts import Standout, standouts
 from wayside_aggregator.analysis.bearings.trending import memory_ms, trip_ms
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.parts import Part, cuts, list_passes, over_parts, part_of
+from wayside_aggregator.store.portions import Portion, cuts, list_passes, over_portions, portion_of
 from wayside_shared.passes import Pass
 from wayside_shared.quantities import BEARING_RISE
 from wayside_shared.rules import RuleSet
@@ -32,7 +32,7 @@ from wayside_shared.rules import RuleSet
 _AXLES_STREAMED = 8_000_000
 _AXLES_TRENDED = 1_000_000
 _AXLES_SIFTED = 500_000
-"""In one part. The first kind passes through a worker, and the others are held whole."""
+"""In one portion. The first kind passes through a worker, and the others are held whole."""
 
 
 class StoredHistory:
@@ -52,7 +52,7 @@ class StoredHistory:
         self.listing = list_passes(store, keys, since=since, until=until)
         self.network = network.with_passes(self.listing.places)
         self._rules, self._executor = rules, executor
-        self._part = partial(part_of, store, keys=keys)
+        self._part = partial(portion_of, store, keys=keys)
 
     def passages(self) -> Passages:
         number, hours = self.listing.number, self._rules.trends.trip_hours
@@ -61,7 +61,7 @@ class StoredHistory:
             for lead, first, end in self.listing.spans(_AXLES_STREAMED, trip_ms(self._rules))
         )
         work = partial(_passages, self.network, hours)
-        return joined([passages((), hours), *over_parts(work, tasks, self._executor)])
+        return joined([passages((), hours), *over_portions(work, tasks, self._executor)])
 
     def sifted(self, extrapolate_km: float = 0.0) -> Sifted:
         """It reads the passes twice: to find the runs, and then run by run."""
@@ -76,27 +76,29 @@ class StoredHistory:
             for rows in [by_run[bounds[first] : bounds[end]]]
         )
         work = partial(_sifted, self.network, self._rules, extrapolate_km)
-        return combined(filter(None, over_parts(work, tasks, self._executor)))
+        return combined(filter(None, over_portions(work, tasks, self._executor)))
 
     def trends(
         self, changes: Sequence[WheelChange], detectors: dict[str, float]
     ) -> tuple[list[Trend], int]:
         """In order of time, with the number of readings. `detectors` are as a History has them."""
         work = partial(_trends, self.network, self._rules, detectors)
-        parts = list(over_parts(work, self._with_pasts(changes), self._executor))
-        return [trend for found, _ in parts for trend in found], sum(count for _, count in parts)
+        portions = list(over_portions(work, self._with_pasts(changes), self._executor))
+        return [trend for found, _ in portions for trend in found], sum(
+            count for _, count in portions
+        )
 
-    def _with_pasts(self, changes: Sequence[WheelChange]) -> Iterator[tuple[Part, "_Past"]]:
-        """A part is read once for the wheelsets that stand out in it, and again to judge them."""
+    def _with_pasts(self, changes: Sequence[WheelChange]) -> Iterator[tuple[Portion, "_Past"]]:
+        """A portion is read for the wheelsets that stand out in it, and again to judge them."""
         number, time_ms, rules = self.listing.number, self.listing.time_ms, self._rules
         spans = self.listing.spans(_AXLES_TRENDED, trip_ms(rules))
         if len(spans) == 1:
             yield self._part(number), _Past(number[:0], [], changes)
             return
         tasks = ((self._part(number[first:end]), rules) for _, first, end in spans)
-        each_part = over_parts(partial(_standouts, self.network), tasks, self._executor)
+        each_portion = over_portions(partial(_standouts, self.network), tasks, self._executor)
         known: defaultdict[str, list[Standout]] = defaultdict(list)
-        for (lead, first, end), found in zip(spans, each_part, strict=True):
+        for (lead, first, end), found in zip(spans, each_portion, strict=True):
             wheelsets = {standout.wheelset for standout in found}
             past = [standout for wheelset in wheelsets for standout in known[wheelset]]
             changed = [each for each in changes if f"{each.car}/{each.axle}" in wheelsets]
@@ -112,40 +114,44 @@ class StoredHistory:
 
 @dataclass(frozen=True, slots=True)
 class _Past:
-    """The numbers of the passes that lead into a part, and what else is known of its wheelsets."""
+    """The numbers of the passes that lead into a portion, and the past of its wheelsets."""
 
     lead: Ints
     standouts: list[Standout]
     changes: Sequence[WheelChange]
 
 
-def _scans(part: Iterable[tuple[int, Pass]], network: Network) -> Iterator[tuple[int, Scan]]:
-    return ((number, Scan(passing, network)) for number, passing in part)
+def _scans(portion: Iterable[tuple[int, Pass]], network: Network) -> Iterator[tuple[int, Scan]]:
+    return ((number, Scan(passing, network)) for number, passing in portion)
 
 
-def _passages(network: Network, trip_hours: float, part: Part, lead: Ints) -> Passages:
-    found = passages(_scans(part, network), trip_hours)
+def _passages(network: Network, trip_hours: float, portion: Portion, lead: Ints) -> Passages:
+    found = passages(_scans(portion, network), trip_hours)
     return found.taken(~np.isin(found.number, lead))
 
 
 def _sifted(
-    network: Network, rules: RuleSet, extrapolate_km: float, part: Part, runs: tuple[Ints, Ints]
+    network: Network,
+    rules: RuleSet,
+    extrapolate_km: float,
+    portion: Portion,
+    runs: tuple[Ints, Ints],
 ) -> Sifted | None:
     run_of = dict(zip(*(each.tolist() for each in runs), strict=True))
-    by_run = groupby(_scans(part, network), key=lambda numbered: run_of[numbered[0]])
+    by_run = groupby(_scans(portion, network), key=lambda numbered: run_of[numbered[0]])
     return sifted([[scan for _, scan in run] for _, run in by_run], rules, extrapolate_km)
 
 
-def _standouts(network: Network, part: Part, rules: RuleSet) -> list[Standout]:
-    return [found for _, scan in _scans(part, network) for found in standouts(scan, rules)]
+def _standouts(network: Network, portion: Portion, rules: RuleSet) -> list[Standout]:
+    return [found for _, scan in _scans(portion, network) for found in standouts(scan, rules)]
 
 
 def _trends(
-    network: Network, rules: RuleSet, detectors: dict[str, float], part: Part, past: _Past
+    network: Network, rules: RuleSet, detectors: dict[str, float], portion: Portion, past: _Past
 ) -> tuple[list[Trend], int]:
     history, lead = MemoryHistory(past.changes, past.standouts, detectors), set(past.lead.tolist())
     scans = []
-    for number, scan in _scans(part, network):
+    for number, scan in _scans(portion, network):
         if number in lead:
             history.add(scan, ())
         else:

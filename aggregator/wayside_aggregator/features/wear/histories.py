@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from wayside_aggregator.analysis.wear import MS_PER_DAY, Histories
 from wayside_aggregator.features.wear.moving_parts import MovingParts, Part
-from wayside_aggregator.store import parts as stored
+from wayside_aggregator.store import portions
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.folders import scratch_in
 from wayside_aggregator.store.wear import each_wear_measurement
@@ -29,7 +29,7 @@ from wayside_shared.rules.wheels import named_readings
 from wayside_shared.times import to_ms
 
 _READINGS_PER_SHARE = 5_000_000
-_AXLES_PER_PART = 500_000
+_AXLES_PER_PORTION = 500_000
 _ROWS_AT_A_TIME = 1_000_000
 _ROW = np.dtype([("part", "i4"), ("site", "i4"), ("time_ms", "i8"), ("value", "f8")])
 
@@ -104,12 +104,12 @@ class _Reader:
 
     def from_passes(self, executor: Executor | None) -> Iterator[_Rows]:
         keys = [self._quantity.key]
-        listed = stored.list_passes(self._store, keys, since=self._since)
+        listed = portions.list_passes(self._store, keys, since=self._since)
         tasks = (
-            (stored.part_of(self._store, listed.number[first:end], keys), self._quantity)
-            for _, first, end in listed.spans(_AXLES_PER_PART)
+            (portions.portion_of(self._store, listed.number[first:end], keys), self._quantity)
+            for _, first, end in listed.spans(_AXLES_PER_PORTION)
         )
-        for rows, places, sites in stored.over_parts(_read, tasks, executor):
+        for rows, places, sites in portions.over_portions(_read, tasks, executor):
             rows = rows.copy()  # What a cluster sends back cannot be written to.
             rows["site"] = np.array([self.sites[site] for site in sites], int)[rows["site"]]
             rows["part"] = self._parts_at(places, rows)
@@ -147,7 +147,7 @@ class _Reader:
                 yield self.parts[part], self.sites[each.site or ""], each.time_ms, each.value
 
 
-def _read(passes: stored.Part, quantity: Quantity) -> tuple[_Rows, list[_Place], list[str]]:
+def _read(passes: portions.Portion, quantity: Quantity) -> tuple[_Rows, list[_Place], list[str]]:
     """Rows, and the places on cars and the sites that they number."""
     places: defaultdict[_Place, int] = defaultdict(lambda: len(places))
     sites: defaultdict[str, int] = defaultdict(lambda: len(sites))

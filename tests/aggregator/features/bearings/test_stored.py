@@ -1,4 +1,4 @@
-"""A history that is taken in many parts gives what it gives when it is held whole."""
+"""A history that is taken in many portions gives what it gives when it is held whole."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -20,7 +20,7 @@ from wayside_aggregator.analysis.bearings.bias import bias_of
 from wayside_aggregator.analysis.bearings.standouts import followed_keys
 from wayside_aggregator.features.bearings import stored
 from wayside_aggregator.features.bearings.spacing.layout import Layout, layout_of
-from wayside_aggregator.store import parts
+from wayside_aggregator.store import portions
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_shared.rules import shipped_rule_set
@@ -87,15 +87,15 @@ def test_spacing(centre, history, extrapolate_km):
 
 
 def test_only_a_few_parts_are_made_before_the_first_is_done(monkeypatch, tmp_path):
-    monkeypatch.setattr(parts, "_BYTES_AHEAD", 25)
+    monkeypatch.setattr(portions, "_BYTES_AHEAD", 25)
     made = []
 
     def tasks():
         for number in range(50):
             made.append(number)
-            yield parts.Part(tmp_path, (), bytes(10)), number
+            yield portions.Portion(tmp_path, (), bytes(10)), number
 
     with ThreadPoolExecutor(2) as executor:
-        for done in parts.over_parts(lambda _, number: number, tasks(), executor):
+        for done in portions.over_portions(lambda _, number: number, tasks(), executor):
             assert len(made) <= done + 3
     assert done == 49

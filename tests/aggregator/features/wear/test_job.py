@@ -67,7 +67,7 @@ def test_a_fleet_that_is_archived_and_dealt_into_shares_gets_the_same_dates(stor
     whole = days_due()
     assert archive(store, days=100).passes
     monkeypatch.setattr(histories, "_READINGS_PER_SHARE", 2000)
-    monkeypatch.setattr(histories, "_AXLES_PER_PART", 500)
+    monkeypatch.setattr(histories, "_AXLES_PER_PORTION", 500)
     shares = histories.shares_of(store, PAD_THICKNESS, NOON - timedelta(days=400), None)
     assert [len(share.histories.value) < 2500 for share in shares] == [True] * 4
     assert days_due() == pytest.approx(whole, abs=1.5)

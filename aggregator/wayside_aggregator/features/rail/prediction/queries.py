@@ -8,11 +8,11 @@ from datetime import timedelta
 from wayside_aggregator.analysis.rail.prediction import Bin, bin_passes
 from wayside_aggregator.store.bulk import note_change
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.parts import list_passes, part_of
 from wayside_aggregator.store.passes import recent_passes
+from wayside_aggregator.store.portions import list_passes, portion_of
 from wayside_shared.quantities import STATIC_LOAD
 
-_AXLES_PER_PART = 8_000_000
+_AXLES_PER_PORTION = 8_000_000
 _RECENT = timedelta(days=28)
 """Whole weeks, since traffic follows the week."""
 
@@ -58,11 +58,11 @@ def recorded_traffic(store: Store, site: str | None = None) -> dict[str, list[Bi
     if not latest:
         return {}
     listed = list_passes(store, None, site=site, since=latest[0].time - _RECENT)
-    parts = (
-        part_of(store, listed.number[first:end], [STATIC_LOAD.key])
-        for _, first, end in listed.spans(_AXLES_PER_PART)
+    portions = (
+        portion_of(store, listed.number[first:end], [STATIC_LOAD.key])
+        for _, first, end in listed.spans(_AXLES_PER_PORTION)
     )
-    return bin_passes(passing for part in parts for _, passing in part)
+    return bin_passes(passing for portion in portions for _, passing in portion)
 
 
 def _row(curve: str, place: int, of: Bin) -> tuple[object, ...]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.history import car_history
-from wayside_aggregator.store.parts import list_passes, part_of
+from wayside_aggregator.store.portions import list_passes, portion_of
 from wayside_shared.quantities import IMPACT
 
 LATEST_PASSES = 20_000
@@ -27,7 +27,7 @@ def impact_counts(store: Store, cars: Collection[str] = ()) -> NDArray[np.int64]
 
 def _of_passes(store: Store) -> Iterator[NDArray[np.float64]]:
     latest = list_passes(store, [IMPACT.key]).number[-LATEST_PASSES:]
-    for _, passing in part_of(store, latest, [IMPACT.key]):
+    for _, passing in portion_of(store, latest, [IMPACT.key]):
         loads = np.array(passing.readings.get(IMPACT.key, ()), float)
         yield np.delete(loads, list(passing.suspect.get(IMPACT.key, ())))
 

@@ -1,4 +1,4 @@
-"""A long history in parts, each of which another process or machine can read by itself."""
+"""A long history in portions, each of which another process or machine can read by itself."""
 
 from array import array
 from collections import deque
@@ -29,7 +29,7 @@ _AXLES_PER_PASS = 20
 """What a pass costs before its first axle."""
 
 _MOST_AHEAD, _BYTES_AHEAD = 128, 200_000_000
-"""The parts that are handed out before the first is back."""
+"""The portions that are handed out before the first is back."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,7 @@ class Listing:
     places: list[Pass]
 
     def spans(self, axles: int, lead_ms: float = 0) -> list[tuple[int, int, int]]:
-        """Where each part's lead-in begins, where it does itself, and where it ends.
+        """Where each portion's lead-in begins, where it does itself, and where it ends.
 
         They depend on the passes alone, and not on where those are kept or who will read them.
         """
@@ -87,7 +87,7 @@ def list_passes(
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class Portion:
     """Some passes, with their numbers. It holds those of the store, and names those in files."""
 
     folder: Path
@@ -101,28 +101,28 @@ class Part:
             yield stored.header["number"], unpacker.unpack(stored)
 
 
-def part_of(store: Store, numbers: Ints, keys: Collection[str]) -> Part:
+def portion_of(store: Store, numbers: Ints, keys: Collection[str]) -> Portion:
     """The passes `numbers`, in that order, with only the quantities `keys`."""
     query = "SELECT * FROM passes WHERE number = ?"
     rows = (store.execute(query, (number,)).fetchone() for number in numbers.tolist())
     each = (stored_pass(store, row, keys) for row in rows if row)
     packed = msgspec.msgpack.encode([msgspec.Raw(msgspec.msgpack.encode(one)) for one in each])
-    return Part(store.folder.resolve(), declared_quantities(store), packed)
+    return Portion(store.folder.resolve(), declared_quantities(store), packed)
 
 
-def over_parts(
-    work: Callable[..., T], tasks: Iterable[tuple[Part, Any]], executor: Executor | None
+def over_portions(
+    work: Callable[..., T], tasks: Iterable[tuple[Portion, Any]], executor: Executor | None
 ) -> Iterator[T]:
-    """`work` on each part and what goes with it, in order. Few parts are in memory at once."""
+    """`work` on each portion and what goes with it, in order. Few are in memory at once."""
     tasks = iter(tasks)
     first = deque(islice(tasks, 2 if executor else 0))
     spread = len(first) == 2
     coming: deque[tuple[Future[T], int]] = deque()
-    for part, extra in chain((first.popleft() for _ in range(len(first))), tasks):
+    for portion, extra in chain((first.popleft() for _ in range(len(first))), tasks):
         if not (executor and spread):
-            yield work(part, extra)
+            yield work(portion, extra)
             continue
-        coming.append((executor.submit(work, part, extra), len(part.packed)))
+        coming.append((executor.submit(work, portion, extra), len(portion.packed)))
         while coming and (coming[0][0].done() or _is_enough(coming)):
             yield coming.popleft()[0].result()
     while coming:
