@@ -1,7 +1,7 @@
 """The rim by finite elements: its accuracy against independent answers, and its speed.
 
 The wheel is the typical 36 in one with a rim of 14/16 in, under 160 kN on the overhang. The meshed
-crack is 12 mm long and 5 mm deep, and has no friction. The design is the shipped one, on all cores.
+cracks are 5 and 6 mm deep, and have no friction. The design is the shipped one, on all cores.
 """
 
 import resource
@@ -27,7 +27,8 @@ from wayside_aggregator.analysis.wheels.rim.study import LoadedRim
 
 def run():
     yield from accuracy()
-    yield from meshed()
+    yield from meshed(Crack(12, 5, friction=0), front_mm=0.35, at_most=5)
+    yield from meshed(Crack(40, 6, friction=0), front_mm=1.0)
     wheel = "--diameter-in=36", "--rim-16ths=14", "--load-kn=160", "--place-mm=100"
     yield from command("One wheel and load", 15, "rim", *wheel)
     yield from command("With its page and VTK", 15, "rim", *wheel, "--report=r.html", "--vtk=r.vtu")
@@ -62,14 +63,18 @@ def figures(case, crack):
     return np.array([found.peak_shear_mpa, found.equivalent_mpa, *k, *profiles])
 
 
-def meshed():
-    case, crack = typical_case(place_mm=100, friction=0), Crack(12, 5, friction=0)
+def meshed(crack, front_mm, at_most=None):
+    case = typical_case(place_mm=100, friction=0)
     quick = timed(lambda: LoadedRim(case, [160], life_model()).crack_ranges(crack)[0])
-    peer = timed(meshed_crack_ranges, case, 160, crack)
+    peer = timed(meshed_crack_ranges, case, 160, crack, front_mm)
     *ranges, unknowns = peer.result
-    ours = quick.result.k2_mpa_sqrt_m.max(), quick.result.k3_mpa_sqrt_m.max()
+    ours = quick.result.k2_mpa_sqrt_m[::3], quick.result.k3_mpa_sqrt_m[::3]
     for name, k, meshed_k in zip(("K_II", "K_III"), ours, ranges, strict=True):
-        yield worst(f"The range of {name}, from a meshed crack's", k / meshed_k - 1, 5)
+        what = f"The range of {name}, from that of a meshed crack of {crack.length_mm:g} mm"
+        yield worst(what, k.max() / meshed_k.max() - 1, at_most)
+        yield worst(
+            "Anywhere round the front, as a share of that", (k - meshed_k) / k.max(), at_most
+        )
     name = f"a meshed crack, of {unknowns:,} unknowns"
     yield Figure(
         "That crack", quick.cpu_seconds, "s of CPU", peer=name, peer_value=peer.cpu_seconds

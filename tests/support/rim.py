@@ -73,8 +73,8 @@ def kassir_sih(aspect, angle_deg):
     return f * np.cos(phi) / aspect, f * (1 - POISSON) * np.sin(phi)
 
 
-def meshed_crack_ranges(case, load_kn, crack, front_mm=0.35):
-    """The greatest ranges of K_II and K_III, and the unknowns, from tetrahedra in a whole wheel.
+def meshed_crack_ranges(case, load_kn, crack, front_mm):
+    """The ranges of K_II and K_III every 15°, and the unknowns, from tetrahedra in a whole wheel.
 
     The patch's own pressure is rolled over a crack whose faces touch without friction. Nothing is
     superposed, and K is read from how far the faces slide near the front.
@@ -125,8 +125,9 @@ def meshed_crack_ranges(case, load_kn, crack, front_mm=0.35):
     out /= np.hypot(*out)
     behind = np.linspace(1.5, 5, 12) * front_mm
     flat = np.array([a * np.cos(phi), b * np.sin(phi)])[:, None] - behind[:, None] * out[:, None]
-    points = centre + flat.reshape(2, -1).T @ axes[:2] - 1e-4 * axes[2]
-    at, found, history = mesh(*points.T.copy()), ngs.GridFunction(space), []
+    points = centre + flat.reshape(2, -1).T @ axes[:2]
+    at, found, history = mesh(*points.T.copy(), ngs.BND), ngs.GridFunction(space), []
+    assert (mesh.BoundaryCF({"crack": 1}, default=0)(at) == 1).all()
     for position_mm in np.linspace(-reach_mm, reach_mm, 2 * int(reach_mm) + 1):
         ahead.Set(position_mm)
         found.vec.data = inverse * load.Assemble().vec
@@ -134,7 +135,7 @@ def meshed_crack_ranges(case, load_kn, crack, front_mm=0.35):
         x, y = (np.polyfit(behind, s / np.sqrt(behind)[:, None], 1)[1] for s in slip)
         sliding, tearing = x * out[0] + y * out[1], y * out[0] - x * out[1]
         history.append(np.sqrt(2 * np.pi / 1000) / 4 * np.array([sliding / (1 - POISSON), tearing]))
-    k2, k3 = np.ptp([*history, 0 * history[0]], axis=0).max(axis=1)
+    k2, k3 = np.ptp([*history, 0 * history[0]], axis=0)
     return k2, k3, free.NumSet()
 
 

@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Callable, Iterator, MutableMapping
 from concurrent.futures import Executor, as_completed
 from dataclasses import astuple, dataclass, fields, replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from wayside_aggregator.analysis.wheels.life import LifeModel, RimSurfaces
 from wayside_aggregator.analysis.wheels.life.computed import DEGREE
 from wayside_aggregator.analysis.wheels.life.surface import Surface
 from wayside_aggregator.analysis.wheels.rim.crack import Crack
-from wayside_aggregator.analysis.wheels.rim.study import LoadedRim, RimCase
+from wayside_aggregator.analysis.wheels.rim.study import BreaksOutError, LoadedRim, RimCase
 from wayside_shared import __version__
 from wayside_shared.errors import InputError
 
@@ -40,8 +40,8 @@ class RimDesign:
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self) if each.name != "crack_friction"):
             values = getattr(self, name)
-            if not values or len(set(values)) < len(values) or not all(x > 0 for x in values):
-                raise InputError(f"{name} must be distinct numbers above zero, not {values}")
+            if not values or not all(a < b for a, b in pairwise((0, *values))):
+                raise InputError(f"{name} must be rising numbers above zero, not {values}")
         for name in ("depths_mm", "cracks_mm", "loads_kn"):
             if len(getattr(self, name)) < 3:
                 raise InputError(f"a life meets many {name}, so a design needs 3 or more")
@@ -52,7 +52,8 @@ class WheelResult:
     """One wheel, loaded at `place_mm`.
 
     `stress_mpa` is the equivalent amplitude by depth and load. `k_mpa_sqrt_m` is the range of K_II
-    at the crack's worse end, by depth, crack and load.
+    at the crack's worse end, by depth, crack and load. It is NaN for a crack that would break out
+    of the rim.
     """
 
     place_mm: float
@@ -134,14 +135,7 @@ def _solve_all(
 def _solve(case: RimCase, design: RimDesign, model: LifeModel) -> WheelResult:
     try:
         rim = LoadedRim(case, design.loads_kn, model)
-        cracks = [
-            [
-                Crack(length_mm, depth_mm, friction=design.crack_friction)
-                for length_mm in design.cracks_mm
-            ]
-            for depth_mm in design.depths_mm
-        ]
-        k = [[[x.lengthening_mpa_sqrt_m for x in rim.crack_ranges(c)] for c in at] for at in cracks]
+        k = [_lengthening(rim, design, depth_mm) for depth_mm in design.depths_mm]
     except InputError as error:
         raise InputError(
             f"a wheel of {case.wheel.diameter_mm:g} mm with a {case.rim_mm:g} mm rim, loaded "
@@ -151,6 +145,20 @@ def _solve(case: RimCase, design: RimDesign, model: LifeModel) -> WheelResult:
     depths = floats(design.depths_mm)
     stress = [rim.profile(depths, load).equivalent_mpa for load in range(len(rim.loads))]
     return WheelResult(rim.loads[0][0].centre_mm, floats(stress).T, floats(k))
+
+
+def _lengthening(rim: LoadedRim, design: RimDesign, depth_mm: float) -> Floats:
+    """K by crack and load. Near the rim's edge, as on a false flange, the longest may not fit."""
+    k = np.full((len(design.cracks_mm), len(design.loads_kn)), np.nan)
+    for row, length_mm in enumerate(design.cracks_mm):
+        try:
+            ranges = rim.crack_ranges(Crack(length_mm, depth_mm, friction=design.crack_friction))
+        except BreaksOutError:
+            if row == 0:
+                raise
+            break
+        k[row] = [each.lengthening_mpa_sqrt_m for each in ranges]
+    return k
 
 
 def _digest(case: RimCase, design: RimDesign, model: LifeModel) -> str:
@@ -168,6 +176,16 @@ def _digest(case: RimCase, design: RimDesign, model: LifeModel) -> str:
     return hashlib.sha256(repr(inputs).encode() + contours).hexdigest()[:20]
 
 
+def _filled(k_mpa_sqrt_m: Floats, cracks_mm: tuple[float, ...]) -> Floats:
+    """Past the longest crack that fits, K goes on with √a, which is faster than it truly grows."""
+    k = k_mpa_sqrt_m.copy()
+    for row, (shorter, longer) in enumerate(pairwise(cracks_mm), 1):
+        k[:, row] = np.where(
+            np.isnan(k[:, row]), k[:, row - 1] * np.sqrt(longer / shorter), k[:, row]
+        )
+    return k
+
+
 def _fit(design: RimDesign, wheels: list[WheelResult], scale: float) -> RimSurfaces:
     def surface(results: list[Floats], *levels: tuple[float, ...]) -> Surface:
         by_place = np.reshape(results, (-1, len(design.places_mm), results[0].size))
@@ -179,6 +197,8 @@ def _fit(design: RimDesign, wheels: list[WheelResult], scale: float) -> RimSurfa
     depths, cracks, loads = design.depths_mm, design.cracks_mm, design.loads_kn
     return RimSurfaces(
         initiation=surface([each.stress_mpa for each in wheels], depths, loads),
-        growth=surface([each.k_mpa_sqrt_m for each in wheels], depths, cracks, loads),
+        growth=surface(
+            [_filled(each.k_mpa_sqrt_m, cracks) for each in wheels], depths, cracks, loads
+        ),
         scale=scale,
     )

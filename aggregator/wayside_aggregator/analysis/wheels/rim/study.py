@@ -27,6 +27,10 @@ _DEPTHS_MM = np.concatenate([np.arange(0.5, 8, 0.5), np.arange(8.0, 26.0)])
 _HIGHEST_DEGREE = 24
 
 
+class BreaksOutError(InputError):
+    """The crack does not fit inside the rim."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class RimCase:
     """A `wheel` on a `rail`. `rim_mm` is the rim's thickness, 70 mm from the back of the flange.
@@ -146,8 +150,11 @@ def solve_rim(
     depths, cycles = (np.concatenate(x) for x in zip(*map(rim.near, patches), strict=True))
     residual = case.residual_hoop_mpa * _HOOP
     shear = greatest_shear_mpa(cycles + residual).max(axis=1)
-    # No residual stress can relieve the shear that reverses as the load goes by.
-    reversing_mpa = np.ptp(cycles[..., 0, 2], axis=1).max() / 2
+    # No residual stress can relieve more than half of a swing: that of the shear which reverses as
+    # the load goes by, or that from no load to the greatest.
+    swing_mpa = max(
+        math.sqrt(3) * np.ptp(cycles[..., 0, 2], axis=1).max(), von_mises_mpa(cycles).max()
+    )
     to_yield = brentq(lambda x: von_mises_mpa(x * cycles + residual).max() - yield_mpa, 0, 1e3)
     profile = rim.profile(_DEPTHS_MM)
     return RimSolution(
@@ -159,7 +166,7 @@ def solve_rim(
         peak_shear_depth_mm=float(depths[shear.argmax()]),
         equivalent_mpa=float(starting.equivalent_mpa.max()),
         first_yield_kn=load_kn * to_yield**3,
-        shakedown_kn=load_kn * float(yield_mpa / math.sqrt(3) / reversing_mpa) ** 3,
+        shakedown_kn=load_kn * float(2 * yield_mpa / swing_mpa) ** 3,
         profile=profile,
         half_space=rim.half_space_profile(profile.depth_mm),
         ranges=ranges,
@@ -267,7 +274,7 @@ class LoadedRim:
         across = np.linspace(-b, b, 9 + 2 * int(4 * b / crack.depth_mm))
         line = centre + np.outer(across, patch.axes[1, 1:])
         if not self._section.contains(line).all():
-            raise InputError(
+            raise BreaksOutError(
                 f"a crack {2 * b:.3g} mm wide and {crack.depth_mm:g} mm deep would break out of "
                 f"the rim, {centre[0]:.0f} mm from the back of the flange"
             )

@@ -116,6 +116,11 @@ def _warnings(found: DesignResult, scaled: bool) -> Iterator[str]:
                 f"This rail cannot bear on this wheel {asked_mm:g} mm from its back, so that load "
                 f"stands at {at_mm:.0f} mm."
             )
+    if broken := sum(np.isnan(each.k_mpa_sqrt_m).sum() for each in found.wheels.values()):
+        yield (
+            f"In {counted(int(broken), 'case')} the crack would break out of the rim. There K is "
+            "carried on from the longest crack that fits, as the root of the length."
+        )
     if not scaled:
         yield (
             "The model that this started from has no scale for finite elements, so K is as it was "

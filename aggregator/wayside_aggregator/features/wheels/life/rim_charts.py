@@ -104,5 +104,5 @@ def rim_effect_figure(effect: Table) -> go.Figure:
         line("large_crack_ratio", place_mm, f"Longest crack, {at}", color=colour, dash="dash")
     line("calibrated_ratio", places[0], "Calibrated", color=GREY, dash="dot")
     # The calibrated multiplier soars below the thinnest rim that it was fitted to.
-    highest = max(row[key] for row in effect.rows for key in row if key.endswith("crack_ratio"))
+    highest = np.nanmax([(x["small_crack_ratio"], x["large_crack_ratio"]) for x in effect.rows])
     return figure.update_yaxes(range=[0.9, max(1.3, 1.05 * highest)])

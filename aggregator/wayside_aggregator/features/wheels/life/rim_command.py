@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from wayside_aggregator.analysis.wheels.rim import RimCase
 
 _SIZES = {"mm": 1.0, "in": SIZE.us.to_metric(1)}
+_UNIT_NAMES = {"in": "inches", "16ths": "sixteenths of an inch"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -212,7 +213,7 @@ def _levels_option(name: str, units: Mapping[str, float], help_text: str) -> Dec
             return action(*args, **kwargs, **{next(iter(factors)): levels})
 
         for place, suffix in reversed(list(enumerate(units))):
-            text = f"The same, in {suffix}." if place else help_text
+            text = f"The same, in {_UNIT_NAMES.get(suffix, suffix)}." if place else help_text
             click.option(f"--{name}-{suffix}", type=Numbers(), help=text)(with_levels)
         return with_levels
 
@@ -229,12 +230,18 @@ def _levels_option(name: str, units: Mapping[str, float], help_text: str) -> Dec
 )
 @_levels_option("diameters", _SIZES, "Such as 840,915.  [default: 28, 33 and 38 in]")
 @_levels_option(
-    "rims", _SIZES | {"16ths": _SIZES["in"] / 16}, "[default: five, from 10/16 to 40/16 in]"
+    "rims",
+    _SIZES | {"16ths": _SIZES["in"] / 16},
+    "Thicknesses.  [default: five, from 10/16 to 40/16 in]",
 )
 @_levels_option("places", _SIZES, "From the back of the flange.  [default: 70,100]")
-@_levels_option("depths", _SIZES, "[default: 3,4.5,6.5,10]")
+@_levels_option("depths", _SIZES, "Below the tread.  [default: 3,4.5,6.5,10]")
 @_levels_option("cracks", _SIZES, "Whole lengths.  [default: 1,2,4,8,16,32,60]")
-@_levels_option("loads", {"kn": 1.0, "kips": LOAD.us.to_metric(1)}, "[default: 30,60,120,240,480]")
+@_levels_option(
+    "loads",
+    {"kn": 1.0, "kips": LOAD.us.to_metric(1)},
+    "On the wheel.  [default: 30,60,120,240,480]",
+)
 @model_option
 @output_options
 @_case_options

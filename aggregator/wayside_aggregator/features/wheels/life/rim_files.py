@@ -29,7 +29,8 @@ def write_vtk(field: StressField, path: Path) -> None:
     points = np.insert(field.points_mm, 0, 0, axis=1) @ np.swapaxes(turns, 1, 2)
     stress = np.einsum("aij,apjk,alk->apil", turns, stress, turns).reshape(-1, 3, 3)
     faces = field.triangles + len(field.points_mm) * np.arange(len(angles))[:, None, None]
-    wedges = np.concatenate([faces, np.roll(faces, -1, axis=0)], axis=-1).reshape(-1, 6)
+    # In this order, VTK finds each wedge's volume above zero.
+    wedges = np.concatenate([np.roll(faces, -1, axis=0), faces], axis=-1).reshape(-1, 6)
     values = {
         # VTK's order for a symmetric tensor: xx, yy, zz, xy, yz, xz.
         "stress_mpa": stress[:, [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]],

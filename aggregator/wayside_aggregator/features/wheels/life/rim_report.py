@@ -116,7 +116,7 @@ def _warnings(solution: RimSolution, size: Unit) -> Iterator[str]:
         yield "The steel yields at every turn under this load, so elastic figures do not hold."
     if max(ranges.crack.half_axes_mm) > _SHALLOW * ranges.crack.depth_mm:
         yield "The crack is so shallow for its size that K may be out by 5 % or more."
-    if ranges.clearance_mm < min(ranges.crack.half_axes_mm):
+    if ranges.clearance_mm < max(ranges.crack.half_axes_mm):
         yield (
             f"The crack comes within {_text(size, ranges.clearance_mm)} of the rim's side or "
             "underside. K allows only for the tread's surface, and so is too low."

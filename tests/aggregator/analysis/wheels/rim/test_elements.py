@@ -100,6 +100,12 @@ def test_yield_and_shakedown_come_at_johnsons_pressures(thick):
         assert pressure_mpa == pytest.approx(times * shear_yield_mpa, rel=0.04)
 
 
+def test_a_flange_that_slides_yields_at_every_turn_though_little_shear_reverses():
+    flanging = solve_rim(typical_case(fineness=0.5, place_mm=34, yaw_rad=0.02, friction=0.5), 140)
+    assert flanging.peak_shear_mpa > 2 * MODEL.contact.yield_strength_mpa
+    assert flanging.shakedown_kn == pytest.approx(8 * flanging.first_yield_kn)
+
+
 def test_a_small_crack_feels_the_shear_that_rolls_over_it(thick):
     swing_mpa = np.ptp(rolling_cycle(MODEL.contact.patch(160, 914), 4, steps=201)[:, 0, 2])
     k2, k3 = np.abs(kassir_sih(1.5, np.array([0, 90]))) * swing_mpa * np.sqrt(np.pi / 6000)

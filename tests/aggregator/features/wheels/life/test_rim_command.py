@@ -114,6 +114,15 @@ def test_a_design_resumes_and_saves_a_model_of_its_cases(wayside, meshio, tmp_pa
     assert "Solved 0 of 2" in wayside(*DESIGN, *save, "--crack-friction", 0.3, exit_code=3).stderr
 
 
+def test_a_design_carries_k_on_where_the_crack_would_break_out(wayside, meshio, tmp_path):
+    at_the_edge = "--rims-16ths", 32, "--places-mm", 120, "--cracks-mm", "1,4,80"
+    result = wayside(*DESIGN, *at_the_edge, "--save", model := tmp_path / "rim.toml")
+    assert "In 9 cases the crack would break out" in result.stderr
+    surfaces = life_model(tomllib.loads(model.read_text())).rim
+    short, long = surfaces.stress_intensity(Wheel("C", 36, 32), 160, [4, 80], 7)
+    assert long / short == pytest.approx(20**0.5, rel=0.02)
+
+
 def test_a_design_too_small_for_a_life_is_refused(wayside, meshio, tmp_path):
     message = wayside.refusal("life", "design", "--save", tmp_path / "m.toml", "--loads-kn", 160)
     assert "3 or more" in message
