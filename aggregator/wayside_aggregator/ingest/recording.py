@@ -25,11 +25,11 @@ from wayside_aggregator.store.quantities import clashes
 from wayside_aggregator.store.quarantine import set_aside
 from wayside_aggregator.store.sites import (
     CLONED,
-    find_site,
     note_fault,
     note_heard,
     note_status,
     sender_has_returned,
+    sites_as_heard,
 )
 from wayside_shared.alarms import Alarm
 from wayside_shared.messages import MOST_RUNS, UNNUMBERED, Recall, Receipt, Status
@@ -155,8 +155,8 @@ def _book(store: Store, decoded: Decoded, epoch: str, seq: int, unseen: bool) ->
         if unseen:
             note_fault(store, decoded.site, CLONED, _TWO_BOXES, decoded.message.time)
         return True
-    site = None if decoded.sender else find_site(store, decoded.site)
-    return site is None or CLONED not in site.noticed
+    sites = () if decoded.sender else sites_as_heard(store, decoded.site)
+    return not any(CLONED in site.noticed for site in sites)
 
 
 def _record_status(store: Store, decoded: Decoded, status: Status) -> None:
@@ -165,8 +165,10 @@ def _record_status(store: Store, decoded: Decoded, status: Status) -> None:
     heard = status.time if message.retained else message.time
     if status.online and heard:
         note_heard(store, decoded.site, min(heard, message.time), unless_later=message.retained)
-    timely = status.time if not message.retained else None
-    ahead_s = round((timely - message.time).total_seconds(), 1) if timely else None
+    ahead_s = round((status.time - message.time).total_seconds(), 1) if status.time else None
+    if message.retained:  # It cannot show how the clock stands, so what was last found holds.
+        known = sites_as_heard(store, decoded.site)
+        ahead_s = next((site.status.clock_ahead_s for site in known if site.status), None)
     note_status(store, decoded.site, replace(status, clock_ahead_s=ahead_s))
     if not message.retained and _is_from_a_second_box(store, decoded.site, status):
         note_fault(store, decoded.site, CLONED, _TWO_BOXES, message.time)

@@ -1,12 +1,15 @@
-"""The sites, and what each last said of itself."""
+"""The sites: what each last said of itself, and all that is known to be wrong with it."""
 
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 import msgspec
 
+from wayside_aggregator.store.case_changes import SILENT_RULE
 from wayside_aggregator.store.database import Row, Store
+from wayside_aggregator.store.paging import conditions
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.messages import CLOCK_TOLERANCE_S, Status
 from wayside_shared.times import from_ms, to_ms
@@ -23,8 +26,17 @@ CLONED = "cloned"
 _NOTICED_FOR = timedelta(hours=1)
 """How long a site must be heard without a fault that the centre noticed, for it to be over."""
 
+_OPEN_FAULTS = f"""
+    SELECT site, rule, json_extract(alarm, '$.reason')
+    FROM cases INDEXED BY open_cases CROSS JOIN alarms ON alarms.number = lead
+    WHERE cases.closed_ms IS NULL AND subject BETWEEN ?1 AND ?1 || char(0x10ffff)
+        AND rule != '{SILENT_RULE}' AND (pass_id IS NULL OR rule = 'integrity')
+"""
+"""A site's cases that are about the site. One about a train, such as a hot spot, names its pass."""
+
 _DECODER = msgspec.json.Decoder(Status)
 _NOTICED_DECODER = msgspec.json.Decoder(dict[str, tuple[str, int]])
+_MEASURED_DECODER = msgspec.json.Decoder(dict[str, str])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -32,7 +44,8 @@ class Site:
     """`heard` is None until a box has been heard there.
 
     `refused` is when its box was last turned away, if it has not been enrolled since. `noticed`
-    is what the centre has lately found wrong with its messages, by name.
+    is what the centre has lately found wrong with its messages, by name. `measured` is what a job
+    has found to be off, and `in_cases` what its open cases say of it, both by rule.
     """
 
     id: str
@@ -48,11 +61,19 @@ class Site:
     standing: Standing
     refused: datetime | None
     noticed: dict[str, str] = field(default_factory=dict)
+    measured: dict[str, str] = field(default_factory=dict)
+    in_cases: dict[str, str] = field(default_factory=dict)
+    calibration_due: date | None = None
 
     @property
     def is_box(self) -> bool:
         """Whether the centre expects to hear from it."""
         return self.standing == "enrolled" or (self.standing != "revoked" and bool(self.heard))
+
+    def matches(self, typed: str) -> bool:
+        """Whether each word is some part of its id, name or line, in any case."""
+        known = f"{self.id} {self.name or ''} {self.line or ''}".casefold()
+        return all(word in known for word in typed.casefold().split())
 
     def health(self, now: datetime) -> Health:
         if self.standing == "revoked":
@@ -65,7 +86,7 @@ class Site:
             return "offline"
         if now - self.heard > self.patience:
             return "silent"
-        return "faulty" if self.faults else "ok"
+        return "faulty" if self.faults(now) else "ok"
 
     @property
     def patience(self) -> timedelta:
@@ -73,16 +94,25 @@ class Site:
         heartbeat_s = (self.status and self.status.heartbeat_s) or _USUAL_HEARTBEAT_S
         return timedelta(seconds=min(max(10, 4 * heartbeat_s), 86_400))
 
+    def faults(self, now: datetime) -> dict[str, str]:
+        """All that is wrong with it, by name. A site that has any is never `ok`."""
+        faults = self.in_cases | self.live_faults
+        if self.calibration_due and self.calibration_due < now.date():
+            faults["calibration"] = f"overdue since {self.calibration_due}"
+        return faults
+
     @property
-    def faults(self) -> dict[str, str]:
-        """What the last heartbeat said was wrong, by sensor, and what the centre has noticed."""
+    def live_faults(self) -> dict[str, str]:
+        """Those that end when they are mended: the heartbeat's, and what the centre finds."""
         sensors = self.status.sensors if self.status else {}
         faults = {name: state for name, state in sensors.items() if state != "ok"}
         ahead_s = (self.status and self.status.clock_ahead_s) or 0
         if abs(ahead_s) > CLOCK_TOLERANCE_S:
             way = "ahead of" if ahead_s > 0 else "behind"
             faults["clock"] = f"{timedelta(seconds=round(abs(ahead_s)))} {way} the centre's"
-        return faults | self.noticed
+        if self.status and (push := self.status.push) and push.state == "refused":
+            faults["rules"] = f"the box refused those that were pushed: {push.cause}"
+        return faults | self.noticed | self.measured
 
 
 def add_site(store: Store, site: str) -> None:
@@ -111,6 +141,19 @@ def note_fault(store: Store, site: str, name: str, fault: str, time: datetime) -
     """
     with store.writing():
         store.execute(query, (name, fault, to_ms(time), site))
+
+
+def note_measured(store: Store, site: str, rule: str, fault: str | None) -> None:
+    """A job finds that a site reads wrong, or with None that it reads true.
+
+    Closing the case mends no scanner, so the fault stands until the job finds it gone.
+    """
+    query = """
+        UPDATE sites SET measured = json_patch(measured, json_object(?1, ?2))
+        WHERE site = ?3 AND measured != json_patch(measured, json_object(?1, ?2))
+    """
+    with store.writing():
+        store.execute(query, (rule, fault and fault.rstrip("."), site))
 
 
 def sender_has_returned(store: Store, site: str, sender: str) -> bool:
@@ -142,13 +185,43 @@ def note_status(store: Store, site: str, status: Status) -> None:
 
 def all_sites(store: Store) -> list[Site]:
     """Line by line, and in order along each."""
-    query = "SELECT * FROM sites ORDER BY line, km_post IS NULL, km_post, site"
-    return [_site(row) for row in store.execute(query)]
+    return _with_all_faults(store, sites_as_heard(store), None)
 
 
 def find_site(store: Store, site: str) -> Site | None:
-    row = store.execute("SELECT * FROM sites WHERE site = ?", (site,)).fetchone()
-    return _site(row) if row else None
+    return next(iter(_with_all_faults(store, sites_as_heard(store, site), site)), None)
+
+
+def sites_as_heard(store: Store, only: str | None = None) -> list[Site]:
+    """All sites, or `only` one, without their cases and calibrations. It is for ingest."""
+    where, parameters = conditions({"site = ?": only})
+    query = f"SELECT * FROM sites WHERE {where} ORDER BY line, km_post IS NULL, km_post, site"
+    return [_site(row) for row in store.execute(query, parameters)]
+
+
+def _with_all_faults(store: Store, sites: list[Site], only: str | None) -> list[Site]:
+    def rows(query: str, *parameters: object) -> list[Row]:
+        """Stops are passed on to the boxes even if these pages of the store are bad."""
+        return store.unless_damaged(
+            lambda: store.execute(query, parameters).fetchall(), list[Row]()
+        )
+
+    in_cases: defaultdict[str, dict[str, str]] = defaultdict(dict)
+    for site, rule, reason in rows(_OPEN_FAULTS, f"site/{only or ''}"):
+        in_cases[site][rule] = reason.rstrip(".")
+    where, parameters = conditions({"site = ?": only})
+    query = f"""
+        SELECT site, (
+            SELECT due FROM calibrations WHERE site = sites.site ORDER BY day DESC, number DESC
+        ) AS due FROM sites WHERE {where} AND due IS NOT NULL
+    """
+    due = {site: date.fromisoformat(day) for site, day in rows(query, *parameters)}
+    return [
+        replace(site, in_cases=in_cases[site.id], calibration_due=due.get(site.id))
+        if site.id in in_cases or site.id in due
+        else site
+        for site in sites
+    ]
 
 
 def known_site(store: Store, site: str) -> Site:
@@ -169,6 +242,7 @@ def _site(row: Row) -> Site:
         status=_DECODER.decode(row["status"]) if row["status"] else None,
         standing=row["standing"] or "unenrolled",
         refused=None if row["refused_ms"] is None else from_ms(row["refused_ms"]),
+        measured=_MEASURED_DECODER.decode(row["measured"]),
         noticed={
             name: fault
             for name, (fault, time_ms) in _NOTICED_DECODER.decode(row["noticed"]).items()

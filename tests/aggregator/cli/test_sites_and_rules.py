@@ -188,4 +188,4 @@ def test_a_boxs_refusal_stays_text_on_its_page(centre, store, client, tmp_path):
     Pusher(lambda _, push: sent.append(push)).tend(store, NOON)
     note_status(store, "S1", Status(online=True, push=PushAnswer(sent[0].id, "refused", "<b>no")))
     assert "It says: &lt;b&gt;no" in client.get("/sites/S1").text
-    assert "rules: refused w/1" in client.get("/").text
+    assert "rules: the box refused those that were pushed: &lt;b&gt;no" in client.get("/").text

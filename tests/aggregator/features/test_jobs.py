@@ -40,6 +40,8 @@ def test_the_bearing_jobs_find_what_was_planted(store, client, wayside):
     assert result(store, client, "bias")["flagged"] == 1
     [case] = client.get("/api/v1/cases").json["cases"]
     assert [case["lead"][key] for key in ("rule", "site", "rail")] == ["detector_bias", "S3", "L"]
+    client.post(f"/api/v1/cases/{case['number']}/close", json={"finding": "nothing_found"})
+    assert "% low" in client.get("/api/v1/sites/S3").json["faults"]["detector_bias"]
 
     by_hand = wayside.json("spacing", "--data", store.folder, "--add", 2)
     assert by_hand["alerting_bearings"] > 0

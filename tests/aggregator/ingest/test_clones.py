@@ -20,7 +20,7 @@ def beat(sender=None, epoch="e1", last_seq=0, *, at=NOON, retained=False):
 
 
 def faults(store):
-    return list(find_site(store, "S1").faults)
+    return list(find_site(store, "S1").live_faults)
 
 
 def test_both_boxes_passes_are_kept_when_they_wait_in_the_inbox_together(store, client):

@@ -125,7 +125,8 @@ def test_a_sites_health_follows_its_heartbeats_and_its_last_will(store):
     old = Status(online=True, time=NOON - timedelta(days=2), km_post=5.0)
     assert health_after(old, retained=True) == "silent"
     assert health_after(old) == "faulty"
-    assert find_site(store, "S1").faults == {"clock": "2 days, 0:00:00 behind the centre's"}
+    assert find_site(store, "S1").faults(NOON) == {"clock": "2 days, 0:00:00 behind the centre's"}
+    assert health_after(old, retained=True) == "faulty"
     assert health_after(replace(old, time=NOON)) == "ok"
     assert health_after(old, minutes=10) == "silent"
     assert health_after(replace(old, sensors={"head": "silent"})) == "faulty"

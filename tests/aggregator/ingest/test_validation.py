@@ -80,7 +80,7 @@ def test_a_wrong_clock_is_corrected_or_doubted(synchronised, shows, shift, flags
 @pytest.mark.parametrize(("retained", "faults"), [(True, []), (False, ["clock"])])
 def test_an_old_heartbeat_that_the_broker_kept_is_no_wrong_clock(store, retained, faults):
     ingest(store, heartbeat(time=NOON - DAY, retained=retained))
-    assert list(find_site(store, "S1").faults) == faults
+    assert list(find_site(store, "S1").live_faults) == faults
 
 
 def test_a_batch_is_small_enough_not_to_keep_an_alarm_waiting():

@@ -20,6 +20,7 @@ MIRRORED = """
     all_wear_measurements all_wheels audit cases certificates crew_requests first_listings jobs
     links notice_targets notices past_forecasts quantities rail_runs revisions rule_pushes
     rule_sets secrets sites stop_sightings tokens traffic unfinished_imports users
+    calibrations listening maintenance_windows site_periods
 """
 ANN = Actor("ann", NOON)
 HOT = [(140.0, 20.0)]

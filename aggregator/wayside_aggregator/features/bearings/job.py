@@ -25,7 +25,7 @@ from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.fittings import changes_at_wheels
 from wayside_aggregator.store.passes import newest_span
-from wayside_aggregator.store.sites import all_sites
+from wayside_aggregator.store.sites import all_sites, note_measured
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import stable_id
 from wayside_shared.quantities import BEARING_RISE
@@ -127,6 +127,7 @@ def _keep_cases(context: JobContext, scanners: Sequence[ScannerBias]) -> None:
             judged[scanner.site].append(scanner)
     for site in (site for site in all_sites(store) if site.heard and site.id in judged):
         flagged = [scanner for scanner in judged[site.id] if scanner.flagged]
+        note_measured(store, site.id, _RULE, " ".join(map(bias_sentence, flagged)) or None)
         for scanner in flagged:
             alarm = Alarm(
                 id=stable_id(site.id, _RULE, scanner.rail, now.year, now.month),

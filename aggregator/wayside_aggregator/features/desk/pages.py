@@ -26,6 +26,7 @@ def overview() -> str:
     readable = store().unless_damaged
     sites = readable(lambda: all_sites(store()), ())
     shown = readable(lambda: _most_in_need(sites, centre().now()), ())
+    drawn = readable(lambda: listed_sites(sites, centre().now()), ())
     return render_template(
         "overview.html",
         cases=listed_cases(worst_open_cases(store(), _CASES)),
@@ -33,8 +34,8 @@ def overview() -> str:
         sites=shown,
         site_count=len(sites),
         lines={
-            line: _along_the_line([site for site in shown if (site.line or "") == line])
-            for line in sorted({site.line or "" for site in shown if site.km_post is not None})
+            line: _along_the_line([site for site in drawn if (site.line or "") == line])
+            for line in sorted({site.line or "" for site in drawn if site.km_post is not None})
         },
         passes=recent_passes(store(), 10),
         totals=readable(lambda: totals(store()), None),

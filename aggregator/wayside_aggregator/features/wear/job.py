@@ -33,7 +33,7 @@ from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughData
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
-from wayside_aggregator.store.sites import add_site, all_sites
+from wayside_aggregator.store.sites import add_site, all_sites, note_measured
 from wayside_aggregator.store.work import DueWork, replace_work
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import stable_id
@@ -154,8 +154,11 @@ def _keep_cases(context: JobContext, quantity: Quantity, fleet: FleetWear) -> No
                 simulated=site in simulated,
             )
             add_site(store, site)
+            note_measured(store, site, rule, instrument_sentence(instrument, axes))
             revise_alarm(store, alarm, now)
-        elif case := open_case_about(store, site_subject(site, rule)):
+            continue
+        note_measured(store, site, rule, None)
+        if case := open_case_about(store, site_subject(site, rule)):
             note = "It agrees with the other instruments again."
             close_case(store, Actor("Wayside", now), case.number, "recovered", note)
 

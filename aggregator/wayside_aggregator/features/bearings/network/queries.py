@@ -14,7 +14,7 @@ from wayside_aggregator.store.bulk import note_change
 from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.history import PASSES_OF_CARS
 from wayside_aggregator.store.passes import load_pass
-from wayside_aggregator.store.sites import DESCRIPTION, all_sites
+from wayside_aggregator.store.sites import DESCRIPTION, sites_as_heard
 from wayside_shared.passes import Pass, Place
 from wayside_shared.rules import shipped_rule_set
 from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR, to_ms, utc_now
@@ -89,7 +89,7 @@ def silent_sites(store: Store) -> set[str]:
     Silence runs up to the last that was heard from any box, so that the centre's own outage does
     not make them all silent.
     """
-    sites = all_sites(store)
+    sites = sites_as_heard(store)
     now = max((site.heard for site in sites if site.heard), default=utc_now())
     return {
         site.id

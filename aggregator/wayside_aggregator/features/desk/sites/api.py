@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Annotated
 
+import msgspec
 from flask import abort
 
 from wayside_aggregator.kit.web.context import centre, store
@@ -50,6 +52,9 @@ class SitePage:
 
 class SiteQuery(PageQuery, kw_only=True, frozen=True):
     health: Health | None = None
+    search: Annotated[
+        str | None, msgspec.Meta(description="Any part of a site's id, name or line.")
+    ] = None
 
 
 class QuarantineQuery(PageQuery, kw_only=True, frozen=True):
@@ -77,7 +82,11 @@ class QuarantinePage:
 def sites(query: SiteQuery) -> SitePage:
     """The sites, line by line, and in order along each."""
     now = centre().now()
-    found = [site for site in all_sites(store()) if query.health in (None, site.health(now))]
+    found = [
+        site
+        for site in all_sites(store())
+        if query.health in (None, site.health(now)) and site.matches(query.search or "")
+    ]
     page, following = slice_of(found, query)
     return SitePage(listed_sites(page, now), following)
 
@@ -108,7 +117,7 @@ def _listed(site: Site, push: Rollout | None, now: datetime) -> ListedSite:
         site.heard,
         health,
         site.standing,
-        site.faults,
+        site.faults(now),
         site.status,
         push,
         sum(gap.records for gap in gaps),
