@@ -32,3 +32,19 @@ _BY_START: dict[Carrier, tuple[str, ...]] = {
 def carrier_of(name: str) -> Carrier:
     """What a quantity or a rule belongs to, by its key or `name`."""
     return next((each for each, starts in _BY_START.items() if name.startswith(starts)), "wheel")
+
+
+def repairs_for(name: str) -> tuple[RepairKind, ...]:
+    """The repairs that mend what a rule or a quantity finds, the usual one first."""
+    carrier = carrier_of(name)
+    if carrier == "pad":
+        return ("pad_change",)
+    if carrier == "bearing":
+        return ("bearing_change", *WHEEL_CHANGES)
+    if name.startswith(("wheel_diameter", "diameter_difference", "back_to_back", "wheelset_")):
+        return WHEEL_CHANGES[::-1]
+    if carrier == "place" or name.startswith("rim_thickness"):
+        return WHEEL_CHANGES
+    if name.startswith(("flange_", "qr", "hollow", "flat_length")):
+        return ("reprofile", *WHEEL_CHANGES)
+    return (*WHEEL_CHANGES, "reprofile")

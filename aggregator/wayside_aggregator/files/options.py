@@ -1,6 +1,6 @@
 """What a user can say about a file that the file does not say itself, and how it was then read."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -10,6 +10,7 @@ from wayside_shared.units import NO_UNIT, Unit
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+_Axle = tuple[str, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +75,10 @@ def say_nothing(*_: object) -> None:
     pass
 
 
+def _none_missing(_: Collection[_Axle]) -> Mapping[_Axle, str]:
+    return {}
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ReadOptions:
     """The flags of every command that reads a table. `columns` and `units` are by our name.
@@ -81,6 +86,7 @@ class ReadOptions:
     `sheet` is a name, several, or "all". `where` keeps the rows with a value under a header, and
     `ignore` names headers to pass over. `files` are read as one table when the first is asked for.
     `declared` are the user's own quantities, from a rule set, which may have columns too.
+    `missing_axles` is given the cars and axles of a shop's records, and says which cannot be.
 
     `warn` hears each warning as it arises, `progress` the file's name and the share read, and
     `record` how each file was read.
@@ -98,6 +104,7 @@ class ReadOptions:
     files: Sequence[Path] = ()
     skip_bad_rows: bool = False
     declared: Sequence[Quantity] = ()
+    missing_axles: Callable[[Collection[_Axle]], Mapping[_Axle, str]] = _none_missing
     warn: Callable[[str], None] = say_nothing
     progress: Callable[[str, float], None] = say_nothing
     record: Callable[[FileRead], None] = say_nothing

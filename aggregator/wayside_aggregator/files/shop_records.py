@@ -6,8 +6,10 @@ from typing import Any
 import polars as pl
 
 from wayside_aggregator.files.tables import (
+    LINE,
     Car,
     Integer,
+    Problem,
     ReadOptions,
     Side,
     Source,
@@ -36,7 +38,7 @@ def read_repairs(source: Source, options: ReadOptions) -> tuple[Table, list[dict
 
     So is a wheelset change.
     """
-    table = without_future(read_table(source, REPAIR_COLUMNS, options), "time")
+    table = on_real_axles(without_future(read_table(source, REPAIR_COLUMNS, options), "time"))
     table.check_nothing_merges("time", "car", "axle", "side", "repair")
     return table, [
         {key: row[key] for key in ("time", "car", "axle", "repair")}
@@ -53,3 +55,13 @@ def without_future(table: Table, column: str) -> Table:
         return table
     ahead = pl.col(column) > utc_now() + timedelta(days=1)
     return table.reject(ahead.fill_null(False), column, "the date is in the future")
+
+
+def on_real_axles(table: Table) -> Table:
+    """Without the rows that name an axle which their car is known to lack."""
+    if "car" not in table or "axle" not in table:
+        return table
+    rows = table.frame.select(LINE, "car", "axle").drop_nulls().rows()
+    missing = table.options.missing_axles({row[1:] for row in rows})
+    header = table.headers.get("axle", "axle")
+    return table.without([Problem(r[0], header, missing[r[1:]]) for r in rows if r[1:] in missing])

@@ -100,7 +100,8 @@ def reopen(store: Store, closed: int, now: datetime) -> None:
     """
     case: int = store.value(query, (closed,)) or closed
     store.execute("UPDATE alarms SET closed_ms = NULL WHERE case_number = ?", (closed,))
-    store.execute("UPDATE cases SET closed_by = NULL, finding = NULL WHERE number = ?", (closed,))
+    undone = "UPDATE cases SET (closed_by, finding, repair) = (NULL, NULL, NULL) WHERE number = ?"
+    store.execute(undone, (closed,))
     if case != closed:
         merge_cases(store, closed, case)
     store.execute(

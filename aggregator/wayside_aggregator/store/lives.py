@@ -139,6 +139,9 @@ class Lives:
             time_ms = spell.until_ms
         return found
 
+    def is_reprofiled(self, wheel: Track, after_ms: float) -> bool:
+        return any(ms > after_ms for ms in self._repaired_ms(wheel.stays, "reprofile"))
+
     def _wheelset_at(self, wheel: CarWheel, time_ms: float) -> tuple[Holder[_Axle], Side | None]:
         wheelset = self._wheelsets.holder((wheel.car, wheel.axle), time_ms)
         turned = any(s.turned for s in wheelset.spells if s.since_ms <= time_ms < s.until_ms)

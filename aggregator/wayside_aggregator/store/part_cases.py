@@ -1,7 +1,8 @@
 """Keeps each case with its part.
 
 A case is open while its part runs, on whichever car. It closes as `replaced` once the part is off
-or renewed, and opens again if the part is fitted as it was.
+or renewed, and opens again if the part is fitted as it was. One that the desk has confirmed
+stays closed, but follows its part in the same way, and owes a repair while that runs unmended.
 """
 
 from collections import defaultdict
@@ -16,7 +17,7 @@ from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.lives import LATEST_MS, CarWheel, Lives, Stay, Track
 from wayside_shared.alarms import part_name
 from wayside_shared.passes import SIDES
-from wayside_shared.repairs import Carrier, carrier_of
+from wayside_shared.repairs import Carrier, carrier_of, repairs_for
 from wayside_shared.times import from_ms, iso, to_ms
 
 Cause = Literal["alarm", "repair", "fitting", "withdrawal"]
@@ -35,7 +36,7 @@ _CASES_AT = """
     SELECT number FROM cases WHERE subject LIKE 'wheel%' AND number IN (
         SELECT case_number FROM alarms WHERE car = ?1 AND axle = ?2
         UNION SELECT number FROM cases WHERE moved_car = ?1 AND moved_axle = ?2
-    ) AND (closed_ms IS NULL OR (?3 AND finding = 'replaced'))
+    ) AND (closed_ms IS NULL OR finding = 'confirmed' OR (?3 AND finding = 'replaced'))
 """
 
 
@@ -110,6 +111,51 @@ def settle_cases(
                 changes.change_subject(store, case["number"], f"moving/{case['number']}")
             for case, shares in plans:
                 _share_out(store, actor, case, shares)
+    if any(_repairs_to_note(store, numbers, lives, news)):
+        query = """
+            UPDATE cases SET (repair, moved_car, moved_axle, moved_side) = (?, ?, ?, ?)
+            WHERE number = ?
+        """
+        with store.writing():
+            store.execute_many(query, list(_repairs_to_note(store, numbers, lives, news)))
+
+
+def _repairs_to_note(
+    store: Store, numbers: Collection[int], lives: Lives, news: Lives | None
+) -> Iterator[tuple[object, ...]]:
+    """The `repair`, the place and the number of each case of which one has changed.
+
+    An open case is looked at too, since its wheel may be reprofiled before the desk confirms it.
+    """
+    query = """
+        SELECT repair, moved_car, moved_axle, moved_side, closed_ms, gravity FROM cases
+        WHERE number = ? AND (closed_ms IS NULL OR finding = 'confirmed')
+            AND ifnull(repair, 'recorded') = 'recorded'
+    """
+    for number in numbers:
+        if not (case := store.execute(query, (number,)).fetchone()):
+            continue
+        alarms = store.execute(_ALARMS.format("case_number"), (number,)).fetchall()
+        running = [(alarm, now) for alarm in alarms if (now := _unmended(lives, alarm))]
+        repair, moved = case["repair"], case[1:4]
+        if running:
+            repair = None
+            moved = (_moved_to(running) or (None,) * 3) if case["closed_ms"] else moved
+        elif case["gravity"] < changes.GRAVITY["stop"] or (
+            news and not all(_unmended(news, alarm) for alarm in alarms)
+        ):
+            repair = "recorded"
+        if (repair, *moved) != case[:4]:
+            yield repair, *moved, number
+
+
+def _unmended(lives: Lives, alarm: Row) -> CarWheel | None:
+    """Where an alarm's part runs now, unless turning it on the lathe has mended it."""
+    now, tracks = _fate(lives, alarm)
+    turned = "reprofile" in repairs_for(alarm["rule"]) and all(
+        lives.is_reprofiled(track, alarm["time_ms"]) for track in tracks if track.now
+    )
+    return None if turned else now
 
 
 def _fate(lives: Lives, alarm: Row) -> tuple[CarWheel | None, list[Track]]:

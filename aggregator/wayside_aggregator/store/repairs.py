@@ -46,9 +46,13 @@ def record_repair(store: Store, actor: Actor, repair: Repair) -> None:
             note_change(store, "repairs")
             _audit(store, actor, "recorded", repair)
             settle_cases(store, actor, [(repair.car, repair.axle)], "repair", known)
-            topics = [*filter(repair.renews, with_declared(declared_quantities(store)))]
+            quantities = with_declared(declared_quantities(store))
+            topics = [*filter(repair.renews, quantities)]
             topics += [INSPECTION] * (repair.repair in WHEEL_CHANGES)
             drop_work(store, repair.car, repair.axle, repair.side, topics)
+            if repair.repair == "wheelset_change":
+                axles = [q.key for q in quantities.values() if q.per == "axle"]
+                drop_work(store, repair.car, repair.axle, None, axles)
 
 
 def withdraw_repair(store: Store, actor: Actor, repair: Repair) -> None:

@@ -1,6 +1,7 @@
 """`wayside import`."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import click
@@ -46,6 +47,7 @@ def command(
     Example: wayside import passes march.xlsx --timezone America/Chicago --data wayside-data
     """
     from wayside_aggregator.store.audit import audit
+    from wayside_aggregator.store.axles import missing_axles
     from wayside_aggregator.store.database import FILE_NAME, Store
     from wayside_aggregator.store.jobs import request_if_changed
     from wayside_aggregator.store.quantities import with_remembered
@@ -54,7 +56,8 @@ def command(
     if (data / FILE_NAME).exists():
         with Store(data) as store:
             declared = with_remembered(store, declared)
-    checked = IMPORTABLE[kind].read(file, replace(reading, declared=declared))
+    reading = replace(reading, declared=declared, missing_axles=partial(missing_axles, data))
+    checked = IMPORTABLE[kind].read(file, reading)
     skipped = checked.table.skipped
     document = {"kind": kind, "read": checked.count, "skipped": skipped}
     summary = f"{IMPORTABLE[kind].records.capitalize()} read: {checked.count:,}."

@@ -5,7 +5,7 @@ The page of a car or a part shows what the other features know of it, so this on
 
 from wayside_aggregator.kit.feature import Feature, FileKind, Link
 
-_PARTS = ("cases", "trains", "cars", "parts", "sites")
+_PARTS = ("cases", "trains", "cars", "work", "parts", "sites")
 
 FEATURE = Feature(
     file_kinds=[
@@ -41,7 +41,6 @@ FEATURE = Feature(
     ],
     routes=[
         f"{__name__}.pages",
-        f"{__name__}.cars.work_pages",
         *(f"{__name__}.{part}.{name}" for part in _PARTS for name in ("api", "pages")),
     ],
     menu=[

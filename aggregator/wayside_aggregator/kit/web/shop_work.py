@@ -11,6 +11,7 @@ from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import store
 from wayside_aggregator.kit.web.routing import Body
 from wayside_aggregator.store.audit import Actor
+from wayside_aggregator.store.axles import check_axle
 from wayside_aggregator.store.database import Store
 from wayside_shared.cars import ROUNDED, car_name, is_rounded
 from wayside_shared.errors import InputError
@@ -52,6 +53,7 @@ class ShopWork(Body, kw_only=True):
         """Make a record of this `kind` for each side, and `keep` all or none. `what` names one."""
         who, given = actor(), msgspec.structs.asdict(self)
         given |= {"car": car_to_record(car), "time": time_given(self.time, who.now, what)}
+        check_axle(store(), given["car"], self.axle)
         with store().writing():
             for side in self.sides:
                 keep(store(), who, kind(**given | {"side": side}))

@@ -1,6 +1,7 @@
 """Files into the store, as `wayside import` does it."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -13,6 +14,7 @@ from wayside_aggregator.kit.web.access import actor, takes_uploads
 from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import route
 from wayside_aggregator.store.audit import audit
+from wayside_aggregator.store.axles import missing_axles
 from wayside_aggregator.store.quantities import with_remembered
 from wayside_aggregator.web.uploads import Preview, forget_upload, keep_upload, read_upload
 from wayside_shared.errors import InputError, suggestion
@@ -85,6 +87,7 @@ def read_or_import(file: Path, kind: str, options: ReadOptions, *, dry_run: bool
         raise InputError(f"{kind!r} is no kind of file to import; {suggestion(kind, IMPORTABLE)}")
     into = None if dry_run else centre().folder
     options = replace(options, declared=with_remembered(store(), centre().rules.declared))
+    options = replace(options, missing_axles=partial(missing_axles, centre().folder))
     preview = read_upload(file, IMPORTABLE[kind], options, into)
     if preview.imported and preview.imported.added:
         audit(store(), actor(), "import", kind, f"{preview.imported.added:,} from {file.name}")

@@ -1,17 +1,16 @@
-"""Cars, their wheels' readings and repairs, and the work list."""
+"""Cars, and their wheels' readings and repairs."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 
 from wayside_aggregator.features.wheels.critical.queries import registered_cars
 from wayside_aggregator.kit.web.access import actor
-from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
-from wayside_aggregator.kit.web.routing import PageQuery, one_page, page_from, route, slice_of
+from wayside_aggregator.kit.web.context import request_changed_jobs, store
+from wayside_aggregator.kit.web.routing import PageQuery, one_page, route, slice_of
 from wayside_aggregator.kit.web.shop_work import ShopWork, numbered
 from wayside_aggregator.store import history
 from wayside_aggregator.store.history import WheelReading
@@ -22,7 +21,6 @@ from wayside_aggregator.store.repairs import (
     withdraw_repair,
 )
 from wayside_aggregator.store.wear import measured_cars
-from wayside_aggregator.store.work import Source, WorkFilter, WorkItem, work_list
 from wayside_shared.cars import car_name
 from wayside_shared.passes import SIDES, Side
 from wayside_shared.repairs import RepairKind
@@ -101,32 +99,3 @@ def remove_repair(car: str, number: int) -> RepairList:
     withdraw_repair(store(), actor(), numbered(car_repairs(car).repairs, number, "repair"))
     request_changed_jobs()
     return car_repairs(car)
-
-
-class WorkQuery(PageQuery, kw_only=True, frozen=True):
-    days: Annotated[int, msgspec.Meta(ge=0, le=36_500, description="How far to look ahead.")] = 30
-    car: str | None = None
-    source: Source | None = None
-    units: Literal["metric", "us"] = "metric"
-
-    @property
-    def wanted(self) -> WorkFilter:
-        return WorkFilter(
-            until=centre().now() + timedelta(days=self.days),
-            car=car_name(self.car) if self.car else None,
-            source=self.source,
-        )
-
-
-@dataclass(frozen=True, slots=True)
-class WorkPage:
-    items: list[WorkItem]
-    next: str | None
-
-
-@route("GET", "/work")
-def work(query: WorkQuery) -> WorkPage:
-    """What is due: open `stop` and `inspect` cases, then forecasts and inspections by date."""
-    us = query.units == "us"
-    found = work_list(store(), query.wanted, us=us, start=query.start, limit=query.limit + 1)
-    return WorkPage(found[: query.limit], page_from(query, len(found) > query.limit))

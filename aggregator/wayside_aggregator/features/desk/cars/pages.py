@@ -34,7 +34,7 @@ def car(car: str) -> str:
     car, show = car_name(car), display()
     found = {
         "cases": listed_cases(find_cases(store(), CaseFilter(car=car), 20)),
-        "work": work_list(store(), WorkFilter(car=car), us=show.us, limit=_WORK_LISTED),
+        "work": work_list(store(), WorkFilter(cars=[car]), us=show.us, limit=_WORK_LISTED),
         "wheels": plan.car_wheels(car).wheels,
         "fitted": fitted_axles(store(), car),
         "repairs": api.car_repairs(car).repairs,
@@ -49,15 +49,14 @@ def car(car: str) -> str:
 
 @pages.post("/cars/<path:car>/repairs")
 def add_repair(car: str) -> ResponseReturnValue:
-    api.add_repair(car, read_form(api.NewRepair, time=display().moment(request.form.get("time"))))
+    api.add_repair(car, read_form(api.NewRepair, **_shop_fields()))
     flash("The repair is recorded.")
     return redirect(url_for("cars.car", car=car))
 
 
 @pages.post("/cars/<path:car>/inspections")
 def add_inspection(car: str) -> ResponseReturnValue:
-    time = display().moment(request.form.get("time"))
-    plan.add_inspection(car, read_form(plan.NewInspection, time=time))
+    plan.add_inspection(car, read_form(plan.NewInspection, **_shop_fields()))
     flash("The inspection is recorded.")
     return redirect(url_for("cars.car", car=car))
 
@@ -72,6 +71,12 @@ def withdraw_repair(car: str, number: int) -> ResponseReturnValue:
 def withdraw_inspection(car: str, number: int) -> ResponseReturnValue:
     plan.remove_inspection(car, number)
     return _withdrawn(car)
+
+
+def _shop_fields() -> dict[str, str]:
+    """The form makes a user choose "both", where the API takes no side to mean that."""
+    side = request.form.get("side", "").replace("both", "")
+    return {"time": display().moment(request.form.get("time")), "side": side}
 
 
 def _withdrawn(car: str) -> ResponseReturnValue:

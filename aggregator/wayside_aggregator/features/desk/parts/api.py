@@ -24,6 +24,7 @@ from wayside_aggregator.kit.web.shop_work import (
     time_given,
 )
 from wayside_aggregator.store import fittings as stored
+from wayside_aggregator.store.axles import check_axle
 from wayside_aggregator.store.cases import find_case
 from wayside_aggregator.store.fittings import Fitting
 from wayside_aggregator.store.history import WheelReading, car_history
@@ -176,6 +177,8 @@ def add_fitting(body: NewFitting) -> FittingList:
     given["time"] = time_given(body.time, who.now, "a fitting")
     given["car"] = body.car and car_to_record(body.car)
     fitting = Fitting(**given).checked()
+    if fitting.car and fitting.axle:
+        check_axle(store(), fitting.car, fitting.axle)
     stored.record_fitting(store(), who, fitting)
     return _after_change_to(fitting)
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from wayside_aggregator.files import tables
-from wayside_aggregator.files.shop_records import without_future
+from wayside_aggregator.files.shop_records import on_real_axles, without_future
 from wayside_aggregator.files.tables import LINE, Problem, ReadOptions, Source, Text, Time
 from wayside_aggregator.kit.feature import Added, Checked, Selection
 from wayside_aggregator.store.audit import Actor
@@ -50,7 +50,7 @@ def read_fittings_import(source: Source, options: ReadOptions) -> Checked:
     table = tables.read_table(source, (*_COLUMNS, *_ONLY_READ), options)
     if not any(name in table for name in ("serial", *PART_KINDS)):
         raise table.error("it needs a column of serial numbers: serial, wheelset or bearing")
-    table = without_future(without_future(table, "time"), "removed")
+    table = on_real_axles(without_future(without_future(table, "time"), "removed"))
     table.check_nothing_merges("time", "serial", *PART_KINDS, "car", "axle", "side", "event")
     fittings: list[Fitting] = []
     problems = []

@@ -23,7 +23,7 @@ from wayside_aggregator.features.wheels.plan.queries import (
     each_inspection,
     import_inspections,
 )
-from wayside_aggregator.files.shop_records import CAR_AND_AXLE, without_future
+from wayside_aggregator.files.shop_records import CAR_AND_AXLE, on_real_axles, without_future
 from wayside_aggregator.files.tables import (
     LINE,
     Boolean,
@@ -185,7 +185,7 @@ def _among(table: Table, groups: Sequence[Group]) -> Table:
 
 
 def read_inspections_import(source: Source, options: ReadOptions) -> Checked:
-    table = without_future(read_table(source, _COLUMNS, options), "date")
+    table = on_real_axles(without_future(read_table(source, _COLUMNS, options), "date"))
     table.check_nothing_merges("date", "car", "axle", "side")
     inspections = [
         Inspection(

@@ -41,13 +41,13 @@ from wayside_aggregator.files.sources import Upload
 from wayside_aggregator.kit.feature import JobContext, MakeReport, NotEnoughDataError
 from wayside_aggregator.kit.report import Report
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.work import INSPECTION, DueWork, replace_work
+from wayside_aggregator.store.work import INSPECT, INSPECTION, DueWork, replace_work
 from wayside_shared.passes import stable_id
 from wayside_shared.times import MS_PER_DAY, from_ms, to_ms
 from wayside_shared.units import SIZE
 
 _TASKS = {
-    "inspect": "Inspect the wheel for cracks",
+    "inspect": INSPECT,
     "discard": "Discard the wheel",
     "change": "Change the wheel",
 }

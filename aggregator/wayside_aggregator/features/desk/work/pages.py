@@ -1,22 +1,24 @@
 """The car shop's work list."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 
 from flask import Blueprint, Response, render_template
 from msgspec.structs import replace
 
-from wayside_aggregator.features.desk.cars import api
+from wayside_aggregator.features.desk.work import api
 from wayside_aggregator.kit.web.context import display, store
 from wayside_aggregator.kit.web.routing import read_query
 from wayside_aggregator.store.work import WorkItem, work_in_pieces
 
 pages = Blueprint("work", __name__)
 
+_EXPORTED = ("due", "car", "axle", "side", "task", "why", "source", "severity", "case_number")
+
 
 @pages.get("/work")
 def work() -> str:
     query = replace(read_query(api.WorkQuery), units="us" if display().us else "metric")
+    query = replace(query, car=None, search=query.search or query.car or "")
     return render_template("work.html", page=api.work(query), query=query)
 
 
@@ -34,5 +36,5 @@ def _csv(pieces: Iterable[list[WorkItem]]) -> Iterator[bytes]:
     from wayside_aggregator.files.tables.writer import csv_bytes
 
     for index, items in enumerate(pieces):
-        columns = {f.name: [getattr(item, f.name) for item in items] for f in fields(WorkItem)}
+        columns = {key: [getattr(item, key) for item in items] for key in _EXPORTED}
         yield csv_bytes(pl.DataFrame(columns), header=index == 0)

@@ -1,0 +1,1 @@
+"""The car shop's work list."""
