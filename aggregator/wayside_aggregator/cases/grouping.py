@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import (
     GRAVITY,
     SILENT_RULE,
@@ -23,7 +24,9 @@ from wayside_aggregator.store.case_changes import (
     wheel_subject,
     wheelset_subject,
 )
+from wayside_aggregator.store.cases import acknowledge
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.maintenance import SILENCED, window_at
 from wayside_aggregator.store.part_cases import present_wheel
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import SIDES
@@ -64,12 +67,29 @@ def put_in_case(store: Store, number: int, alarm: Alarm, now: datetime, *, rose:
     # It may come out of a backlog, or come again, after its wheelset has gone to another car.
     moved = alarm.car and alarm.per not in _PARTS_OF_A_CAR and present_wheel(store, number, now)
     subject = _subject(store, replace(alarm, **moved._asdict()) if moved else alarm)
+    if silenced := _is_silenced(store, alarm, before, now):
+        subject = site_subject(alarm.site, SILENCED)
     case = _case_for(store, subject, before if before and not before.closed else None)
     move_alarm(store, number, case)
     if rose or not before or case != before.number:
         _alert_if_due(store, case, alarm, now)
     for each in {case, before.number if before else case}:
         sum_up(store, each, now)
+    if silenced and rose:
+        acknowledge(store, Actor("Wayside", now), case, "The site is under maintenance.", None)
+
+
+def _is_silenced(store: Store, alarm: Alarm, before: CaseKey | None, now: datetime) -> bool:
+    """A maintenance window silences its site's own faults, and nothing that is about a train.
+
+    They get a case apart, because a train that was not inspected must not join one that is silent.
+    """
+    if alarm.pass_id or alarm.train or alarm.train_axle or alarm.car or alarm.severity == "stop":
+        return False
+    if before and before.subject != site_subject(alarm.site, SILENCED):
+        return False
+    is_own = alarm.rule in ("integrity", "detector_bias") or alarm.rule.endswith("_offset")
+    return is_own and window_at(store, alarm.site, now) is not None
 
 
 def join_cases_of_wheelset(store: Store, alarm: Alarm, now: datetime) -> None:

@@ -13,7 +13,9 @@ from pathlib import Path
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.features.desk.cases.stops import StopFollower
 from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Recipient, recipients
+from wayside_aggregator.features.desk.sites.history import HistoryKeeper
 from wayside_aggregator.features.desk.sites.silence import SilenceWatch
+from wayside_aggregator.features.desk.sites.windows import settle_windows
 from wayside_aggregator.ingest.service import Ingest
 from wayside_aggregator.jobs.running import JobSetup
 from wayside_aggregator.jobs.scheduler import Repeating, Scheduler, apart
@@ -84,6 +86,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         told = recipients(notices, ingest.stops)
         tasks = _tasks(told, stack.enter_context(closing(Scheduler(settings.jobs))))
         tasks.append(Repeating("pushing rules", ingest.pusher.tend, 1))
+        tasks.append(Repeating("the sites' history", HistoryKeeper(ingest.is_listening).tend, 5))
         follower = StopFollower(ingest.send_request)
         tasks.append(Repeating("following stops", follower.tend, 0.25))
         if keep := settings.keep_readings:
@@ -123,6 +126,7 @@ def _broker(broker: BrokerAddress | int, stack: ExitStack) -> BrokerAddress:
 def _tasks(told: list[Recipient], scheduler: Scheduler) -> list[Repeating]:
     return [
         Repeating("the watch for silence", SilenceWatch().tend, 5),
+        Repeating("ending maintenance windows", settle_windows, 5),
         Repeating("starting the jobs", scheduler.tend, 1),
         *(Repeating(f"notifying {each.name}", each.tell, 0.5) for each in told),
     ]

@@ -60,6 +60,10 @@ class Ingest:
         unstored = self.stops.unstored()[-_UNSTORED_STOPS_SHOWN:]
         return [*filter(None, problems), *map(_not_stored, unstored)]
 
+    def is_listening(self) -> bool:
+        """Whether what a box sends now would be stored."""
+        return not (self._link.problem or self._disk_problem)
+
     def run(self, stop: threading.Event) -> None:
         self._link.start()
         try:

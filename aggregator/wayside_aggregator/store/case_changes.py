@@ -12,6 +12,7 @@ GRAVITY = {severity: gravity for gravity, severity in enumerate(SEVERITIES, 1)}
 SILENT_RULE = "site_silent"
 UNREADABLE_RULE = "unreadable_stop"
 """People are notified of these two as they are of stops, since either can hide one."""
+UNMENDED_RULE = "site_unmended"
 _GRAVITY_SQL = f"CASE severity {' '.join(f'WHEN {s!r} THEN {g}' for s, g in GRAVITY.items())} END"
 _SUM_UP = f"""
     UPDATE cases SET (alarms, gravity, first_ms, last_ms, lead) = (

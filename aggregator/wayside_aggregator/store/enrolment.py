@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from wayside_aggregator.store.audit import Actor, audit
-from wayside_aggregator.store.case_changes import SILENT_RULE, site_subject
+from wayside_aggregator.store.case_changes import SILENT_RULE, UNMENDED_RULE, site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.maintenance import end_window, unsettled_windows
 from wayside_aggregator.store.sites import known_site
 from wayside_shared.errors import InputError
 from wayside_shared.passes import Place
@@ -59,8 +60,12 @@ def revoke(store: Store, actor: Actor, site: str, reason: str) -> None:
         _revoke_certificates(store, site, actor.now)
         store.execute("UPDATE sites SET standing = 'revoked', online = 0 WHERE site = ?", (site,))
         audit(store, actor, "revoked", f"site {site}", reason)
-        if case := open_case_about(store, site_subject(site, SILENT_RULE)):
-            close_case(store, actor, case.number, "confirmed", "The site is revoked.")
+        for rule in (SILENT_RULE, UNMENDED_RULE):
+            if case := open_case_about(store, site_subject(site, rule)):
+                close_case(store, actor, case.number, "confirmed", "The site is revoked.")
+        for window in unsettled_windows(store, site):
+            if window.end > actor.now:
+                end_window(store, actor, window.number)
 
 
 def all_certificates(store: Store) -> list[Certificate]:

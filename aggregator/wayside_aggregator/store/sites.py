@@ -3,18 +3,23 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
 from wayside_aggregator.store.case_changes import SILENT_RULE
 from wayside_aggregator.store.database import Row, Store
+from wayside_aggregator.store.maintenance import Window, unsettled_windows
 from wayside_aggregator.store.paging import conditions
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.messages import CLOCK_TOLERANCE_S, Status
 from wayside_shared.times import from_ms, to_ms
 
 Health = Literal["ok", "faulty", "silent", "offline", "refused", "awaited", "revoked", "imported"]
+Condition = Literal[Health, "maintenance", "blind", "unknown"]
+"""A site's health, unless it is worked on or may miss a defect. Only the past is `unknown`."""
+WATCHING = ("ok", "faulty")
+NOT_IN_SERVICE = ("awaited", "revoked", "imported")
 Standing = Literal["enrolled", "revoked", "unenrolled"]
 
 _USUAL_HEARTBEAT_S = 30.0
@@ -45,7 +50,8 @@ class Site:
 
     `refused` is when its box was last turned away, if it has not been enrolled since. `noticed`
     is what the centre has lately found wrong with its messages, by name. `measured` is what a job
-    has found to be off, and `in_cases` what its open cases say of it, both by rule.
+    has found to be off, and `in_cases` what its open cases say of it, both by rule. `missed_last`
+    says that a sensor failed while its last train passed. `windows` are those not yet settled.
     """
 
     id: str
@@ -64,6 +70,8 @@ class Site:
     measured: dict[str, str] = field(default_factory=dict)
     in_cases: dict[str, str] = field(default_factory=dict)
     calibration_due: date | None = None
+    missed_last: bool = False
+    windows: tuple[Window, ...] = ()
 
     @property
     def is_box(self) -> bool:
@@ -88,6 +96,21 @@ class Site:
             return "silent"
         return "faulty" if self.faults(now) else "ok"
 
+    def window(self, now: datetime) -> Window | None:
+        """The maintenance window that holds, and of several the one that ends last."""
+        return max((w for w in self.windows if w.holds(now)), key=lambda w: w.end, default=None)
+
+    def condition(self, now: datetime) -> Condition:
+        """A heartbeat does not say which faults blind a site, so any but the disk's is taken to."""
+        health = self.health(now)
+        if health != "revoked" and self.window(now):
+            return "maintenance"
+        if health != "faulty":
+            return health
+        sensors = self.status.sensors if self.status else {}
+        failing = any(state != "ok" for name, state in sensors.items() if name != "disk")
+        return "blind" if failing or self.missed_last else "faulty"
+
     @property
     def patience(self) -> timedelta:
         """How long it may be silent: four heartbeats, within ten seconds and a day."""
@@ -97,6 +120,8 @@ class Site:
     def faults(self, now: datetime) -> dict[str, str]:
         """All that is wrong with it, by name. A site that has any is never `ok`."""
         faults = self.in_cases | self.live_faults
+        if self.missed_last:
+            faults["last_train"] = "a sensor failed while it passed"
         if self.calibration_due and self.calibration_due < now.date():
             faults["calibration"] = f"overdue since {self.calibration_due}"
         return faults
@@ -193,7 +218,7 @@ def find_site(store: Store, site: str) -> Site | None:
 
 
 def sites_as_heard(store: Store, only: str | None = None) -> list[Site]:
-    """All sites, or `only` one, without their cases and calibrations. It is for ingest."""
+    """All sites, or `only` one, with only what their own rows say. It is for ingest."""
     where, parameters = conditions({"site = ?": only})
     query = f"SELECT * FROM sites WHERE {where} ORDER BY line, km_post IS NULL, km_post, site"
     return [_site(row) for row in store.execute(query, parameters)]
@@ -206,22 +231,28 @@ def _with_all_faults(store: Store, sites: list[Site], only: str | None) -> list[
             lambda: store.execute(query, parameters).fetchall(), list[Row]()
         )
 
-    in_cases: defaultdict[str, dict[str, str]] = defaultdict(dict)
+    more: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for site, rule, reason in rows(_OPEN_FAULTS, f"site/{only or ''}"):
-        in_cases[site][rule] = reason.rstrip(".")
+        more[site].setdefault("in_cases", {})[rule] = reason.rstrip(".")
     where, parameters = conditions({"site = ?": only})
     query = f"""
         SELECT site, (
             SELECT due FROM calibrations WHERE site = sites.site ORDER BY day DESC, number DESC
         ) AS due FROM sites WHERE {where} AND due IS NOT NULL
     """
-    due = {site: date.fromisoformat(day) for site, day in rows(query, *parameters)}
-    return [
-        replace(site, in_cases=in_cases[site.id], calibration_due=due.get(site.id))
-        if site.id in in_cases or site.id in due
-        else site
-        for site in sites
-    ]
+    for site, day in rows(query, *parameters):
+        more[site]["calibration_due"] = date.fromisoformat(day)
+    query = f"""
+        SELECT site FROM sites WHERE {where} AND heard_ms IS NOT NULL AND (
+            SELECT flags LIKE '%sensor_dead%' OR flags LIKE '%sensor_fault%' FROM all_passes
+            WHERE site = sites.site ORDER BY time_ms DESC
+        )
+    """
+    for (site,) in rows(query, *parameters):
+        more[site]["missed_last"] = True
+    for window in store.unless_damaged(lambda: unsettled_windows(store, only), ()):
+        more[window.site]["windows"] = (*more[window.site].get("windows", ()), window)
+    return [replace(site, **more[site.id]) if site.id in more else site for site in sites]
 
 
 def known_site(store: Store, site: str) -> Site:

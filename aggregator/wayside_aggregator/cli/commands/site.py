@@ -1,6 +1,5 @@
 """`wayside site`."""
 
-import re
 from pathlib import Path
 
 import click
@@ -91,14 +90,14 @@ def add(
 
     Example: wayside site add MP49.81 --milepost 49.81
     """
-    from wayside_aggregator.pki.sites import add_site
+    from wayside_aggregator.pki.sites import add_site, bundle_name
     from wayside_aggregator.store.database import Store
     from wayside_aggregator.store.sites import all_sites
 
     if (key := one_of("milepost", "km_post")) is None:
         raise InputError("say where the site stands, with --milepost or --km-post")
     line = None if line is None else check_line(line)
-    out = out or Path(re.sub(r"[^\w.-]|^[.-]", "_", site) + ".bundle")
+    out = out or Path(bundle_name(site))
     with Store(data, create=True) as store:
         actor = command_line_actor()
         revoked = add_site(store, actor, site, {key: posts[key]}, out, replace=replace, line=line)

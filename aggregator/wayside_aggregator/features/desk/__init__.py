@@ -41,6 +41,8 @@ FEATURE = Feature(
     ],
     routes=[
         f"{__name__}.pages",
+        f"{__name__}.sites.upkeep_api",
+        f"{__name__}.sites.enrolment_api",
         *(f"{__name__}.{part}.{name}" for part in _PARTS for name in ("api", "pages")),
     ],
     menu=[

@@ -13,6 +13,7 @@ from wayside_aggregator.analysis.bearings.trips import Trip, trips
 from wayside_aggregator.store.bulk import note_change
 from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.history import PASSES_OF_CARS
+from wayside_aggregator.store.maintenance import unsettled_windows
 from wayside_aggregator.store.passes import load_pass
 from wayside_aggregator.store.sites import DESCRIPTION, sites_as_heard
 from wayside_shared.passes import Pass, Place
@@ -83,20 +84,20 @@ def _change(store: Store, query: str, rows: list[tuple[Any, ...]]) -> int:
     return changed
 
 
-def silent_sites(store: Store) -> set[str]:
-    """The sites whose boxes are off the air, or are turned away.
+def silent_sites(store: Store, now: datetime | None = None) -> set[str]:
+    """The sites whose boxes are off the air or are turned away, or are under maintenance `now`.
 
     Silence runs up to the last that was heard from any box, so that the centre's own outage does
-    not make them all silent.
+    not make them all silent. That time also stands for a `now` that is not given.
     """
     sites = sites_as_heard(store)
-    now = max((site.heard for site in sites if site.heard), default=utc_now())
+    latest = max((site.heard for site in sites if site.heard), default=utc_now())
     return {
         site.id
         for site in sites
-        if (health := site.health(now)) in ("revoked", "refused")
+        if (health := site.health(latest)) in ("revoked", "refused")
         or (site.status and health in ("offline", "silent"))
-    }
+    } | {window.site for window in unsettled_windows(store) if window.holds(now or latest)}
 
 
 def sites_ahead(store: Store, pass_number: int) -> list[str]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Annotated
+from datetime import date, datetime, timedelta
+from typing import Annotated, Literal
 
 import msgspec
 from flask import abort
@@ -11,10 +11,22 @@ from flask import abort
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import PageQuery, one_page, route, slice_of
 from wayside_aggregator.store.deliveries import Gap, gaps_of, recallable
+from wayside_aggregator.store.maintenance import Window
 from wayside_aggregator.store.quarantine import recent_set_aside
 from wayside_aggregator.store.rollouts import Rollout, all_pushes, rollout_at
-from wayside_aggregator.store.sites import Health, Site, Standing, all_sites, find_site
+from wayside_aggregator.store.sites import (
+    NOT_IN_SERVICE,
+    WATCHING,
+    Condition,
+    Health,
+    Site,
+    Standing,
+    all_sites,
+    find_site,
+)
 from wayside_shared.messages import Status
+
+DUE_SOON = timedelta(days=30)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +36,8 @@ class ListedSite:
     `missing_records` counts those that its box has delivered or shed, and that the store lacks.
     `gaps` has the last hundred runs of them. `recallable_records` counts those that the box still
     keeps, and is asked to send again.
+
+    `condition` is its `health`, unless it is under `maintenance` or may be `blind`.
     """
 
     site: str
@@ -42,6 +56,9 @@ class ListedSite:
     missing_records: int
     gaps: list[Gap]
     recallable_records: int
+    condition: Condition
+    maintenance: Window | None
+    calibration_due: date | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +72,23 @@ class SiteQuery(PageQuery, kw_only=True, frozen=True):
     search: Annotated[
         str | None, msgspec.Meta(description="Any part of a site's id, name or line.")
     ] = None
+    only: Annotated[
+        Literal["unwatched", "maintenance", "calibration_due"] | None,
+        msgspec.Meta(description="A calibration counts from 30 days before it is due."),
+    ] = None
+
+    def admits(self, site: Site, now: datetime) -> bool:
+        if self.health not in (None, site.health(now)) or not site.matches(self.search or ""):
+            return False
+        match self.only:
+            case "unwatched":
+                return site.condition(now) not in (*WATCHING, *NOT_IN_SERVICE)
+            case "maintenance":
+                return any(window.end > now for window in site.windows)
+            case "calibration_due":
+                due = site.calibration_due if site.standing != "revoked" else None
+                return due is not None and due <= (now + DUE_SOON).date()
+        return True
 
 
 class QuarantineQuery(PageQuery, kw_only=True, frozen=True):
@@ -82,11 +116,7 @@ class QuarantinePage:
 def sites(query: SiteQuery) -> SitePage:
     """The sites, line by line, and in order along each."""
     now = centre().now()
-    found = [
-        site
-        for site in all_sites(store())
-        if query.health in (None, site.health(now)) and site.matches(query.search or "")
-    ]
+    found = [site for site in all_sites(store()) if query.admits(site, now)]
     page, following = slice_of(found, query)
     return SitePage(listed_sites(page, now), following)
 
@@ -94,8 +124,11 @@ def sites(query: SiteQuery) -> SitePage:
 @route("GET", "/sites/<path:site>")
 def one_site(site: str) -> ListedSite:
     """A site, with its last heartbeat."""
-    found = find_site(store(), site) or abort(404, f"There is no site {site}.")
-    return listed_sites([found], centre().now())[0]
+    return listed_sites([site_named(site)], centre().now())[0]
+
+
+def site_named(site: str) -> Site:
+    return find_site(store(), site) or abort(404, f"There is no site {site}.")
 
 
 def listed_sites(found: Iterable[Site], now: datetime) -> list[ListedSite]:
@@ -123,6 +156,9 @@ def _listed(site: Site, push: Rollout | None, now: datetime) -> ListedSite:
         sum(gap.records for gap in gaps),
         gaps[-100:],
         sum(run.last_seq - run.first_seq + 1 for run in coming),
+        site.condition(now),
+        site.window(now),
+        site.calibration_due,
     )
 
 

@@ -4,11 +4,13 @@ from datetime import datetime, timedelta
 from time import monotonic
 
 from wayside_aggregator.cases.alarms import add_alarm
+from wayside_aggregator.features.desk.sites.queries import sites_with_open_case
 from wayside_aggregator.store.alarms import known_alarm
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import SILENT_RULE, site_subject
-from wayside_aggregator.store.cases import close_case, open_case_about
+from wayside_aggregator.store.cases import acknowledge, close_case, open_case_about
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.maintenance import last_window_end
 from wayside_aggregator.store.sites import Site, all_sites, note_heard
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import stable_id
@@ -34,24 +36,31 @@ class SilenceWatch:
 
 def watch_for_silence(store: Store, started: datetime, now: datetime) -> None:
     """Silence counts from when the server `started`, if it was not there to listen before."""
+    in_case = sites_with_open_case(store, SILENT_RULE)
     for site in all_sites(store):
         if site.heard is None or site.standing == "revoked":
             continue
         if site.heard - now > site.patience:  # The centre's clock was ahead, and is mended.
             note_heard(store, site.id, now)
+        elif site.health(now) in ("ok", "faulty"):
+            if site.id in in_case:
+                _close_if_open(store, site, now)
+        elif site.window(now):
+            if site.id in in_case:
+                _end_escalation(store, site, now)
         elif now - max(site.heard, started) > site.patience:
-            alarm = _silent(site, site.heard)
+            alarm = _silent(site, site.heard, last_window_end(store, site.id, now))
             if not known_alarm(store, site.id, alarm.id):
                 add_alarm(store, alarm, now)
-        elif site.health(now) in ("ok", "faulty"):
-            _close_if_open(store, site, now)
 
 
-def _silent(site: Site, heard: datetime) -> Alarm:
+def _silent(site: Site, heard: datetime, maintained: datetime | None) -> Alarm:
+    """A silence that outlasts a maintenance window is news again."""
+    outlasted = [maintained] if maintained and maintained > heard else []
     return Alarm(
-        id=stable_id(site.id, SILENT_RULE, to_ms(heard)),
+        id=stable_id(site.id, SILENT_RULE, *map(to_ms, (heard, *outlasted))),
         site=site.id,
-        time=heard + site.patience,
+        time=max([heard + site.patience, *outlasted]),
         rule=SILENT_RULE,
         rule_set="centre",
         severity="inspect",
@@ -59,6 +68,13 @@ def _silent(site: Site, heard: datetime) -> Alarm:
         "its alarms do not reach the centre.",
         simulated=site.simulated,
     )
+
+
+def _end_escalation(store: Store, site: Site, now: datetime) -> None:
+    case = open_case_about(store, site_subject(site.id, SILENT_RULE))
+    if case and case.state == "new":
+        note = "The site is under maintenance."
+        acknowledge(store, Actor("Wayside", now), case.number, note, None)
 
 
 def _close_if_open(store: Store, site: Site, now: datetime) -> None:
