@@ -115,6 +115,14 @@ class Lives:
             return Track(tuple(stays), track.renewed_ms)
         return track
 
+    def lives_at(self, carrier: Carrier, wheel: CarWheel) -> Iterator[list[Stay]]:
+        """Each life that has come to a `wheel`, with its stays up to that one. Oldest first."""
+        time_ms = -math.inf
+        while time_ms < math.inf:
+            stays = [s for s in self.life(carrier, wheel, time_ms).stays if s.since_ms <= time_ms]
+            yield stays
+            time_ms = stays[-1].until_ms
+
     def named(self, part: PartKind, serial: str, end: Side | None = None) -> Track:
         """A bearing, a wheelset, or with an `end` one of its wheels."""
         if part == "bearing":
@@ -247,6 +255,12 @@ def ever_recorded(store: Store, car: str, axle: int) -> bool:
             OR EXISTS (SELECT 1 FROM all_fittings WHERE car = ?1 AND axle = ?2)
     """
     return bool(store.value(query, (car, axle)))
+
+
+def recorded_axles(store: Store, car: str) -> list[int]:
+    """Those of a car that any repair or fitting names."""
+    query = "SELECT axle FROM repairs WHERE car = ?1 UNION SELECT axle FROM fittings WHERE car = ?1"
+    return [axle for (axle,) in store.execute(query, (car,))]
 
 
 def fitted_axles(store: Store, car: str | None = None) -> set[tuple[str, int]]:

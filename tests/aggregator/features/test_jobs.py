@@ -1,12 +1,15 @@
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 import pytest
 
-from tests.support.passes import NOON, make_pass
+from tests.support.passes import NOON, make_pass, on_all, pass_with
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.features.catalogue import JOBS
-from wayside_aggregator.jobs.running import JobSetup, run_job
+from wayside_aggregator.jobs.running import JobSetup, is_due, run_job
+from wayside_aggregator.store.audit import Actor
+from wayside_aggregator.store.fittings import Fitting, import_fittings
 from wayside_aggregator.store.jobs import job_state
 from wayside_aggregator.store.packing import pack
 from wayside_aggregator.store.pass_writing import add_pass, import_passes
@@ -75,3 +78,31 @@ def test_a_changed_wheel_does_not_inherit_the_old_ones_trend(store, client, chan
     trip(1)
     latest = [a for a in client.get("/api/v1/alarms").json["alarms"] if a["train"] == "T1"]
     assert len(latest) == (0 if changed else 1)
+
+
+def on_days(days, columns, **fields):
+    return [pass_with(columns, minutes=1440 * day, **fields) for day in days]
+
+
+def test_the_trends_job_follows_a_wheelset_to_another_car_and_turned_round(store, client):
+    usual = on_all(range(1, 9), 20.0)
+    before = on_days([0, 1], {"bearing_rise_c": usual | {(1, "L"): 55.0}})
+    import_passes(store, [*before, *on_days([3], {"bearing_rise_c": usual | {(7, "R"): 55.0}})])
+    assert result(store, client, "trends")["alarms"] == []
+    moved = partial(Fitting, time=NOON + timedelta(days=2), part="wheelset", serial="W1")
+    fittings = [
+        moved(event="removed", car="IOCC 1", axle=1),
+        moved(event="fitted", car="IOCC 2", axle=3, turned=True),
+    ]
+    import_fittings(store, Actor("shop", NOON), fittings)
+    [alarm] = result(store, client, "trends")["alarms"]
+    assert [alarm[key] for key in ("car", "axle", "side")] == ["IOCC 2", 3, "R"]
+
+
+def test_the_trends_job_is_due_after_readings_whose_repeats_it_counts(store, client):
+    first, second = on_days([0, 9], {"hunting_index": {(1, "L"): 0.4}})
+    import_passes(store, [first])
+    assert result(store, client, "trends")["alarms"] == []
+    import_passes(store, [second])
+    assert is_due(store, JOBS["trends"], JobSetup(JOBS), NOON + timedelta(days=31))
+    assert [alarm["rule"] for alarm in result(store, client, "trends")["alarms"]] == ["hunting"]

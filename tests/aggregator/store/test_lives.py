@@ -2,6 +2,7 @@
 
 import random
 from datetime import timedelta
+from itertools import product
 
 import pytest
 
@@ -94,6 +95,19 @@ def test_records_in_any_order_say_what_ran_where_and_where_it_is_now(store, seed
         tracks = [lives.life(carrier, wheel, to_ms(day(when))) for carrier in ("wheel", "bearing")]
         assert tuple(track.name for track in tracks) == names
         assert [track.now for track in tracks] == [now.get(name) for name in names]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lives_that_came_to_a_wheel_are_those_that_were_known_at_the_time(store, seed):
+    fittings, repairs, truth = years_in_a_shop(seed)
+    import_fittings(store, SHOP, fittings)
+    import_repairs(store, SHOP, repairs)
+    lives = Lives(store)
+    for (wheel, when), carrier in product(list(truth)[::7], ("wheel", "bearing", "pad", "place")):
+        time_ms = to_ms(day(when))
+        *_, stays = (s for s in lives.lives_at(carrier, wheel) if s[-1].since_ms <= time_ms)
+        then = Lives(store, time_ms).life(carrier, wheel).stays
+        assert [stay[:2] for stay in stays] == [stay[:2] for stay in then]
 
 
 def wheelset(serial, event, when, car="A 1"):

@@ -3,10 +3,11 @@
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
-from typing import Protocol
+from math import inf, isfinite
+from typing import NamedTuple, Protocol, get_args
 
 from wayside_aggregator.analysis.bearings.network import ONE_PLACE_KM, NextSite
 from wayside_aggregator.analysis.bearings.scans import Scan
@@ -18,9 +19,9 @@ from wayside_aggregator.analysis.bearings.trains import (
     has_pattern,
     track_km,
 )
-from wayside_shared.passes import Side
+from wayside_shared.passes import SIDES, Side
 from wayside_shared.quantities import BEARING_RISE
-from wayside_shared.repairs import carrier_of
+from wayside_shared.repairs import Carrier, carrier_of
 from wayside_shared.times import MS_PER_HOUR, to_ms
 
 MOST_NAMED = 4
@@ -47,6 +48,31 @@ class WheelChange:
     bearing_only: bool = False
 
 
+class Leg(NamedTuple):
+    """A part was read as this `wheelset` and `side` after `since_ms`, and up to `until_ms`."""
+
+    wheelset: str
+    side: Side | None
+    since_ms: float = -inf
+    until_ms: float = inf
+
+
+Routes = Mapping[tuple[str, Side, Carrier], Sequence[Sequence[Leg]]]
+"""By wheelset, side and carrier: each part that has run there, with its legs up to that one.
+
+Both are oldest first. Where a wheel is not listed, one part has always run.
+"""
+
+
+def routes_of_new_parts(changes: Iterable[WheelChange]) -> Routes:
+    routes: defaultdict[tuple[str, Side, Carrier], list[list[Leg]]] = defaultdict(list)
+    for change in sorted(changes, key=lambda change: change.time):
+        leg = Leg(f"{change.car}/{change.axle}", change.side, to_ms(change.time))
+        for carrier in ("bearing",) if change.bearing_only else get_args(Carrier):
+            routes[leg.wheelset, change.side, carrier].append([leg])
+    return routes
+
+
 class History(Protocol):
     def related(self, scan: Scan, cars: Collection[str], since_ms: int) -> Sequence[Scan]:
         """Earlier passes with bearing readings that may be of the same train.
@@ -61,7 +87,7 @@ class History(Protocol):
     ) -> Sequence[Standout]:
         """Up to MOST_STANDOUTS of one wheelset, oldest first. Both times are included.
 
-        Those of a wheel that was changed by `until_ms` are left out.
+        They are those of the parts that are there at `until_ms`, wherever those ran.
         """
 
     def changed_ms(self, wheel: Standout, until_ms: int) -> int | None:
@@ -139,13 +165,11 @@ class MemoryHistory:
 
     def __init__(
         self,
-        wheel_changes: Iterable[WheelChange] = (),
+        routes: Routes | None = None,
         earlier: Iterable[Standout] = (),
         detectors: Mapping[str, float] | None = None,
     ) -> None:
-        self._changes: defaultdict[tuple[str, Side], list[WheelChange]] = defaultdict(list)
-        for change in wheel_changes:
-            self._changes[f"{change.car}/{change.axle}", change.side].append(change)
+        self._routes = routes or {}
         self._scans: defaultdict[tuple[str, object], list[Scan]] = defaultdict(list)
         self._standouts: defaultdict[tuple[str, Kind], list[Standout]] = defaultdict(list)
         self._detectors = dict(detectors or {})
@@ -188,24 +212,25 @@ class MemoryHistory:
         return list({*_latest(named, MOST_NAMED), *_latest(alike, MOST_ALIKE)})
 
     def standouts(self, wheelset: str, kind: Kind, since_ms: int, until_ms: int) -> list[Standout]:
-        found = self._standouts.get((wheelset, kind), [])
-        start = bisect_left(found, since_ms, key=lambda s: s.reading.time_ms)
-        end = bisect_right(found, until_ms, key=lambda s: s.reading.time_ms)
-        return [
-            standout
-            for standout in found[max(start, end - MOST_STANDOUTS) : end]
-            if (fitted_ms := self.changed_ms(standout, until_ms)) is None
-            or standout.reading.time_ms > fitted_ms
-        ]
+        found = []
+        for side in SIDES:
+            for leg in self._route(wheelset, side, kind, until_ms):
+                there = self._standouts.get((leg.wheelset, kind), [])
+                start = bisect_left(there, max(since_ms, leg.since_ms + 1), key=_reading_ms)
+                end = bisect_right(there, min(until_ms, leg.until_ms), key=_reading_ms)
+                its = [standout for standout in there[start:end] if standout.side == leg.side]
+                moved = leg[:2] != (wheelset, side)
+                found += [replace(s, wheelset=wheelset, side=side) for s in its] if moved else its
+        return sorted(found, key=_standout_order)[-MOST_STANDOUTS:]
 
     def changed_ms(self, wheel: Standout, until_ms: int) -> int | None:
-        changes = self._changes.get((wheel.wheelset, wheel.side), ())
-        times_ms = (
-            to_ms(c.time)
-            for c in changes
-            if not c.bearing_only or carrier_of(wheel.kind) == "bearing"
-        )
-        return max((time_ms for time_ms in times_ms if time_ms <= until_ms), default=None)
+        since_ms = self._route(wheel.wheelset, wheel.side, wheel.kind, until_ms)[-1].since_ms
+        return int(since_ms) if isfinite(since_ms) else None
+
+    def _route(self, wheelset: str, side: Side, kind: Kind, time_ms: int) -> Sequence[Leg]:
+        routes = self._routes.get((wheelset, side, carrier_of(kind)), ()) if self._routes else ()
+        come = (route for route in reversed(routes) if route[-1].since_ms <= time_ms)
+        return next(come, [Leg(wheelset, side)])
 
     def detectors(self) -> dict[str, float]:
         return self._detectors
@@ -221,6 +246,10 @@ class MemoryHistory:
 
 def _time_ms(scan: Scan) -> int:
     return scan.time_ms
+
+
+def _reading_ms(standout: Standout) -> int:
+    return standout.reading.time_ms
 
 
 def _standout_order(standout: Standout) -> tuple[int, str, str, float]:

@@ -5,7 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from wayside_aggregator.analysis.bearings.evidence import Evidence, Trend
-from wayside_aggregator.analysis.bearings.history import MemoryHistory, WheelChange
+from wayside_aggregator.analysis.bearings.history import (
+    MemoryHistory,
+    WheelChange,
+    routes_of_new_parts,
+)
 from wayside_aggregator.analysis.bearings.network import Network
 from wayside_aggregator.analysis.bearings.scans import Scan, scans_of
 from wayside_aggregator.analysis.bearings.standouts import standouts
@@ -50,7 +54,7 @@ def find_trends(
         network: The links between sites. Without them, mileposts join those of each line.
         wheel_changes: The wheels that were changed. A new wheel is not judged by the old one.
     """
-    history = MemoryHistory(wheel_changes)
+    history = MemoryHistory(routes_of_new_parts(wheel_changes))
     return trends_in(scans_of(passes, network), history, rules or shipped_rule_set())
 
 

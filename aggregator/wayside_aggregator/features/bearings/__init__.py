@@ -3,7 +3,7 @@
 from wayside_aggregator.features.bearings.command import bias_command, replay_command
 from wayside_aggregator.features.bearings.spacing.command import spacing_command
 from wayside_aggregator.kit.feature import Feature, FileKind, Job
-from wayside_shared.quantities import ACOUSTIC_SCORE, BEARING_RISE, IMPACT
+from wayside_shared.quantities import BEARING_RISE, DECLARED, QUANTITIES
 
 FEATURE = Feature(
     commands=[replay_command, bias_command, spacing_command],
@@ -32,14 +32,8 @@ FEATURE = Feature(
             title="Bearing and impact trends",
             run=f"{__name__}.job:run_trends",
             read_settings=f"{__name__}.job:read_trends_settings",
-            inputs=(
-                BEARING_RISE.key,
-                IMPACT.key,
-                ACOUSTIC_SCORE.key,
-                "network",
-                "repairs",
-                "fittings",
-            ),
+            # A rule set may count the repeats of any quantity.
+            inputs=(*QUANTITIES, DECLARED, "network", "repairs", "fittings"),
             every_min=60,
             needs="It needs bearing temperatures or impact loads of the same cars "
             "from several passes.",

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from wayside_aggregator.analysis.bearings import Replay, ScannerBias, WheelChange
+from wayside_aggregator.analysis.bearings import Replay, ScannerBias
 from wayside_aggregator.analysis.bearings.bias import bias_of
 from wayside_aggregator.analysis.bearings.standouts import followed_keys
 from wayside_aggregator.cases.alarms import revise_alarm
@@ -23,7 +23,6 @@ from wayside_aggregator.kit.report import Report
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
-from wayside_aggregator.store.fittings import changes_at_wheels
 from wayside_aggregator.store.passes import newest_span
 from wayside_aggregator.store.sites import all_sites, note_measured
 from wayside_shared.alarms import Alarm
@@ -72,12 +71,7 @@ def read_trends_settings(section: Section) -> Window:
 
 def run_trends(context: JobContext, window: Window) -> MakeReport:
     history, told = window.history(context, followed_keys(context.rules))
-    changed = [
-        WheelChange(each.car, each.axle, each.side, each.time, each.repair == "bearing_change")
-        for each in changes_at_wheels(context.store)
-        if each.renews(BEARING_RISE.key)
-    ]
-    trends, readings = history.trends(changed, bearing_detectors(context.store))
+    trends, readings = history.trends(bearing_detectors(context.store))
     trends.reverse()
     result = Replay(
         rules=context.rules,

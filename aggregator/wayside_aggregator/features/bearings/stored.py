@@ -5,18 +5,19 @@ whoever reads them. Each portion begins with the hours before it, to know the tr
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from itertools import groupby
+from itertools import groupby, product
+from typing import get_args
 
 import numpy as np
 
 from wayside_aggregator.analysis.arrays import Ints
-from wayside_aggregator.analysis.bearings import Network, Trend, WheelChange
-from wayside_aggregator.analysis.bearings.history import MemoryHistory
+from wayside_aggregator.analysis.bearings import Network, Trend
+from wayside_aggregator.analysis.bearings.history import Leg, MemoryHistory, Routes
 from wayside_aggregator.analysis.bearings.replaying import trends_in
 from wayside_aggregator.analysis.bearings.runs import Passages, joined, passages
 from wayside_aggregator.analysis.bearings.scans import Scan
@@ -24,9 +25,11 @@ from wayside_aggregator.analysis.bearings.sifting import Sifted, combined, sifte
 from wayside_aggregator.analysis.bearings.standouts import Standout, standouts
 from wayside_aggregator.analysis.bearings.trending import memory_ms, trip_ms
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.lives import CarWheel, Lives, recorded_axles
 from wayside_aggregator.store.portions import Portion, cuts, list_passes, over_portions, portion_of
-from wayside_shared.passes import Pass
+from wayside_shared.passes import SIDES, Pass
 from wayside_shared.quantities import BEARING_RISE
+from wayside_shared.repairs import Carrier
 from wayside_shared.rules import RuleSet
 
 _AXLES_STREAMED = 8_000_000
@@ -51,7 +54,7 @@ class StoredHistory:
     ) -> None:
         self.listing = list_passes(store, keys, since=since, until=until)
         self.network = network.with_passes(self.listing.places)
-        self._rules, self._executor = rules, executor
+        self._store, self._rules, self._executor = store, rules, executor
         self._part = partial(portion_of, store, keys=keys)
 
     def passages(self) -> Passages:
@@ -78,31 +81,27 @@ class StoredHistory:
         work = partial(_sifted, self.network, self._rules, extrapolate_km)
         return combined(filter(None, over_portions(work, tasks, self._executor)))
 
-    def trends(
-        self, changes: Sequence[WheelChange], detectors: dict[str, float]
-    ) -> tuple[list[Trend], int]:
+    def trends(self, detectors: dict[str, float]) -> tuple[list[Trend], int]:
         """In order of time, with the number of readings. `detectors` are as a History has them."""
         work = partial(_trends, self.network, self._rules, detectors)
-        portions = list(over_portions(work, self._with_pasts(changes), self._executor))
+        portions = list(over_portions(work, self._with_pasts(), self._executor))
         return [trend for found, _ in portions for trend in found], sum(
             count for _, count in portions
         )
 
-    def _with_pasts(self, changes: Sequence[WheelChange]) -> Iterator[tuple[Portion, "_Past"]]:
+    def _with_pasts(self) -> Iterator[tuple[Portion, "_Past"]]:
         """A portion is read for the wheelsets that stand out in it, and again to judge them."""
         number, time_ms, rules = self.listing.number, self.listing.time_ms, self._rules
         spans = self.listing.spans(_AXLES_TRENDED, trip_ms(rules))
-        if len(spans) == 1:
-            yield self._part(number), _Past(number[:0], [], changes)
-            return
         tasks = ((self._part(number[first:end]), rules) for _, first, end in spans)
         each_portion = over_portions(partial(_standouts, self.network), tasks, self._executor)
         known: defaultdict[str, list[Standout]] = defaultdict(list)
         for (lead, first, end), found in zip(spans, each_portion, strict=True):
             wheelsets = {standout.wheelset for standout in found}
-            past = [standout for wheelset in wheelsets for standout in known[wheelset]]
-            changed = [each for each in changes if f"{each.car}/{each.axle}" in wheelsets]
-            yield self._part(number[lead:end]), _Past(number[lead:first], past, changed)
+            routes = _routes(self._store, {name.rpartition("/")[0] for name in wheelsets})
+            wheelsets |= {leg.wheelset for its in routes.values() for route in its for leg in route}
+            past = [standout for wheelset in wheelsets for standout in known.get(wheelset, ())]
+            yield self._part(number[lead:end]), _Past(number[lead:first], past, routes)
             for standout in found:
                 known[standout.wheelset].append(standout)
             oldest_ms = time_ms[end - 1] - memory_ms(rules)
@@ -118,7 +117,20 @@ class _Past:
 
     lead: Ints
     standouts: list[Standout]
-    changes: Sequence[WheelChange]
+    routes: Routes
+
+
+def _routes(store: Store, cars: Iterable[str]) -> Routes:
+    """Of all their axles, because a truck's repeats start afresh when either is changed."""
+    lives = Lives(store)
+    return {
+        (f"{car}/{axle}", side, carrier): [
+            [Leg(f"{at.car}/{at.axle}", at.side, *times_ms) for at, *times_ms in stays]
+            for stays in lives.lives_at(carrier, CarWheel(car, axle, side))
+        ]
+        for car in cars
+        for axle, side, carrier in product(recorded_axles(store, car), SIDES, get_args(Carrier))
+    }
 
 
 def _scans(portion: Iterable[tuple[int, Pass]], network: Network) -> Iterator[tuple[int, Scan]]:
@@ -149,7 +161,7 @@ def _standouts(network: Network, portion: Portion, rules: RuleSet) -> list[Stand
 def _trends(
     network: Network, rules: RuleSet, detectors: dict[str, float], portion: Portion, past: _Past
 ) -> tuple[list[Trend], int]:
-    history, lead = MemoryHistory(past.changes, past.standouts, detectors), set(past.lead.tolist())
+    history, lead = MemoryHistory(past.routes, past.standouts, detectors), set(past.lead.tolist())
     scans = []
     for number, scan in _scans(portion, network):
         if number in lead:

@@ -21,8 +21,10 @@ from wayside_aggregator.analysis.bearings.standouts import followed_keys
 from wayside_aggregator.features.bearings import stored
 from wayside_aggregator.features.bearings.spacing.layout import Layout, layout_of
 from wayside_aggregator.store import portions
+from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
+from wayside_aggregator.store.repairs import Repair, import_repairs
 from wayside_shared.rules import shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
 
@@ -58,7 +60,7 @@ def test_bias(centre, history):
 
 
 def test_trends_within_trips_and_across_them(centre, history):
-    passes, _ = centre
+    passes, store = centre
     warm = next(
         t.alarm for t in find_trends(passes) if t.evidence.pattern == "warm" and t.alarm.car
     )
@@ -67,7 +69,10 @@ def test_trends_within_trips_and_across_them(centre, history):
     assert {"rise", "warm"} <= {trend.evidence.pattern for trend in whole}
     assert whole != find_trends(passes)
     posts_km = {passing.site: passing.km_post for passing in passes}
-    assert history.trends(changes, posts_km) == (whole, sum(p.reading_count for p in passes))
+    [at] = changes
+    repair = Repair(car=at.car, axle=at.axle, side=at.side, time=at.time, repair="wheel_change")
+    import_repairs(store, Actor("shop", at.time), [repair])
+    assert history.trends(posts_km) == (whole, sum(p.reading_count for p in passes))
 
 
 @pytest.mark.parametrize("extrapolate_km", [0, 15])
