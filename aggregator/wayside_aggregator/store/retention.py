@@ -8,11 +8,11 @@ import numpy as np
 from wayside_aggregator.store.database import BusyError, Row, Store
 from wayside_aggregator.store.packing import unpack_array, unpack_consist
 from wayside_aggregator.store.paging import Position
+from wayside_aggregator.store.quantities import declared_quantities
 from wayside_shared.passes import THINNED
-from wayside_shared.quantities import QUANTITIES
+from wayside_shared.quantities import with_declared
 from wayside_shared.times import to_ms
 
-_ROUTINE = json.dumps([key for key, q in QUANTITIES.items() if not q.wears])
 _IS_ROUTINE = "quantity IN (SELECT value FROM json_each(:routine))"
 
 _LOOKED_AT_PER_PIECE = 1000
@@ -53,15 +53,17 @@ def old_before_ms(store: Store, now: datetime, age: timedelta) -> int:
 
 
 def _thin_before(store: Store, before_ms: int) -> int:
+    known = with_declared(declared_quantities(store))
+    routine = json.dumps([key for key, quantity in known.items() if not quantity.wears])
     after, thinned = Position(-(2**62), 0), 0
     while True:
         bounds = {"time_ms": after[0], "number": after[1], "before_ms": before_ms}
-        rows = store.execute(_PIECE, bounds | {"routine": _ROUTINE}).fetchall()
+        rows = store.execute(_PIECE, bounds | {"routine": routine}).fetchall()
         if not rows:
             return thinned
         due = [row for row in rows if row["has_routine"] and not _is_needed(store, row)]
         while due:
-            thinned += _thin_some(store, due)
+            thinned += _thin_some(store, due, routine)
         after = Position(rows[-1]["time_ms"], rows[-1]["number"])
 
 
@@ -69,22 +71,22 @@ def _is_needed(store: Store, row: Row) -> bool:
     return bool(store.value(_IS_NEEDED, (row["number"],)))
 
 
-def _thin_some(store: Store, due: list[Row]) -> int:
-    """Takes one short transaction's worth off the list."""
+def _thin_some(store: Store, due: list[Row], routine: str) -> int:
+    """Takes one short transaction's worth off the list. `routine` is a JSON list of keys."""
     axles = thinned = 0
     with store.writing():
         while due and axles < _AXLES_PER_TRANSACTION:
             row = due.pop()
             axles += row["axles"] + 20
             if not _is_needed(store, row):  # An alarm may have come since the list was made.
-                thinned += _thin(store, row["number"], row["time_ms"])
+                thinned += _thin(store, row["number"], row["time_ms"], routine)
         store.execute("UPDATE totals SET readings = readings - ?", (thinned,))
     return thinned
 
 
-def _thin(store: Store, number: int, time_ms: int) -> int:
+def _thin(store: Store, number: int, time_ms: int, routine: str) -> int:
     query = f"DELETE FROM readings WHERE pass = :number AND {_IS_ROUTINE} RETURNING packed"
-    gone = store.execute(query, {"number": number, "routine": _ROUTINE}).fetchall()
+    gone = store.execute(query, {"number": number, "routine": routine}).fetchall()
     count = sum(int(np.isfinite(unpack_array(packed)).sum()) for (packed,) in gone)
     query = """
         UPDATE all_passes SET readings = readings - ?, flags = ltrim(flags || ' ' || ?)

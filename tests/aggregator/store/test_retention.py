@@ -1,7 +1,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from tests.support.passes import NOON, arrive, make_pass
+from tests.support.passes import NOON, arrive, make_pass, pass_with
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.history import sightings
@@ -9,6 +9,7 @@ from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.passes import each_pass, totals
 from wayside_aggregator.store.quarantine import count_set_aside
 from wayside_aggregator.store.retention import thin_readings
+from wayside_shared.rules import read_rule_set
 from wayside_sim.processes import Server, wait_for
 
 KEEP = timedelta(days=30)
@@ -44,6 +45,14 @@ def test_old_routine_readings_go_and_alarms_and_wear_history_stay(store):
     assert (totals(store).passes, totals(store).readings) == (5, 32)
     assert len(sightings(store, "IOCC 1", 100, None)) == 4
     assert thin_readings(store, NOW, KEEP) == 0
+
+
+def test_a_users_own_quantity_is_routine_unless_it_wears(store):
+    declared = read_rule_set(b"[quantities.crack_depth_mm]\n[quantities.noise_db]", "r").declared
+    columns = {"crack_depth_mm": {(1, "L"): 0.5}, "noise_db": {(1, "L"): 80.0}}
+    trended(store, pass_with(columns, declared=declared), on_day(100))
+    assert thin_readings(store, NOW, KEEP) == 1
+    assert list(next(each_pass(store)).readings) == ["crack_depth_mm"]
 
 
 def test_a_clock_that_jumps_ahead_expires_nothing(store):
