@@ -16,6 +16,7 @@ from wayside_aggregator.store import changes
 from wayside_aggregator.store.archive import ARCHIVE
 from wayside_aggregator.store.database import FILE_NAME, SqliteError, Store, StoreError, make_folder
 from wayside_aggregator.store.folders import copy_other_files, move_in, scratch_in
+from wayside_aggregator.store.passes import totals
 from wayside_shared.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -184,7 +185,8 @@ def replay(store: Store, copy: Store, mirror: Path) -> bool:
 
     Returns False if the store is the later one, and so takes nothing.
     """
-    if not (pairing := _pairing(copy)):
+    # A centre that has a mirror is paired too, and is told from it by its passes.
+    if not (pairing := _pairing(copy)) or totals(copy).passes:
         raise InputError(f"{mirror} is a centre's folder, and no mirror")
     is_behind = changes.last_change(store) <= changes.last_change(copy)
     if not (_leads_to(store, copy) if is_behind else _leads_to(copy, store)):

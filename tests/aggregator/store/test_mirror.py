@@ -219,6 +219,13 @@ def test_another_centres_mirror_is_refused(store, second, backup, wayside, tmp_p
     assert not (tmp_path / "new" / FILE_NAME).exists()
 
 
+def test_a_mirrored_centre_is_not_taken_for_its_mirror(store, second, wayside):
+    arrive(store, make_pass())
+    one_round(store.folder, second)
+    swapped = "restore", "--mirror", store.folder, "--data", second, "--replace"
+    assert "and no mirror" in " ".join(wayside.refusal(*swapped).split())
+
+
 def test_a_missing_or_damaged_mirror_is_named_and_changes_nothing(store, second, backup, wayside):
     restore = "restore", backup(), "--mirror", second, "--data", store.folder, "--replace"
     assert "holds no mirror" in wayside.refusal(*restore)
