@@ -37,4 +37,6 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if error.errno is None and type(error) is not OSError:
+            raise  # No system call's, but that of the store from which the file is being made.
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None

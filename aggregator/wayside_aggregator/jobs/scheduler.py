@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
@@ -21,6 +22,7 @@ from wayside_aggregator.store.jobs import fail_running
 from wayside_shared.times import utc_now
 
 _NICENESS = 10
+_BUSY_S = 5.0
 log = logging.getLogger(__name__)
 
 
@@ -53,7 +55,10 @@ class Scheduler:
 
 
 def apart(task: str, store: Store, now: datetime, **settings: object) -> None:
-    """Run a heavy task, named as "module:function", in a process of its own, and wait for it."""
+    """Run a heavy task, named as "module:function", in a process of its own, and wait for it.
+
+    One that finds the store busy waits its turn, since its next may be a day away.
+    """
     context = multiprocessing.get_context("spawn")
     heard, told = context.Pipe(duplex=False)
     arguments = (task, store.folder, now, settings, told)
@@ -75,8 +80,12 @@ def _work_apart(
 ) -> None:
     _step_back()
     try:
-        with Store(folder) as store, store.explaining(), suppress(BusyError):
-            resolve_name(task)(store, now, **settings)
+        with Store(folder) as store, store.explaining():
+            while True:
+                with suppress(BusyError):
+                    resolve_name(task)(store, now, **settings)
+                    break
+                time.sleep(_BUSY_S)
         told.send(None)
     except Exception as error:
         if _is_ours(error):

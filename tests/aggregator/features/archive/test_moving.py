@@ -1,7 +1,9 @@
 import re
 import shutil
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
+from multiprocessing import Pipe
 
 import polars as pl
 import pytest
@@ -10,6 +12,8 @@ from tests.support.archive import LATER, archive, files_of, untidy_passes
 from tests.support.passes import arrive, ingest, make_pass, message_of
 from wayside_aggregator.features.archive import moving
 from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.files.targets import writing
+from wayside_aggregator.jobs import scheduler
 from wayside_aggregator.store import archiving, parquet
 from wayside_aggregator.store.archive import ARCHIVE
 from wayside_aggregator.store.bulk import DECLARED, revisions
@@ -236,3 +240,24 @@ def test_the_command_shrinks_the_store_unless_a_server_has_it(store, wayside, mo
     assert (store.folder / FILE_NAME).stat().st_size >= size
     assert wayside.json(*command)["passes"] == 0
     assert (store.folder / FILE_NAME).stat().st_size < size / 3
+
+
+def test_the_servers_daily_move_waits_for_retention_and_does_not_lose_its_turn(filled, monkeypatch):
+    heard, told = Pipe(duplex=False)
+    monkeypatch.setattr(scheduler, "_step_back", lambda: None)
+    with ExitStack() as retention:
+        retention.enter_context(filled.exclusive_task("archiving"))
+        monkeypatch.setattr("time.sleep", lambda _: retention.close())
+        task, settings = f"{moving.__name__}:archive_passes", {"age": timedelta(days=30)}
+        scheduler._work_apart(task, filled.folder, LATER, settings, told)
+    assert (heard.recv(), in_store(filled)) == (None, 1)
+
+
+def test_an_export_that_needs_a_missing_file_blames_that_and_not_its_target(filled, tmp_path):
+    archive(filled)
+    shutil.rmtree(filled.folder / ARCHIVE)
+    with (
+        pytest.raises(StoreError, match=r"^cannot read .* of the archive"),
+        writing(tmp_path / "o"),
+    ):
+        list(each_pass(filled))
