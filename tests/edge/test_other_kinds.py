@@ -56,6 +56,32 @@ def test_what_is_neither_yes_nor_no_clears_no_train(cells, settings, verdict):
 
 
 @pytest.mark.parametrize(
+    ("per", "cells", "verdict"),
+    [
+        ("car", ("", "", "", ""), "not_working"),
+        ("car", ("", "", "", "N"), "no_defects"),
+        ("truck", ("N", "", "", "N"), "no_defects"),
+        ("axle", ("N", "", "", ""), "not_working"),
+    ],
+)
+def test_a_users_own_yes_or_no_must_be_answered_for_each_of_its_parts(
+    tmp_path, per, cells, verdict
+):
+    declared = f'quantities.loose = {{per = "{per}", yes_or_no = true}}\nloose.severity = "stop"'
+    (rules := tmp_path / "rules.toml").write_text(declared)
+    toml = f'rules = "{rules}"\n{detector(f"{BEARINGS} loose")}'
+    assert reported(toml, *each_axle(*cells)).verdicts == [verdict]
+
+
+@pytest.mark.parametrize("sizes_mm", [(1360, 1350), (1350, 1360), (1360, 1370)])
+def test_an_axle_that_is_read_twice_keeps_a_reading_past_either_end_of_its_range(sizes_mm):
+    toml = detector("back_to_back_mm", "back_to_back_mm", settings="every_axle = false")
+    site = reported(f'rules = "europe"\n{toml}', *map("{},2,{}".format, "AB", sizes_mm))
+    assert {alarm.rule for alarm in site.alarms} == {"back_to_back"}
+    assert set(site.passes[0].readings["back_to_back_mm"]) == set(sizes_mm)
+
+
+@pytest.mark.parametrize(
     ("cells", "verdict", "alarms"),
     [
         (("0.6", "0.6", "0.1", "0.1"), "defects", ["hunting"]),

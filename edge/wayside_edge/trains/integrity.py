@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -17,7 +17,6 @@ from wayside_edge.trains.train import PEAKS, PORT_BROKEN, REMEMBERED_S, SensorAc
 from wayside_shared.alarms import Finding
 from wayside_shared.passes import Pass
 from wayside_shared.quantities import BEARING_RISE, QUANTITIES, with_declared
-from wayside_shared.rules.wheels import parts_read
 from wayside_shared.units import Unit
 
 _NOT_HELD_AGAINST_A_RECORDING = ("values_set_aside", "too_few_read")
@@ -211,22 +210,27 @@ def _enough_read(train: Train, passing: Pass, limits: IntegrityLimits) -> Doubts
 def _unanswered(
     account: SensorAccount, train: Train, passing: Pass, limits: IntegrityLimits
 ) -> Iterator[str]:
-    """What a report of every axle should have answered at each place. Blank is not no."""
+    """What a report of every axle should have answered for each part. Blank is not no."""
     known = with_declared(train.header.declared)
     for key in sorted(account.model.quantities & known.keys()) if account.model.every_axle else ():
-        if known[key].per == "place" and known[key].yes_or_no:
-            unread = len(account.places) - len(parts_read(passing, known[key]))
-            if unread > limits.unread_wheel_share * len(account.places):
+        if known[key].yes_or_no:
+            column = passing.readings.get(key, ())
+            read = {passing.train_axle[i // 2] for i, said in enumerate(column) if said is not None}
+            unread = account.places - _of_the_same_parts(read, {known[key].per})
+            if len(unread) > limits.unread_wheel_share * len(account.places):
                 yield known[key].label.lower()
 
 
 def _answered_for(account: SensorAccount, passing: Pass) -> set[int]:
-    """The axles that a detector read. One of trucks or cars alone may give each on one line."""
+    """The axles that a detector read."""
     known, places = with_declared(passing.declared), account.places_read
     read = {known[key].per for key in account.quantities if key in known}
-    if not (read and read <= _MOST_AXLES.keys() and account.model.every_axle):
-        return places
-    reach = min(_MOST_AXLES[per] for per in read) - 1
+    return _of_the_same_parts(places, read) if account.model.every_axle else places
+
+
+def _of_the_same_parts(places: set[int], pers: Iterable[str]) -> set[int]:
+    """The axles that readings at `places` may speak for: a truck's or car's stands on any line."""
+    reach = min((_MOST_AXLES.get(per, 1) for per in pers), default=1) - 1
     return {place + step for place in places for step in range(-reach, reach + 1)}
 
 

@@ -252,6 +252,11 @@ def _merged(earlier: Axle, later: Axle, quantities: dict[str, Quantity]) -> Axle
             _reading_to_keep(quantity, old_left, left),
             _reading_to_keep(quantity, old_right, right),
         )
+        if quantity and quantity.trips == "outside" and quantity.per != "wheel":
+            # Only the limits say which end is the worse, and the axle has room for both.
+            read = [value for value in (old_left, old_right, left, right) if value is not None]
+            if len(read) > sum(value is not None for value in readings[key]):
+                readings[key] = min(read), max(read)
     return replace(earlier if earlier.car else later, readings=readings)
 
 
