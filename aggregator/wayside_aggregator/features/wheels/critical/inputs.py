@@ -22,6 +22,7 @@ from wayside_aggregator.files.sources import load
 from wayside_aggregator.files.tables import (
     LINE,
     Boolean,
+    Car,
     Column,
     Number,
     Others,
@@ -179,6 +180,7 @@ def match_file(
     columns: dict[str, Column] = {
         name: Text(name, optional=True) for name in (*_WHEEL, *saved.identifiers, "car_type")
     }
+    columns["car"] = Car("car", optional=True)
     columns |= {name: Number(name, optional=True) for name in SIZES}
     for name, condition in needed.items():
         kind = Text if isinstance(condition, OneOf) else Time if name in saved.dates else Number

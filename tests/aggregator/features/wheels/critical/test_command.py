@@ -80,6 +80,13 @@ def test_saved_combinations_list_the_wheels_and_give_the_same_groups(wayside, cs
     assert json.loads(save.read_text())["version"] == 1
 
 
+def test_match_lists_a_car_in_its_one_spelling(wayside, csv, saved):
+    spellings = ["33 68 4964 069-1", "336849640691", "iocc003088"]
+    fleet = csv(pl.DataFrame({"car": spellings, "car_type": "C", "rim_16ths": 14}))
+    listed = wayside.json("match", fleet, "--combinations", saved(THIN_C))["wheels"]
+    assert [wheel["car"] for wheel in listed] == ["336849640691"] * 2 + ["IOCC 3088"]
+
+
 def test_dates_are_features_and_the_json_output_can_be_applied(wayside, csv, tmp_path):
     in_1999 = pl.col("made").dt.year() == 1999
     fleet, output = csv(wheels(in_1999)), tmp_path / "output.json"
