@@ -133,6 +133,7 @@ _TABLE = (
     PAD_THICKNESS := _worn("pad_thickness", "Pad thickness", 0, 200, "thin brake shoe", up=False),
     WHEEL_DIAMETER := _worn("wheel_diameter", "Wheel diameter", 200, 2500, "worn wheel", up=False),
     Quantity("flat_length", "Flat length", "mm", 0, 1000, defect="flat wheel"),
+    Quantity("adjoining_flat", "Adjoining flat", "mm", 0, 1000, defect="flat wheel"),
     LATERAL_LOAD := Quantity(
         "lateral_load", "Lateral load", "kn", -1000, 1000, trips="either_sign", defect="side force"
     ),

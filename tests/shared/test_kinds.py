@@ -225,3 +225,18 @@ def test_no_column_quantity_or_table_of_rules_can_be_declared_again():
 
 def test_a_level_of_a_rule_with_two_ends_is_removed_at_both():
     assert read(f"{EUROPE}back_to_back.inspect = false").levels_of("back_to_back_mm").limits == ()
+
+
+@pytest.mark.parametrize("rules", ["", EUROPE])
+@pytest.mark.parametrize(("shorter_in", "trips"), [(2.0, False), (2.01, True)])
+def test_two_adjoining_flats_trip_at_a_length_that_one_alone_may_have(rules, shorter_in, trips):
+    columns = {
+        "flat_length_mm": {(1, "L"): 2.4 * 25.4},
+        "adjoining_flat_mm": {(1, "L"): shorter_in * 25.4},
+    }
+    assert raised(columns, rules) == [("adjoining_flat", "inspect", "IOCC 1", "axle 1 L")] * trips
+
+
+def test_a_label_may_have_the_spaces_of_a_word_processor():
+    [quantity] = read('quantities.a.label = "Jeu\u00a0latéral\u202f: bogie"').declared
+    assert quantity.label == "Jeu latéral : bogie"

@@ -30,6 +30,7 @@ def read_declared(top: Section, rule_names: Collection[str]) -> tuple[Quantity, 
 def _quantity(key: str, section: Section) -> Quantity:
     name, suffix = without_suffix(key)
     label = section.text("label", name.replace("_", " ").capitalize())
+    label = label.replace("\u00a0", " ").replace("\u202f", " ")  # Spaces that do not break.
     quantity = Quantity(name, label, BY_SUFFIX[suffix].metric.suffix, -LARGEST, LARGEST)
     dimension, yes_or_no = quantity.dimension, section.flag("yes_or_no", False)
     trips = section.text("trips", None, choices=get_args(Trips))

@@ -69,6 +69,10 @@ inspect_in = 0.375
 condemn_in = 2.5
 trips_at_limit = false
 
+[adjoining_flat]
+condemn_in = 2
+trips_at_limit = false
+
 [overload]
 inspect_kips = 286
 locomotive_kips = 440
@@ -184,6 +188,10 @@ inspect_mm = 10
 
 [flat_length]
 inspect_mm = 63.5
+trips_at_limit = false
+
+[adjoining_flat]
+inspect_mm = 50.8
 trips_at_limit = false
 
 [back_to_back]

@@ -44,6 +44,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "pad_thickness": ("pad", "brake pad", "brake pad thickness", "shoe thickness"),
     "wheel_diameter": ("tread diameter", "wheel dia"),
     "flat_length": ("flat spot", "flat spot length", "wheel flat"),
+    "adjoining_flat": ("adjoining flat length", "adjoining flats", "adjacent flat"),
     "lateral_load": ("lateral force",),
     "back_to_back": ("b2b", "btb"),
     "angle_of_attack": ("aoa",),
