@@ -12,6 +12,8 @@ from wayside_shared.passes import SIDES
 from wayside_shared.units import LOAD, SIZE
 from wayside_sim.bench.train import Train, TrueAxle
 
+_WHEEL_SIZES = ("wheel_diameter_mm", "flat_length_mm", "adjoining_flat_mm")
+
 
 @dataclass(frozen=True, slots=True)
 class Detector:
@@ -56,9 +58,7 @@ def _acoustic(train: Train) -> Iterator[str]:
 def _geometry(train: Train) -> Iterator[str]:
     for axle in train.axles:
         left, right = (axle.wheels[rail] for rail in SIDES)
-        sizes_mm = [
-            wheel[key] for key in ("wheel_diameter_mm", "flat_length_mm") for wheel in (left, right)
-        ]
+        sizes_mm = [wheel[key] for key in _WHEEL_SIZES for wheel in (left, right)]
         inches = ",".join(f"{SIZE.us.from_metric(size_mm):.3f}" for size_mm in sizes_mm)
         yield f"{axle.train_axle},{inches},{left['back_to_back_mm']:.1f}"
 
@@ -99,8 +99,8 @@ DETECTORS = {
     "geometry": Detector(
         _geometry,
         "left_wheel_diameter_in right_wheel_diameter_in left_flat_length_in right_flat_length_in "
-        "back_to_back_mm",
-        ("wheel_diameter_mm", "flat_length_mm", "back_to_back_mm"),
+        "left_adjoining_flat_in right_adjoining_flat_in back_to_back_mm",
+        (*_WHEEL_SIZES, "back_to_back_mm"),
     ),
     "truck-performance": Detector(
         _truck_performance,

@@ -134,6 +134,7 @@ def _add_what_other_detectors_read(axles: list[TrueAxle], rng: random.Random) ->
                 wheel |= shared | {
                     "wheel_diameter_mm": diameter_mm + rng.uniform(-1, 1),
                     "flat_length_mm": rng.uniform(0, 15),
+                    "adjoining_flat_mm": 0.0,
                     "lateral_load_kn": wheel[STATIC_LOAD.key] * rng.uniform(-0.1, 0.25),
                     "acoustic_score": rng.uniform(0, 3),
                 }
