@@ -45,6 +45,6 @@ def repairs_for(name: str) -> tuple[RepairKind, ...]:
         return WHEEL_CHANGES[::-1]
     if carrier == "place" or name.startswith("rim_thickness"):
         return WHEEL_CHANGES
-    if name.startswith(("flange_", "qr", "hollow", "flat_length")):
+    if name.startswith(("flange_", "qr", "hollow", "flat_length", "adjoining_flat")):
         return ("reprofile", *WHEEL_CHANGES)
     return (*WHEEL_CHANGES, "reprofile")

@@ -85,7 +85,7 @@ def roll_back_at(store: Store, actor: Actor, site: str) -> Push:
     """Undo the newest push at one site alone."""
     with store.writing():
         known_site(store, site)
-        last = _in_force(all_pushes(store), site)
+        last = in_force(all_pushes(store), site)
         if last is None:
             raise InputError(f"there is no push to roll back at site {site!r}")
         undone_at = sorted([*last.undone_at, site])
@@ -113,8 +113,13 @@ def all_pushes(store: Store) -> list[Push]:
     ]
 
 
+def pushed_files(store: Store) -> dict[str, str]:
+    """The rule file of each set that was ever pushed, by its label."""
+    return dict(store.execute("SELECT label, toml FROM rule_sets").fetchall())
+
+
 def rule_set_toml(store: Store, label: str) -> str:
-    known: dict[str, str] = dict(store.execute("SELECT label, toml FROM rule_sets").fetchall())
+    known = pushed_files(store)
     if label not in known:
         hint = suggestion(label, known) if known else "none has been"
         raise InputError(f"no rule set {label!r} was pushed; {hint}")
@@ -125,14 +130,14 @@ def message_for(pushes: Sequence[Push], site: Site) -> RulePush | None:
     """None for a box that nothing was ever pushed to, which is left as it is."""
     if not site.is_box or not any(each.covers(site.id) for each in pushes):
         return None
-    last = _in_force(pushes, site.id)
+    last = in_force(pushes, site.id)
     return last.message if last else RulePush()
 
 
 def rollout_at(pushes: Sequence[Push], site: Site) -> Rollout | None:
     if (message := message_for(pushes, site)) is None:
         return None
-    last, answer = _in_force(pushes, site.id), site.status and site.status.push
+    last, answer = in_force(pushes, site.id), site.status and site.status.push
     answer = answer if answer and answer.id == message.id else None
     return Rollout(
         wanted=last.label if last else None,
@@ -142,7 +147,7 @@ def rollout_at(pushes: Sequence[Push], site: Site) -> Rollout | None:
     )
 
 
-def _in_force(pushes: Sequence[Push], site: str) -> Push | None:
+def in_force(pushes: Sequence[Push], site: str) -> Push | None:
     return next((each for each in pushes if each.holds_at(site)), None)
 
 

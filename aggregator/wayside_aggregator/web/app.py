@@ -19,7 +19,7 @@ from wayside_aggregator.kit.charts import plotly_js
 from wayside_aggregator.kit.feature import Link
 from wayside_aggregator.kit.web import access, routing
 from wayside_aggregator.kit.web.access import limit, needs
-from wayside_aggregator.kit.web.context import Centre, centre, display, store
+from wayside_aggregator.kit.web.context import Centre, centre, display, store, words
 from wayside_aggregator.store.database import SqliteError, Store, StoreError
 from wayside_aggregator.store.users import cookie_secret
 from wayside_aggregator.web import api, pages
@@ -70,6 +70,7 @@ def create_app(state: Centre) -> Flask:
         "trim_blocks": True,
         "lstrip_blocks": True,
     }
+    app.add_template_global(words)
     app.context_processor(_for_templates)
     app.config["SESSION_COOKIE_SECURE"] = state.behind_proxy
     limit(app)

@@ -35,7 +35,7 @@ from wayside_shared.rules.rule_set import (
     SpreadRule,
     TrendRules,
 )
-from wayside_shared.settings import Section, parse_toml
+from wayside_shared.settings import Section, parse_toml, toml_text
 from wayside_shared.units import (
     DISTANCE,
     LOAD,
@@ -77,7 +77,8 @@ def shipped_rule_set(name: str = DEFAULT) -> RuleSet:
     """
     if name not in SHIPPED:
         raise InputError(f"no rule set is called {name!r}; {suggestion(name, SHIPPED)}")
-    return _build(Section(tomllib.loads(SHIPPED[name]), name))
+    rules = build_rule_set(Section(tomllib.loads(SHIPPED[name]), name))
+    return replace(rules, toml=f'base = "{name}"\nname = "{name}"\nversion = "{rules.version}"\n')
 
 
 def read_rule_set(data: bytes, source: str) -> RuleSet:
@@ -87,10 +88,16 @@ def read_rule_set(data: bytes, source: str) -> RuleSet:
         data: The bytes of its TOML file.
         source: What to call it in an error, such as the file's name.
     """
+    rules = build_rule_set(Section(whole_tables(data, source), source))
+    return replace(rules, toml=toml_text(data, source))
+
+
+def whole_tables(data: bytes, source: str) -> dict[str, Any]:
+    """The tables of a user's file, with all that it takes from its base."""
     changes = parse_toml(data, source)
     base = Section(changes, source).text("base", DEFAULT, choices=SHIPPED)
     own = {"name": "custom", "version": stable_id(changes)[:8], "base": base}
-    return _build(Section(_changed(tomllib.loads(SHIPPED[base]) | own, changes), source))
+    return _changed(tomllib.loads(SHIPPED[base]) | own, changes)
 
 
 def _changed(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -106,7 +113,7 @@ def _changed(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
-def _build(top: Section) -> RuleSet:
+def build_rule_set(top: Section) -> RuleSet:
     top.text("base", None)
     taken = {*_OTHER_NAMES.split(), *(quantity.rule_name for quantity in QUANTITIES.values())}
     declared = read_declared(top, taken)
@@ -220,7 +227,7 @@ def _repeat(section: Section, quantity: Quantity) -> RepeatRule:
 
 def _small_wheels(section: Section) -> SmallWheelRule:
     table = section.section("small_wheels")
-    up_to_mm = _positive(table, "up_to", SIZE) if table.keys() else 0.0
+    up_to_mm = _positive(table, "up_to", SIZE) if table.keys() else table.metric("up_to", SIZE, 0.0)
     return SmallWheelRule(_part_of(section, _limits(table, BACK_TO_BACK)), up_to_mm)
 
 

@@ -142,6 +142,8 @@ class RuleSet:
     small_wheels: SmallWheelRule = SmallWheelRule(_OFF, 0.0)
     overload: OverloadRule = OverloadRule(_OFF, 0.0)
     end_imbalance: Levels = _OFF
+    toml: str = field(default="", compare=False, repr=False)
+    """The rule file that it was read from."""
 
     @property
     def quantities(self) -> dict[str, Quantity]:

@@ -1,6 +1,5 @@
 """`wayside rules`."""
 
-import json
 from pathlib import Path
 
 import click
@@ -34,7 +33,7 @@ def push(file: str, sites: tuple[str, ...], to_all: bool, data: Path) -> None:
     """
     from wayside_aggregator.store import database, rollouts
 
-    toml = _shipped_toml(file) if file in SHIPPED else toml_text(read_rule_file(file), file)
+    toml = shipped_rule_set(file).toml if file in SHIPPED else toml_text(read_rule_file(file), file)
     rules = RulePush(toml=toml).rules(file)
     if rules is None or not toml.strip():
         raise InputError(f"{file} is empty")
@@ -97,8 +96,3 @@ def show(label: str, data: Path) -> None:
         return
     with database.Store(data) as store:
         click.echo(rollouts.rule_set_toml(store, label).strip())
-
-
-def _shipped_toml(name: str) -> str:
-    version = shipped_rule_set(name).version
-    return f'base = "{name}"\nname = "{name}"\nversion = {json.dumps(version)}\n'

@@ -83,11 +83,16 @@ class StoredHistory:
 
     def trends(self, detectors: dict[str, float]) -> tuple[list[Trend], int]:
         """In order of time, with the number of readings. `detectors` are as a History has them."""
+        portions = list(self.each_trended(detectors))
+        trends = [trend for _, found, _ in portions for trend in found]
+        return trends, sum(readings for *_, readings in portions)
+
+    def each_trended(self, detectors: dict[str, float]) -> Iterator[tuple[float, list[Trend], int]]:
+        """The same for each portion, after the share of all that is then done."""
         work = partial(_trends, self.network, self._rules, detectors)
-        portions = list(over_portions(work, self._with_pasts(), self._executor))
-        return [trend for found, _ in portions for trend in found], sum(
-            count for _, count in portions
-        )
+        portions = max(1, len(cuts(self.listing.axles, _AXLES_TRENDED)))
+        each = over_portions(work, self._with_pasts(), self._executor)
+        return ((count / portions, *found) for count, found in enumerate(each, 1))
 
     def _with_pasts(self) -> Iterator[tuple[Portion, "_Past"]]:
         """A portion is read for the wheelsets that stand out in it, and again to judge them."""

@@ -3,9 +3,9 @@
 The page of a car or a part shows what the other features know of it, so this one may import them.
 """
 
-from wayside_aggregator.kit.feature import Feature, FileKind, Link
+from wayside_aggregator.kit.feature import Feature, FileKind, Job, Link
 
-_PARTS = ("cases", "trains", "cars", "work", "parts", "sites")
+_PARTS = ("cases", "trains", "cars", "work", "parts", "limits", "sites")
 
 FEATURE = Feature(
     file_kinds=[
@@ -39,6 +39,17 @@ FEATURE = Feature(
             has_site=True,
         ),
     ],
+    jobs=[
+        Job(
+            name="limits",
+            title="Trial of new limits",
+            run=f"{__name__}.limits.job:run",
+            inputs=(),
+            every_min=1440,
+            needs="It runs when somebody changes a limit on the Limits page.",
+            order=200,
+        )
+    ],
     routes=[
         f"{__name__}.pages",
         f"{__name__}.sites.upkeep_api",
@@ -54,5 +65,6 @@ FEATURE = Feature(
         Link("Cars", "cars.cars"),
         Link("Parts", "parts.parts"),
         Link("Sites", "sites.sites"),
+        Link("Limits", "limits.limits"),
     ],
 )

@@ -7,11 +7,13 @@ from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from flask import current_app, request
+from flask import current_app, g, request
 
 from wayside_aggregator.kit.feature import Job
+from wayside_aggregator.kit.words import Words
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.jobs import request_if_changed
+from wayside_aggregator.store.quantities import with_remembered
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
 from wayside_shared.rules import RuleSet, shipped_rule_set
@@ -67,6 +69,17 @@ def store() -> Store:
         connections.store = Store(centre().folder)
     opened: Store = connections.store
     return opened
+
+
+def words() -> Words:
+    """The railway's words for rules and quantities, the users' own among them."""
+    if "words" not in g:
+        declared = centre().rules.declared
+        g.words = Words(
+            store().unless_damaged(lambda: with_remembered(store(), declared), declared)
+        )
+    found: Words = g.words
+    return found
 
 
 @dataclass(frozen=True, slots=True)
