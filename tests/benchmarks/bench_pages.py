@@ -102,8 +102,8 @@ class Visitor:
     def pass_bytes(self):
         query = """
             SELECT sum(pgsize) FROM sqlite_schema JOIN dbstat('main', 1) USING (name)
-            WHERE tbl_name IN
-                ('all_passes', 'consists', 'readings', 'car_passes', 'bearing_scans', 'standouts')
+            WHERE tbl_name IN ('all_passes', 'consists', 'readings', 'listed_cars',
+                'following_passes', 'bearing_scans', 'standouts')
         """
         return self.store.value(query)
 

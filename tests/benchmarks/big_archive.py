@@ -12,6 +12,7 @@ from tests.benchmarks.network import CARS, END, LINES, SITES, TRAINS, fleet
 from wayside_aggregator.features.archive.moving import AXLES_PER_FILE, write_file
 from wayside_aggregator.files.passes.columns import columns_with, schema_of
 from wayside_aggregator.store.archiving import Entry, add_file, unfinished_file
+from wayside_aggregator.store.car_index import index_cars
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import count_afresh
 from wayside_shared.passes import stable_id
@@ -24,6 +25,7 @@ PLANTED = {("L3-S4", "L"): 0.72, ("L41-S7", "R"): 1.3, ("L77-S2", "R"): 0.7, ("L
 _AXLES, _WHEELS = 4 * CARS, 8 * CARS
 _SCHEMA = schema_of(columns_with([BEARING_RISE]))
 _COLUMNS = [BEARING_RISE.key, "vehicle_place", "gap_m"]
+_NUMBERED = np.arange(1, 5, dtype="<i2").tobytes()
 _SITE_KM, _LEG_MS = 24.0, 20 * 60_000
 
 
@@ -86,29 +88,21 @@ class _Railroad:
         cars = self._consists.reshape(-1, CARS)[passes["trip"].to_numpy()]
         tagged = self._rng.random(cars.shape) > 0.02
         write_file(self._rows(passes, cars, tagged), unfinished_file(store))
-        runs = [run["number"].to_list() for run in passes.partition_by("trip")]
-        entries = [[Entry(number, _AXLES, _COLUMNS) for number in run] for run in runs]
+        entries = [Entry(number, _AXLES, _COLUMNS) for number in passes["number"]]
         add_file(store, entries, passes["time_ms"].min())
         header = "number, site, line, time_ms, train, km_post, speed_kmh, ambient_c"
-        sightings = (
-            passes.select(
-                run=pl.col("number").first().over("trip"),
-                last_ms=pl.col("time_ms").max().over("trip"),
-                bit=pl.lit(2, pl.Int64) ** pl.int_range(pl.len()).over("trip"),
-            )[np.nonzero(tagged)[0]]
-            .with_columns(car=self._names.gather(cars[tagged]))
-            .group_by("car", "last_ms", "run")
-            .sum()
-        )
         with store.writing():
             store.execute_many(
                 f"""INSERT INTO all_passes ({header}, id, simulated, flags, axles, readings)
                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 1, '', {_AXLES}, {_WHEELS})""",
                 passes.select(*header.split(", "), "pass_id").sort("number").iter_rows(),
             )
-            file = store.value("SELECT max(number) FROM archive_files")
-            query = f"INSERT INTO archived_cars VALUES (?, ?, {file}, ?, ?)"
-            store.execute_many(query, sightings.sort("car").iter_rows())
+            each = zip(passes["number", "time_ms"].iter_rows(), cars, tagged, strict=True)
+            for (number, time_ms), its_cars, read in each:
+                places = np.flatnonzero(read)
+                known = zip(its_cars[places].tolist(), places.tolist(), strict=True)
+                listed = [(fleet()[car], 4 * place, _NUMBERED) for car, place in known]
+                index_cars(store, number, time_ms, listed)
 
     def _rows(self, passes, cars, tagged):
         rng, count = self._rng, passes.height

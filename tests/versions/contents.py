@@ -72,7 +72,7 @@ def answers(folder):
 
 def row_counts(folder):
     with Store(folder) as store:
-        query = "SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY name"
+        query = "SELECT name FROM sqlite_schema WHERE type IN ('table', 'view') ORDER BY name"
         names = [name for (name,) in store.execute(query).fetchall()]
         return {name: store.value(f"SELECT count(*) FROM {name}") for name in names}
 

@@ -3,7 +3,7 @@
 1. A file is written under a name that no reader takes for Parquet, and synced.
 2. The catalogue lists it and its passes, which are still read from the store.
 3. It gets its name.
-4. The store lets go of its passes, one run in each transaction.
+4. The store lets go of its passes, a few in each transaction.
 
 `finish_moves` does the fourth step, also for a move that was cut short. One that did not get past
 the third is forgotten, so no pass is ever in two files.
@@ -11,27 +11,22 @@ the third is forgotten, so no pass is ever in two files.
 
 import json
 import os
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from wayside_aggregator.store.archive import ARCHIVE, GAP, SUSPECT, VEHICLE, archive_files, digest
+from wayside_aggregator.store.car_index import index_cars, stands_alone, unindex_cars
 from wayside_aggregator.store.database import BusyError, Row, Store, make_folder, sync
-from wayside_aggregator.store.packing import unpack_consist
+from wayside_aggregator.store.packing import cars_to_list, unpack_consist
 from wayside_aggregator.store.paging import Position
-from wayside_aggregator.store.portions import portion_of
 from wayside_shared.passes import Pass
 from wayside_shared.times import from_ms
 
-LONGEST_RUN = 60
-"""Passes. Each has a bit of one SQLite integer."""
-
 _UNFINISHED = ".next.part"
 _LOOKED_AT_PER_PIECE = 1000
+_PASSES_PER_TRANSACTION = 20
 _WORTH_SHRINKING = 0.25
 
 # The rest of a pass that was cut short may yet come, and take its place.
@@ -75,7 +70,7 @@ def unfinished_file(store: Store) -> Path:
     return store.folder / ARCHIVE / _UNFINISHED
 
 
-def add_file(store: Store, runs: Sequence[Sequence[Entry]], first_ms: int) -> int:
+def add_file(store: Store, entries: Sequence[Entry], first_ms: int) -> int:
     """Make the `unfinished_file`, with these passes in this order, a part of the archive.
 
     Returns its size in bytes. Its name has its digest, so that one name never means two files.
@@ -85,15 +80,13 @@ def add_file(store: Store, runs: Sequence[Sequence[Entry]], first_ms: int) -> in
     sha256, size = digest(written), written.stat().st_size
     name = f"{from_ms(first_ms):%Y-%m-%dT%H%M}-{sha256[:12]}.parquet"
     rows, first_row = [], 0
-    for run in runs:
-        for place, entry in enumerate(run):
-            columns = json.dumps(entry.columns, separators=(",", ":"))
-            rows.append((entry.number, first_row, run[0].number, place, columns))
-            first_row += 2 * entry.axles
+    for entry in entries:
+        rows.append((entry.number, first_row, json.dumps(entry.columns, separators=(",", ":"))))
+        first_row += 2 * entry.axles
     with store.writing():
         query = "INSERT INTO archive_files (name, bytes, sha256) VALUES (?, ?, ?)"
         file = store.execute(query, (name, size, sha256)).lastrowid
-        query = f"INSERT INTO archived_passes VALUES (?, {file}, ?, ?, ?, ?)"
+        query = f"INSERT INTO archived_passes VALUES (?, {file}, ?, ?)"
         store.execute_many(query, rows)
     written.replace(written.with_name(name))
     return size
@@ -115,20 +108,6 @@ def finish_moves(store: Store) -> None:
     (store.folder / ARCHIVE / _UNFINISHED).unlink(missing_ok=True)
 
 
-def index_afresh(store: Store) -> None:
-    """List every archived pass under its quantities again, and under the cars that its file has."""
-    store.execute(
-        """REPLACE INTO archived_quantities SELECT value, max(pass)
-        FROM archived_passes, json_each(columns) WHERE value NOT IN (?, ?, ?) GROUP BY value""",
-        (VEHICLE, GAP, SUSPECT),
-    )
-    query = "SELECT DISTINCT file, run FROM archived_passes"
-    for file, run in store.execute(query).fetchall():
-        rows = _passes_of(store, file, run)
-        passes = portion_of(store, np.array([row["pass"] for row in rows]), ())
-        _index(store, file, run, rows, [passing.car for _, passing in passes])
-
-
 def shrink(store: Store) -> bool:
     """Give the store's free pages back to the disk, unless that would hold up a running server."""
     free, pages = (store.value(f"PRAGMA {name}") for name in ("freelist_count", "page_count"))
@@ -143,54 +122,30 @@ def shrink(store: Store) -> bool:
 
 
 def _move(store: Store, file: int) -> None:
+    """Train by train, as they lie in the file, so that each finds its leader."""
     query = """
-        SELECT DISTINCT run FROM archived_passes AS p
-        WHERE file = ? AND EXISTS (SELECT 1 FROM consists WHERE pass = p.pass)
+        SELECT pass, time_ms FROM archived_passes CROSS JOIN all_passes ON number = pass
+        WHERE file = ? AND pass IN (SELECT pass FROM consists) ORDER BY first_row
     """
-    for (run,) in store.execute(query, (file,)).fetchall():
+    rows = store.execute(query, (file,)).fetchall()
+    for first in range(0, len(rows), _PASSES_PER_TRANSACTION):
         with store.writing():
-            rows = _passes_of(store, file, run)
-            _index(store, file, run, rows, [_let_go(store, row) for row in rows])
+            for number, time_ms in rows[first : first + _PASSES_PER_TRANSACTION]:
+                _let_go(store, number, time_ms)
     with store.writing():
         store.execute("UPDATE archive_files SET moved = 1 WHERE number = ?", (file,))
 
 
-def _passes_of(store: Store, file: int, run: int) -> list[Row]:
-    query = """
-        SELECT pass, place, time_ms FROM archived_passes CROSS JOIN all_passes ON number = pass
-        WHERE file = ? AND run = ?
-    """
-    return store.execute(query, (file, run)).fetchall()
-
-
-def _let_go(store: Store, row: Row) -> Sequence[str | None]:
-    """Returns the pass's cars."""
-    number = row["pass"]
+def _let_go(store: Store, number: int, time_ms: int) -> None:
     query = "DELETE FROM consists WHERE pass = ? RETURNING packed"
     [(packed,)] = store.execute(query, (number,)).fetchall()
-    cars: Sequence[str | None] = unpack_consist(packed)["car"]
-    store.execute_many(
-        "DELETE FROM car_passes WHERE car = ? AND time_ms = ? AND pass = ?",
-        [(car, row["time_ms"], number) for car in set(cars)],
-    )
+    if stands_alone(store, number):  # Following another takes a tenth of the room.
+        cars, axles, turned = map(unpack_consist(packed).__getitem__, ("car", "axle", "turned"))
+        unindex_cars(store, number, time_ms, cars)
+        index_cars(store, number, time_ms, cars_to_list(cars, axles, turned))
     store.execute(
         """INSERT INTO archived_quantities SELECT quantity, pass FROM readings WHERE pass = ?
         ON CONFLICT DO UPDATE SET last_pass = max(last_pass, excluded.last_pass)""",
         (number,),
     )
     store.execute("DELETE FROM readings WHERE pass = ?", (number,))
-    return cars
-
-
-def _index(
-    store: Store, file: int, run: int, rows: Sequence[Row], cars: Sequence[Sequence[str | None]]
-) -> None:
-    places: defaultdict[str, int] = defaultdict(int)
-    for row, its_cars in zip(rows, cars, strict=True):
-        for car in filter(None, set(its_cars)):
-            places[car] |= 1 << row["place"]
-    last_ms = max((row["time_ms"] for row in rows), default=0)
-    store.execute_many(
-        "INSERT OR REPLACE INTO archived_cars VALUES (?, ?, ?, ?, ?)",
-        [(car, last_ms, file, run, bits) for car, bits in places.items()],
-    )

@@ -11,8 +11,8 @@ from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.migrations import MIGRATIONS
 
 RECALLED = frozenset(
-    {"all_passes", "consists", "readings", "car_passes", "quarantine", "deliveries", "outboxes"}
-    | {"archive_files", "archived_passes", "archived_cars", "archived_quantities"}
+    {"all_passes", "consists", "readings", "listed_cars", "quarantine", "deliveries", "outboxes"}
+    | {"archive_files", "archived_passes", "archived_quantities", "following_passes"}
 )
 """Passes, which a backup holds or the boxes send again. A pass then has another number."""
 

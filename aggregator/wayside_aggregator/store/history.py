@@ -1,12 +1,12 @@
 """A car's wheels through time: the store's commonest question."""
 
 import json
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from wayside_aggregator.store.archive import ARCHIVE, GAP, SUSPECT, VEHICLE
+from wayside_aggregator.store.car_index import WITHIN
 from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.packing import (
     BYTES_PER_AXLE_NUMBER,
@@ -14,7 +14,7 @@ from wayside_aggregator.store.packing import (
     unpack_axles,
     unpack_values,
 )
-from wayside_aggregator.store.paging import Position, conditions
+from wayside_aggregator.store.paging import Position
 from wayside_aggregator.store.quantities import declared_quantities
 from wayside_shared.passes import SIDES, Side
 from wayside_shared.quantities import with_declared
@@ -23,40 +23,36 @@ from wayside_shared.times import from_ms, to_ms
 _AXLE_BYTES = 2 * BYTES_PER_READING
 _EVER_MS = 2**62
 
-PASSES_OF_CARS = """
-    SELECT pass FROM car_passes
-    WHERE car IN (SELECT value FROM json_each(:cars)) AND time_ms BETWEEN :since AND :until
-    UNION
-    SELECT pass FROM archived_sightings CROSS JOIN all_passes ON number = pass
-    WHERE car IN (SELECT value FROM json_each(:cars))
-        AND last_ms >= :since AND time_ms BETWEEN :since AND :until
-"""
-"""The passes, stored or archived, that have any of a JSON list of cars."""
+_SEEN = f"SELECT pass, time_ms, place, axles FROM car_passes WHERE car = :car AND {WITHIN}"
 
-_ARCHIVED = """
-    SELECT pass, time_ms, site, km_post, name AS file, run, columns,
-        first_row, first_row + 2 * axles AS end_row
-    FROM archived_sightings CROSS JOIN all_passes ON all_passes.number = pass
-        CROSS JOIN archive_files ON archive_files.number = file
-    WHERE car = ?1 AND last_ms >= ?2 AND time_ms >= ?2 AND time_ms < ?3
-"""
-
+# Only the blobs of the rows that are wanted are read.
 _STORED = f"""
-    SELECT pass, passes.time_ms, site, km_post, place, car_passes.axles, quantity, suspect,
+    SELECT columns.*, suspect,
         substr(
             packed,
             1 + place * {_AXLE_BYTES},
-            length(car_passes.axles) / {BYTES_PER_AXLE_NUMBER} * {_AXLE_BYTES}
+            length(axles) / {BYTES_PER_AXLE_NUMBER} * {_AXLE_BYTES}
         ) AS packed
-    FROM car_passes CROSS JOIN passes ON number = pass CROSS JOIN readings USING (pass)
-    WHERE {{}} ORDER BY car_passes.time_ms DESC, pass DESC LIMIT ?
+    FROM (
+        SELECT seen.*, site, km_post, quantity, readings.rowid AS reading FROM ({_SEEN}) AS seen
+        CROSS JOIN passes ON number = seen.pass CROSS JOIN readings USING (pass)
+        WHERE :keys IS NULL OR quantity IN (SELECT value FROM json_each(:keys))
+        ORDER BY seen.time_ms DESC, pass DESC, place DESC, quantity LIMIT :latest
+    ) AS columns CROSS JOIN readings ON readings.rowid = reading
 """
 
-_Column = tuple[Row, str]
-"""One quantity of the car in one pass: the row of either query, and the quantity's key."""
+_ARCHIVED = f"""
+    SELECT seen.*, site, km_post, value AS quantity, name AS file, first_row + 2 * place AS row,
+        instr(columns, '"{SUSPECT}"') AS has_suspects
+    FROM ({_SEEN}) AS seen CROSS JOIN archived_passes USING (pass) CROSS JOIN json_each(columns)
+    CROSS JOIN all_passes ON all_passes.number = pass
+    CROSS JOIN archive_files ON archive_files.number = archived_passes.file
+    WHERE value NOT IN ('{VEHICLE}', '{GAP}', '{SUSPECT}')
+        AND (:keys IS NULL OR value IN (SELECT value FROM json_each(:keys)))
+"""
 
-_Cell = tuple[int, Side, float, bool]
-"""An axle and side, the value there, and whether it is suspect."""
+_Cells = tuple[Sequence[float | None], Collection[int]]
+"""One quantity of a car in one pass, two values for each axle, and which of those are suspect."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,95 +93,64 @@ def car_history(
 
     `latest` keeps only that many of its newest columns, a column being one quantity in one pass.
     """
-    span = (to_ms(since) if since else -_EVER_MS, to_ms(until) if until else _EVER_MS)
+    parameters = {
+        "car": car,
+        "since": to_ms(since) if since else -_EVER_MS,
+        "until": to_ms(until) - 1 if until else _EVER_MS,
+        "keys": None if keys is None else json.dumps(list(keys)),
+        "latest": latest or -1,
+    }
     # The store is read first, so that a pass which moves meanwhile is not missed in both.
-    stored = _stored_columns(store, car, keys, span, latest)
-    in_store = {row["pass"] for row, _ in stored}
-    archived = _archived_columns(store, car, keys, span, in_store)
-    columns = sorted(stored + archived, key=lambda c: (-c[0]["time_ms"], -c[0]["pass"]))[:latest]
-    in_files = _read_from_files(store, car, [c for c in columns if c[0]["pass"] not in in_store])
-    history: list[WheelReading] = []
-    for row, key in reversed(columns):
-        where = row["pass"], from_ms(row["time_ms"]), row["site"], row["km_post"]
-        cells = in_files.get((row["pass"], key))
-        history += [
-            WheelReading(*where, axle, side, key, value, suspect)
-            for axle, side, value, suspect in (_unpacked(row) if cells is None else cells)
-        ]
-    return history
+    rows = store.execute(_STORED, parameters).fetchall()
+    stored = {row["pass"] for row in rows}
+    rows += (row for row in store.execute(_ARCHIVED, parameters) if row["pass"] not in stored)
+    rows.sort(key=lambda row: (-row["time_ms"], -row["pass"], -row["place"], row["quantity"]))
+    rows = rows[: latest or None][::-1]
+    archived = iter(_from_files(store, [row for row in rows if row["pass"] not in stored]))
+    return [
+        reading
+        for row in rows
+        for reading in _readings(
+            row, *(_unpacked(row) if row["pass"] in stored else next(archived))
+        )
+    ]
 
 
-def _stored_columns(
-    store: Store, car: str, keys: Collection[str] | None, span: tuple[int, int], latest: int | None
-) -> list[_Column]:
-    within = "car_passes.time_ms >= ? AND car_passes.time_ms < ?"
-    where, parameters = conditions({"car = ?": car, within: span, "quantity IN (?)": keys})
-    rows = store.execute(_STORED.format(where), [*parameters, latest or -1])
-    return [(row, row["quantity"]) for row in rows]
-
-
-def _unpacked(row: Row) -> Iterator[_Cell]:
-    signed, suspects = unpack_axles(row["axles"]).tolist(), json.loads(row["suspect"] or "[]")
-    for index, value in enumerate(unpack_values(row["packed"])):
+def _readings(
+    row: Row, values: Sequence[float | None], suspects: Collection[int]
+) -> Iterator[WheelReading]:
+    where = row["pass"], from_ms(row["time_ms"]), row["site"], row["km_post"]
+    signed = unpack_axles(row["axles"]).tolist()
+    for index, value in enumerate(values):
         if value is not None and (axle := signed[index // 2]):
             side = SIDES[(index + (axle < 0)) % 2]
-            yield abs(axle), side, value, 2 * row["place"] + index in suspects
+            yield WheelReading(*where, abs(axle), side, row["quantity"], value, index in suspects)
 
 
-def _archived_columns(
-    store: Store, car: str, keys: Collection[str] | None, span: tuple[int, int], but: set[int]
-) -> list[_Column]:
-    return [
-        (row, key)
-        for row in store.execute(_ARCHIVED, (car, *span))
-        for key in sorted(set(json.loads(row["columns"])) - {VEHICLE, GAP, SUSPECT})
-        if row["pass"] not in but and (keys is None or key in keys)
-    ]
+def _unpacked(row: Row) -> _Cells:
+    suspects = [place - 2 * row["place"] for place in json.loads(row["suspect"] or "[]")]
+    return unpack_values(row["packed"]), suspects
 
 
-def _read_from_files(
-    store: Store, car: str, columns: Sequence[_Column]
-) -> dict[tuple[int, str], list[_Cell]]:
-    """By pass and quantity. The passes of a run lie together, and are read at one go."""
-    if not columns:
-        return {}
-    from wayside_aggregator.store.parquet import Span, rows_of_car
+def _from_files(store: Store, rows: Sequence[Row]) -> list[_Cells]:
+    if not rows:
+        return []
+    from wayside_aggregator.store.parquet import Span, read_spans
 
-    runs: defaultdict[tuple[str, int], list[_Column]] = defaultdict(list)
-    for row, key in columns:
-        runs[row["file"], row["run"]].append((row, key))
-    spans = [
-        Span(
-            file,
-            min(row["first_row"] for row, _ in run),
-            max(row["end_row"] for row, _ in run),
-            {name for row, key in run for name in (key, SUSPECT) if name in row["columns"]},
-        )
-        for (file, _), run in runs.items()
-    ]
     known = with_declared(declared_quantities(store))
-    return {
-        (row["pass"], key): [
-            (w["axle"], w["side"], float(w[key]), known[key].name in (w.get(SUSPECT) or "").split())
-            for place, w in wheels
-            if row["first_row"] <= place < row["end_row"] and w[key] is not None
-        ]
-        for run, wheels in zip(
-            runs.values(), rows_of_car(store.folder / ARCHIVE, car, spans), strict=True
-        )
-        for row, key in run
-    }
+    spans = [
+        Span(row["file"], row["row"], wheels, known[row["quantity"]], bool(row["has_suspects"]))
+        for row in rows
+        for wheels in [2 * len(row["axles"]) // BYTES_PER_AXLE_NUMBER]
+    ]
+    return read_spans(store.folder / ARCHIVE, spans)
 
 
 def sightings(store: Store, car: str, limit: int, before: Position | None) -> list[Sighting]:
     """Newest first."""
     query = """
-        SELECT car_passes.time_ms, pass FROM car_passes CROSS JOIN passes ON number = pass
-        WHERE car = ?1 AND (car_passes.time_ms, pass) < (?2, ?3)
-        UNION
-        SELECT time_ms, pass FROM archived_sightings CROSS JOIN all_passes ON number = pass
-        WHERE car = ?1 AND (time_ms, pass) < (?2, ?3)
-        ORDER BY 1 DESC, 2 DESC LIMIT ?4
+        SELECT DISTINCT car_passes.time_ms, pass FROM car_passes CROSS JOIN passes ON number = pass
+        WHERE car = ? AND (car_passes.time_ms, pass) < (?, ?) ORDER BY 1 DESC, 2 DESC LIMIT ?
     """
     rows = store.execute(query, (car, *(before or (_EVER_MS, 0)), limit))
     return [Sighting(Position(*row)) for row in rows]
@@ -206,9 +171,9 @@ def readings_at(store: Store, car: str, seen: Sequence[Sighting]) -> list[WheelR
 def cars_starting_with(store: Store, start: str, limit: int) -> list[str]:
     """In order. It hops through the index, a car at a time."""
     query = """
-        SELECT car FROM car_passes CROSS JOIN passes ON number = pass WHERE car >= ?1 AND car < ?2
-        UNION ALL SELECT car FROM archived_cars WHERE car >= ?1 AND car < ?2
-        ORDER BY car LIMIT 1
+        SELECT car FROM listed_cars AS listed WHERE car >= ? AND car < ? AND EXISTS (
+            SELECT 1 FROM car_passes CROSS JOIN passes ON number = pass WHERE car = listed.car
+        ) ORDER BY car LIMIT 1
     """
     cars: list[str] = []
     least = start

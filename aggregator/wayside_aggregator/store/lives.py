@@ -8,7 +8,7 @@ and goes with that. Nothing of this is stored, so a record that comes late chang
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from wayside_aggregator.store.database import Row, Store
@@ -91,8 +91,14 @@ class Lives:
         self._repairs_after = repairs_after
         self._fittings = cache(self._read_fittings)
         self._repairs = cache(self._read_repairs)
-        self._wheelsets = Occupancy(self._moves_of_wheelset, self._moves_at_axle)
-        self._bearings = Occupancy(self._moves_of_bearing, self._moves_at_seat)
+
+    @cached_property
+    def _wheelsets(self) -> Occupancy[_Axle]:
+        return Occupancy(self._moves_of_wheelset, self._moves_at_axle)
+
+    @cached_property
+    def _bearings(self) -> Occupancy[_Seat]:
+        return Occupancy(self._moves_of_bearing, self._moves_at_seat)
 
     def has_records(self, car: str, axle: int) -> bool:
         return bool(self._repairs((car, axle)) or self._at((car, axle)))

@@ -56,7 +56,7 @@ def pack(passing: Pass) -> PackedPass:
         passing,
         zlib.compress(msgspec.msgpack.encode(consist), 1),
         [(key, suspect.get(key), _pack_values(c)) for key, c in passing.readings.items()],
-        _cars(passing),
+        cars_to_list(passing.car, passing.axle, passing.turned),
     )
 
 
@@ -93,9 +93,11 @@ def _pack_values(column: tuple[float | None, ...]) -> bytes:
     return np.where(np.isnan(scaled), _MISSING, scaled).astype("<i4").tobytes()
 
 
-def _cars(passing: Pass) -> list[tuple[str, int, bytes]]:
-    cars, size = passing.car, BYTES_PER_AXLE_NUMBER
-    pairs = zip(passing.axle, passing.turned, strict=True)
+def cars_to_list(
+    cars: Sequence[str | None], numbers: Sequence[int | None], turns: Sequence[bool]
+) -> list[tuple[str, int, bytes]]:
+    """Each car, its first place and its axles, from the columns `car`, `axle` and `turned`."""
+    pairs, size = zip(numbers, turns, strict=True), BYTES_PER_AXLE_NUMBER
     signed = [-(axle or 0) if turned else axle or 0 for axle, turned in pairs]
     axles = struct.pack(f"<{len(signed)}h", *signed)
     changes = compress(range(1, len(cars)), map(ne, cars, cars[1:]))

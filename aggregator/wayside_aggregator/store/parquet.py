@@ -3,12 +3,13 @@
 Import this only once a file is needed, so that a server without an archive never loads polars.
 """
 
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,8 @@ _FIELDS = {name: name for name in (*_OF_EVERY_AXLE, GAP)} | {VEHICLE: "vehicle"}
 
 _Column = pl.Series | tuple[str | None, ...]
 _Group = dict[str, _Column]
-_Wheel = tuple[int, dict[str, Any]]
-"""Its row in the file, and its `axle`, `side` and other cells."""
+_Cells = tuple[Sequence[float | None], Collection[int]]
+"""The values of a Span, and the places of those that are suspect."""
 
 
 class PassReader:
@@ -97,27 +98,39 @@ def _as_in_a_pass(column: pl.Series) -> _Column:
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    """Some rows of a file, from `first_row` up to `end_row`, and the columns to read there."""
+    """One `quantity` in so many `rows` of a file. Unless its pass `has_suspects`, none is."""
 
     file: str
     first_row: int
-    end_row: int
-    columns: Collection[str]
+    rows: int
+    quantity: Quantity
+    has_suspects: bool
 
 
-def rows_of_car(archive: Path, car: str, spans: Sequence[Span]) -> list[list[_Wheel]]:
-    """For each span, the car's wheels on numbered axles."""
+def read_spans(archive: Path, spans: Sequence[Span]) -> list[_Cells]:
+    """Those that begin in one row group are read at one go."""
+    groups: defaultdict[tuple[str, int], list[Span]] = defaultdict(list)
+    for span in spans:
+        groups[span.file, span.first_row // GROUP_ROWS].append(span)
     with ThreadPoolExecutor(_THREADS) as threads:
-        return list(threads.map(partial(_rows_of_car, archive, car), spans))
+        each = threads.map(partial(_read_together, archive), groups.values())
+        read = dict(zip(chain(*groups.values()), chain(*each), strict=True))
+    return [read[span] for span in spans]
 
 
-def _rows_of_car(archive: Path, car: str, span: Span) -> list[_Wheel]:
-    with _scanning(archive / span.file) as rows:
-        some = rows.slice(span.first_row, span.end_row - span.first_row)
-        frame = some.select("car", "axle", "side", *span.columns).collect()
-    places = (frame["car"] == car).arg_true()
-    found = zip(places + span.first_row, frame[places].to_dicts(), strict=True)
-    return [(row, cells) for row, cells in found if cells["axle"]]
+def _read_together(archive: Path, spans: Sequence[Span]) -> list[_Cells]:
+    first, end = min(s.first_row for s in spans), max(s.first_row + s.rows for s in spans)
+    names = {span.quantity.key for span in spans} | {SUSPECT for s in spans if s.has_suspects}
+    with _scanning(archive / spans[0].file) as rows:
+        frame = rows.slice(first, end - first).select(*names).collect()
+    found: list[_Cells] = []
+    for span in spans:
+        its = frame.slice(span.first_row - first, span.rows)
+        doubted = enumerate(its[SUSPECT] if span.has_suspects else ())
+        suspects = [n for n, text in doubted if text and span.quantity.name in text.split()]
+        values = its[span.quantity.key].to_list()
+        found.append(([None if value is None else float(value) for value in values], suspects))
+    return found
 
 
 @contextmanager

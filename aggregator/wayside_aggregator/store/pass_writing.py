@@ -7,6 +7,7 @@ from functools import partial
 
 from wayside_aggregator.store.archive import archived_at
 from wayside_aggregator.store.bulk import finish, staged
+from wayside_aggregator.store.car_index import index_cars, unindex_cars
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.packing import HEADER, PackedPass, pack, unpack_consist, unpack_values
 from wayside_aggregator.store.passes import pass_of
@@ -81,15 +82,6 @@ def import_passes(store: Store, passes: Iterable[Pass]) -> Imported:
     return Imported(added, repeats, tuple(conflicts))
 
 
-def index_cars(store: Store, number: int, packed: PackedPass) -> None:
-    """List the stored pass `number` under each of its cars."""
-    time_ms = to_ms(packed.passing.time)
-    store.execute_many(
-        "INSERT OR IGNORE INTO car_passes VALUES (?, ?, ?, ?, ?)",
-        [(car, time_ms, number, place, axles) for car, place, axles in packed.cars],
-    )
-
-
 def count_afresh(store: Store) -> None:
     """Make the totals and the list of sites agree with the passes."""
     store.execute("DELETE FROM totals")
@@ -116,7 +108,7 @@ def _add(store: Store, packed: PackedPass, import_number: int | None) -> Outcome
     store.execute_many(
         "INSERT INTO readings VALUES (?, ?, ?, ?)", [(number, *row) for row in packed.readings]
     )
-    index_cars(store, number or 0, packed)
+    index_cars(store, number or 0, time_ms, packed.cars)
     return Outcome.ADDED
 
 
@@ -194,7 +186,7 @@ def _pieces(passes: Iterable[Pass]) -> Iterator[list[PackedPass]]:
 
 
 def _discard_some(store: Store, import_number: int) -> bool:
-    query = "SELECT number, time_ms FROM all_passes WHERE import = ? LIMIT 20"
+    query = "SELECT number, time_ms FROM all_passes WHERE import = ? ORDER BY number DESC LIMIT 20"
     rows = store.execute(query, (import_number,)).fetchall()
     for number, time_ms in rows:
         _remove(store, number, time_ms)
@@ -203,10 +195,7 @@ def _discard_some(store: Store, import_number: int) -> bool:
 
 def _remove(store: Store, number: int, time_ms: int) -> None:
     consist = unpack_consist(store.value("SELECT packed FROM consists WHERE pass = ?", (number,)))
-    store.execute_many(
-        "DELETE FROM car_passes WHERE car = ? AND time_ms = ? AND pass = ?",
-        [(car, time_ms, number) for car in set(consist["car"])],
-    )
+    unindex_cars(store, number, time_ms, consist["car"])
     store.execute("DELETE FROM readings WHERE pass = ?", (number,))
     store.execute("DELETE FROM consists WHERE pass = ?", (number,))
     store.execute("DELETE FROM all_passes WHERE number = ?", (number,))

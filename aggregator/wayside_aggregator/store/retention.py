@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from wayside_aggregator.store.car_index import unindex_cars
 from wayside_aggregator.store.database import BusyError, Row, Store
 from wayside_aggregator.store.packing import unpack_array, unpack_consist
 from wayside_aggregator.store.paging import Position
@@ -95,8 +96,5 @@ def _thin(store: Store, number: int, time_ms: int, routine: str) -> int:
     store.execute(query, (count, THINNED, number))
     if not store.value("SELECT 1 FROM readings WHERE pass = ?", (number,)):
         consist = store.value("SELECT packed FROM consists WHERE pass = ?", (number,))
-        store.execute_many(
-            "DELETE FROM car_passes WHERE car = ? AND time_ms = ? AND pass = ?",
-            [(car, time_ms, number) for car in set(unpack_consist(consist)["car"])],
-        )
+        unindex_cars(store, number, time_ms, unpack_consist(consist)["car"])
     return count

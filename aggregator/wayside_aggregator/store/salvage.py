@@ -11,9 +11,9 @@ from pathlib import Path
 
 import msgspec
 
-from wayside_aggregator.store.archive import ARCHIVE, archive_files
-from wayside_aggregator.store.archiving import index_afresh
+from wayside_aggregator.store.archive import ARCHIVE, GAP, SUSPECT, VEHICLE, archive_files
 from wayside_aggregator.store.audit import Actor, audit
+from wayside_aggregator.store.car_index import index_cars
 from wayside_aggregator.store.copying import copy_readable
 from wayside_aggregator.store.database import (
     DAMAGE_MARK,
@@ -28,12 +28,14 @@ from wayside_aggregator.store.database import (
 )
 from wayside_aggregator.store.folders import copy_other_files, move_in, scratch_in, unused
 from wayside_aggregator.store.mirror import unpair
-from wayside_aggregator.store.packing import pack
-from wayside_aggregator.store.pass_writing import count_afresh, index_cars
-from wayside_aggregator.store.passes import Totals, pass_of, totals
+from wayside_aggregator.store.packing import cars_to_list
+from wayside_aggregator.store.pass_writing import count_afresh
+from wayside_aggregator.store.passes import Totals, pass_of, stored_quantities, totals
+from wayside_aggregator.store.portions import list_passes, portion_of
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
 from wayside_shared.passes import Pass
+from wayside_shared.times import to_ms
 
 READINGS_LOST = "readings_lost"
 """The flag of a pass of which a salvage could read only some quantities."""
@@ -42,9 +44,10 @@ MendCases = Callable[[Store, datetime], None]
 """Brings the cases into line with the alarms that are left. That is policy, so it is handed in."""
 
 _MOST_FAULTS = 20
+_AXLES_PER_PORTION = 2_000_000
 _GARBLED = (zlib.error, msgspec.MsgspecError, ValueError, KeyError, TypeError)
 _OF_A_PASS = (
-    *("consists", "readings", "car_passes", "archived_passes"),
+    *("consists", "readings", "archived_passes"),
     *("untrended", "bearing_scans", "standouts"),
 )
 _IS_NOT_ARCHIVED = """
@@ -154,9 +157,8 @@ def _mend(store: Store, damaged: list[str], now: datetime, mend_cases: MendCases
     """Make the rows that are left agree with one another."""
     had = store.value("SELECT passes FROM totals")
     _forget_lost_files(store)
-    _mend_passes(store, cars_lost="car_passes" in damaged)
-    if {"archived_cars", "archived_quantities"} & {*damaged}:
-        index_afresh(store)
+    _mend_passes(store)
+    _index_afresh(store)
     mend_cases(store, now)
     store.execute("DELETE FROM tokens WHERE user NOT IN (SELECT name FROM users)")
     store.execute(
@@ -177,11 +179,12 @@ def _forget_lost_files(store: Store) -> None:
         if file.fault_in(store.folder / ARCHIVE):
             store.execute("DELETE FROM archive_files WHERE number = ?", (file.number,))
             (store.folder / ARCHIVE / file.name).unlink(missing_ok=True)
-    for table in ("archived_passes", "archived_cars"):
-        store.execute(f"DELETE FROM {table} WHERE file NOT IN (SELECT number FROM archive_files)")
+    store.execute(
+        "DELETE FROM archived_passes WHERE file NOT IN (SELECT number FROM archive_files)"
+    )
 
 
-def _mend_passes(store: Store, *, cars_lost: bool) -> None:
+def _mend_passes(store: Store) -> None:
     query = f"SELECT number FROM all_passes WHERE {_IS_NOT_ARCHIVED}"
     for (number,) in store.execute(query).fetchall():
         row = store.execute("SELECT * FROM all_passes WHERE number = ?", (number,)).fetchone()
@@ -193,10 +196,23 @@ def _mend_passes(store: Store, *, cars_lost: bool) -> None:
             flags = " ".join(sorted({*passing.flags, READINGS_LOST}))
             query = "UPDATE all_passes SET readings = ?, flags = ? WHERE number = ?"
             store.execute(query, (passing.reading_count, flags, number))
-        if cars_lost and passing.readings:
-            index_cars(store, number, pack(passing))
     for table in _OF_A_PASS:
         store.execute(f"DELETE FROM {table} WHERE pass NOT IN (SELECT number FROM all_passes)")
+
+
+def _index_afresh(store: Store) -> None:
+    """One pass's cars may be listed under another that is lost, so none of the index is kept."""
+    for table in ("listed_cars", "following_passes", "archived_quantities"):
+        store.execute(f"DELETE FROM {table}")
+    store.execute(
+        """INSERT INTO archived_quantities SELECT value, max(pass)
+        FROM archived_passes, json_each(columns) WHERE value NOT IN (?, ?, ?) GROUP BY value""",
+        (VEHICLE, GAP, SUSPECT),
+    )
+    listed = list_passes(store, [quantity.key for quantity in stored_quantities(store)])
+    for _, first, end in listed.spans(_AXLES_PER_PORTION):
+        for number, p in portion_of(store, listed.number[first:end], ()):
+            index_cars(store, number, to_ms(p.time), cars_to_list(p.car, p.axle, p.turned))
 
 
 def alarms_without_a_case(store: Store) -> list[tuple[int, Alarm]]:

@@ -42,7 +42,7 @@ def trains(draw):
 @given(passes=st.lists(trains(), max_size=3))
 def test_passes_and_wheel_histories_come_back_as_they_went_in(store, passes):
     with store.writing():
-        for table in ("all_passes", "car_passes", "readings", "consists"):
+        for table in ("all_passes", "listed_cars", "following_passes", "readings", "consists"):
             store.execute(f"DELETE FROM {table}")
     import_passes(store, passes)
     numbers = {header.id: header.number for header in recent_passes(store, len(passes))}

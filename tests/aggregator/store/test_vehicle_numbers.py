@@ -38,7 +38,18 @@ def stored_as_spelt(store):
             store.execute(
                 "INSERT INTO all_wheels VALUES (NULL, ?, 1, 'L', 0, ?, '{}', 0)", (car, failed)
             )
-        store.execute("DELETE FROM _sqlite_migrations WHERE name LIKE '%_vehicle_numbers'")
+        for view in ("car_passes", "passes_by_quantity"):  # The archive's came later still.
+            store.execute(f"DROP VIEW {view}")
+        for table in (
+            "archive_files",
+            "archived_passes",
+            "archived_quantities",
+            "following_passes",
+        ):
+            store.execute(f"DROP TABLE {table}")
+        store.execute("ALTER TABLE listed_cars RENAME TO car_passes")
+        for name in ("%_vehicle_numbers", "%_archive"):
+            store.execute("DELETE FROM _sqlite_migrations WHERE name LIKE ?", (name,))
 
 
 def test_a_car_that_is_stored_under_two_spellings_becomes_one(store):

@@ -123,8 +123,9 @@ def next_detectors(passed: Sequence[Scan], history: History) -> list[NextSite]:
     if not steps_km or passing.km_post is None:
         return []
     heading = 1 if steps_km[-1] > 0 else -1
-    ahead = [(heading * (km - passing.km_post), site) for site, km in history.detectors().items()]
-    return [NextSite(site, km) for km, site in sorted(ahead) if km >= ONE_PLACE_KM][:1]
+    away = ((heading * (km - passing.km_post), site) for site, km in history.detectors().items())
+    nearest = min((each for each in away if each[0] >= ONE_PLACE_KM), default=None)
+    return [NextSite(nearest[1], nearest[0])] if nearest else []
 
 
 def _joins_behind(other: str, passed: Sequence[Scan], history: History) -> bool:

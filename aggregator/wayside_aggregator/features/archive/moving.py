@@ -18,7 +18,6 @@ import polars as pl
 from wayside_aggregator.files.passes.writing import export_frames
 from wayside_aggregator.store.archive import Archived
 from wayside_aggregator.store.archiving import (
-    LONGEST_RUN,
     Entry,
     add_file,
     due_passes,
@@ -58,7 +57,7 @@ def archive_passes(store: Store, now: datetime, age: timedelta) -> Moved:
         finish_moves(store)
         for numbers in _files_of(due_passes(store, old_before_ms(store, now, age))):
             try:
-                totals += _move(store, _in_runs(portion_of(store, np.array(numbers), ())))
+                totals += _move(store, _train_by_train(portion_of(store, np.array(numbers), ())))
             finally:
                 finish_moves(store)
     return Moved(*totals.tolist())
@@ -84,7 +83,7 @@ def _files_of(due: Iterable[Row]) -> Iterator[list[int]]:
         yield numbers
 
 
-def _in_runs(passes: Portion) -> list[list[int]]:
+def _train_by_train(passes: Portion) -> list[int]:
     """A pass follows the last one that had most of its cars. Only speed and size depend on this."""
     runs: list[list[int]] = []
     holders: dict[str, int] = {}
@@ -92,42 +91,41 @@ def _in_runs(passes: Portion) -> list[list[int]]:
         cars = set(filter(None, passing.car))
         shared = Counter(holders[car] for car in cars if car in holders)
         run, count = shared.most_common(1)[0] if shared else (0, 0)
-        if 2 * count <= len(cars) or len(runs[run]) == LONGEST_RUN:
+        if 2 * count <= len(cars):
             run = len(runs)
             runs.append([])
         runs[run].append(number)
         holders |= dict.fromkeys(cars, run)
-    return runs
+    return [*chain(*runs)]
 
 
-def _move(store: Store, runs: list[list[int]]) -> tuple[int, int, int, int]:
+def _move(store: Store, numbers: list[int]) -> tuple[int, int, int, int]:
     """Returns the fields of a Moved. A pass that a file would alter stays in the store."""
     quantities, path = stored_quantities(store), unfinished_file(store)
     lines = any(site.line for site in all_sites(store))
-    while runs:
-        portion = portion_of(store, np.array([*chain(*runs)]), [each.key for each in quantities])
+    while numbers:
+        portion = portion_of(store, np.array(numbers), [each.key for each in quantities])
         frames = export_frames((passing for _, passing in portion), quantities, lines=lines)
         write_file(pl.concat(frames), path)
         entries, readings, first_ms = _read_back(portion, path, quantities)
-        if len(entries) == sum(map(len, runs)):
-            size = add_file(store, [[entries[n] for n in run] for run in runs], first_ms)
-            return len(entries), readings, 1, size
-        runs = [kept for run in runs if (kept := [number for number in run if number in entries])]
+        if len(entries) == len(numbers):
+            return len(entries), readings, 1, add_file(store, entries, first_ms)
+        numbers = [entry.number for entry in entries]
     return 0, 0, 0, 0
 
 
 def _read_back(
     portion: Portion, path: Path, quantities: Sequence[Quantity]
-) -> tuple[dict[int, Entry], int, int]:
+) -> tuple[list[Entry], int, int]:
     """The passes that are in the file as they are in the store, their readings and first time."""
     reader = PassReader(path.parent, {quantity.key: quantity for quantity in quantities})
-    entries, readings, first_row, first_ms = {}, 0, 0, 2**62
+    entries, readings, first_row, first_ms = [], 0, 0, 2**62
     for number, passing in portion:
         entry = Entry.of(number, passing)
         fields = reader.fields(Archived(path.name, first_row, entry.columns), entry.axles)
         first_row += 2 * entry.axles
         if replace(passing, **fields) == passing:
-            entries[number] = entry
+            entries.append(entry)
             readings += passing.reading_count
             first_ms = min(first_ms, to_ms(passing.time))
         else:

@@ -14,8 +14,8 @@ from wayside_aggregator.analysis.bearings.standouts import Kind, Reading, Stando
 from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT, PATTERN_REACH_KM, has_pattern
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.cases.alarms import revise_alarm, withdraw_alarm
+from wayside_aggregator.store.car_index import PASSES_OF_CARS
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.history import PASSES_OF_CARS
 from wayside_aggregator.store.lives import CarWheel, Lives, ever_recorded
 from wayside_shared.alarms import Alarm
 from wayside_shared.passes import SIDES, Pass, Side

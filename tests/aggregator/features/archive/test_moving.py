@@ -14,7 +14,7 @@ from wayside_aggregator.features.archive import moving
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.files.targets import writing
 from wayside_aggregator.jobs import scheduler
-from wayside_aggregator.store import archiving, parquet
+from wayside_aggregator.store import archiving, car_index, parquet
 from wayside_aggregator.store.archive import ARCHIVE
 from wayside_aggregator.store.bulk import DECLARED, revisions
 from wayside_aggregator.store.database import FILE_NAME, Store, StoreError
@@ -209,14 +209,26 @@ def test_a_lost_file_is_named_and_holds_up_nothing_else(damage, filled, wayside,
     assert wayside.json("check", "--data", tmp_path / "new")["sound"]
 
 
-def test_a_lost_index_of_cars_is_made_again_from_the_files(filled):
-    history = car_history(filled, CAR), revisions(filled, ["impact_kn", "gap_m"])
+def test_a_salvage_makes_the_index_of_cars_again_from_the_files(filled, wayside, tmp_path):
+    history = car_history(filled, CAR), revisions(filled, ["impact_kn"])
     archive(filled)
     with filled.writing():
-        filled.execute("DELETE FROM archived_cars")
+        filled.execute("DELETE FROM listed_cars")
         filled.execute("DELETE FROM archived_quantities")
-        archiving.index_afresh(filled)
-    assert (car_history(filled, CAR), revisions(filled, ["impact_kn", "gap_m"])) == history
+    wayside("check", "--data", filled.folder, "--salvage", tmp_path / "new")
+    with Store(tmp_path / "new") as new:
+        assert (car_history(new, CAR), revisions(new, ["impact_kn"])) == history
+
+
+def test_a_row_for_each_car_in_each_pass_shrinks_to_one_for_each_trip(store, monkeypatch):
+    """As a store of the first release has them."""
+    with monkeypatch.context() as patched:
+        patched.setattr(car_index, "_FEWEST_CARS", 1000)
+        import_passes(store, PASSES)
+    rows, history = store.value("SELECT count(*) FROM listed_cars"), car_history(store, CAR)
+    archive(store)
+    assert store.value("SELECT count(*) FROM listed_cars") < rows / 3
+    assert car_history(store, CAR) == history
 
 
 def test_retention_leaves_the_archive_alone(filled):

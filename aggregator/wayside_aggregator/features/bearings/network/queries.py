@@ -11,8 +11,8 @@ from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT
 from wayside_aggregator.analysis.bearings.trips import Trip, trips
 from wayside_aggregator.store.bulk import note_change
+from wayside_aggregator.store.car_index import PASSES_OF_CARS
 from wayside_aggregator.store.database import Row, Store
-from wayside_aggregator.store.history import PASSES_OF_CARS
 from wayside_aggregator.store.maintenance import unsettled_windows
 from wayside_aggregator.store.passes import load_pass
 from wayside_aggregator.store.sites import DESCRIPTION, sites_as_heard

@@ -8,6 +8,7 @@ from itertools import groupby
 
 import msgspec
 
+from wayside_aggregator.store.car_index import PASSES_OF_CARS
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm
 from wayside_shared.times import from_ms, to_ms
@@ -79,12 +80,12 @@ def newest_pass(store: Store) -> int:
 
 def passes_with_cars(store: Store, cars: Collection[str], since: datetime, after: int) -> set[int]:
     """Those that boxes have sent live, with any of these cars, and a number above `after`."""
-    query = """
-        SELECT pass FROM car_passes CROSS JOIN all_passes ON number = pass
-        WHERE car IN (SELECT value FROM json_each(?)) AND car_passes.time_ms > ?
-            AND pass > ? AND import IS NULL AND NOT recalled
+    query = f"""
+        SELECT pass FROM ({PASSES_OF_CARS}) CROSS JOIN all_passes ON number = pass
+        WHERE pass > :after AND import IS NULL AND NOT recalled
     """
-    return {n for (n,) in store.execute(query, (json.dumps(list(cars)), to_ms(since), after))}
+    span = {"since": to_ms(since) + 1, "until": 2**62, "after": after}
+    return {n for (n,) in store.execute(query, span | {"cars": json.dumps(list(cars))})}
 
 
 def passes_of_train(
