@@ -1,6 +1,30 @@
 """The two rule sets that ship, as the TOML that a user would write. docs/rules.md has sources."""
 
-NORTH_AMERICA = """\
+_BOTH = """\
+[diameter_difference]
+truck.watch_mm = 13
+car.watch_mm = 25
+
+[lateral_ratio]
+inspect = 0.95
+truck.inspect = 0.6
+
+[hunting]
+inspect = 0.5
+
+[hunting.repeated]
+inspect = 0.35
+times = 2
+days = 365
+
+[dragging_equipment]
+severity = "stop"
+
+[clearance]
+severity = "stop"
+"""
+
+NORTH_AMERICA = f"""\
 name = "north-america"
 version = "2"
 units = "us"
@@ -77,28 +101,7 @@ trips_at_limit = false
 inspect_kips = 286
 locomotive_kips = 440
 
-[diameter_difference]
-truck.watch_mm = 13
-car.watch_mm = 25
-
-[lateral_ratio]
-inspect = 0.95
-truck.inspect = 0.6
-
-[hunting]
-inspect = 0.5
-
-[hunting.repeated]
-inspect = 0.35
-times = 2
-days = 365
-
-[dragging_equipment]
-severity = "stop"
-
-[clearance]
-severity = "stop"
-
+{_BOTH}
 [bearing_trend]
 inspect_f = 15
 stop_within_mi = 15
@@ -124,7 +127,7 @@ min_excess_f = 45
 days = 30
 """
 
-EUROPE = """\
+EUROPE = f"""\
 name = "europe"
 version = "2"
 units = "metric"
@@ -207,28 +210,7 @@ trips_at_limit = false
 [overload]
 axle.inspect_kn = 220.6496
 
-[diameter_difference]
-truck.watch_mm = 13
-car.watch_mm = 25
-
-[lateral_ratio]
-inspect = 0.95
-truck.inspect = 0.6
-
-[hunting]
-inspect = 0.5
-
-[hunting.repeated]
-inspect = 0.35
-times = 2
-days = 365
-
-[dragging_equipment]
-severity = "stop"
-
-[clearance]
-severity = "stop"
-
+{_BOTH}
 [bearing_trend]
 inspect_c = 8.5
 stop_within_km = 24
