@@ -34,8 +34,9 @@ class FaultLog:
 
 
 def alarm_line(alarm: Alarm) -> str:
-    where = f" at axle {alarm.train_axle}, rail {alarm.rail}" if alarm.train_axle else ""
-    wheel = f" ({alarm.car!r} axle {alarm.axle} {alarm.side})" if alarm.car else ""
+    rail = f", rail {alarm.rail}" if alarm.rail else ""
+    where = f" at axle {alarm.train_axle}{rail}" if alarm.train_axle else ""
+    wheel = f" ({alarm.car!r} {alarm.part})" if alarm.car else ""
     return f"ALARM {alarm.severity}{where}{wheel}: {alarm.reason}"
 
 

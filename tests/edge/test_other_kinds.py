@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.edge import BEGIN_LINE, END_LINE, Site, hot_box, settings_from
+from wayside_edge.logs import alarm_line
 from wayside_edge.pushed_rules import PushedRules
 from wayside_shared.errors import InputError
 from wayside_shared.messages import to_json
@@ -39,6 +40,7 @@ def test_what_drags_stops_the_train_once_whichever_line_says_so():
     assert len({alarm.id for alarm in site.alarms}) == 1
     assert site.verdicts == ["alarm", "stop"]
     assert "Stop your train. Dragging equipment, axle 3." in site.said[0].text
+    assert alarm_line(site.alarms[0]) == "ALARM stop at axle 3: Dragging equipment was detected."
 
 
 @pytest.mark.parametrize(
@@ -100,6 +102,7 @@ def test_a_name_without_a_side_serves_a_car_but_no_wheel():
     toml = detector(BEARINGS, "car axle gross_load_kips", settings="every_axle = false")
     [alarm] = reported(toml, "B,1,IOCC 7,1,300").alarms
     assert (alarm.rule, alarm.car, alarm.part) == ("overload", "IOCC 7", "whole car")
+    assert alarm_line(alarm).startswith("ALARM inspect at axle 1 ('IOCC 7' whole car): ")
     [alarm] = reported(toml, "B,1,IOCC 7,1,200", "A,1,180,120").alarms
     assert (alarm.rule, alarm.car, alarm.rail) == ("bearing_absolute", None, "L")
 
