@@ -9,13 +9,11 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from wayside_shared.passes import DECREASING as DECREASING
 from wayside_shared.passes import INCREASING as INCREASING
+from wayside_shared.passes import SIDES_IN_DOUBT as SIDES_IN_DOUBT
 from wayside_shared.passes import Pair
 
 PORT = "port"
 """The subject of a condition that is about the serial port itself."""
-
-SIDES_IN_DOUBT = "sides_in_doubt"
-"""The flag of a pass whose sides were given as the train faces, but whose direction was not."""
 
 GaugeRole = Literal["ambient", "pyrometer", "other"]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from wayside_shared.passes import Axle, Pass, Side, stable_id
+from wayside_shared.passes import DECREASING, INCREASING, Axle, Pass, Side, other_side, stable_id
 
 Severity = Literal["watch", "inspect", "stop"]
 SEVERITIES: tuple[Severity, ...] = ("watch", "inspect", "stop")
@@ -40,7 +40,8 @@ class Alarm(Finding):
     It is raised by position in the train, and sent again under the same `id` once its car is known.
     `rule_set` is the name and version of the rules that raised it. A stop is also sent again when
     `crew` changes; that is None where the box has no announcer, or is too old to say. Of its own
-    stops, the centre keeps `crew` itself.
+    stops, the centre keeps `crew` itself. `track` and `direction` are its train's, since the desk
+    needs them before the whole pass has come.
     """
 
     id: str
@@ -55,11 +56,20 @@ class Alarm(Finding):
     simulated: bool = False
     crew: Telling | None = None
     told_at: datetime | None = None
+    track: str | None = None
+    direction: str | None = None
 
     @property
     def part(self) -> str:
         """Where on its car it is, in words."""
         return part_name(self.per, self.axle, self.side)
+
+
+def side_facing(rail: Side | None, direction: str | None) -> Side | None:
+    """The side that a rail is on for a crew, who face the way that they travel, if known."""
+    if rail is None or direction not in (INCREASING, DECREASING):
+        return None
+    return other_side(rail) if direction == DECREASING else rail
 
 
 def part_name(per: str | None, axle: int | None, side: str | None) -> str:
@@ -81,6 +91,8 @@ def alarm_from(finding: Finding, passing: Pass, axle: Axle | None, rule_set: str
         rule_set=rule_set,
         pass_id=passing.id,
         train=passing.train,
+        track=passing.track,
+        direction=passing.direction,
         car=axle.car if axle else None,
         axle=axle.axle if axle else None,
         side=axle.side_on(finding.rail) if axle and finding.rail else None,

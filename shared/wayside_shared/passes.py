@@ -35,6 +35,9 @@ TIME_CORRECTED = "time_corrected"
 TIME_IN_DOUBT = "time_in_doubt"
 """The flags of a pass whose box's clock was wrong, or could not be confirmed."""
 
+SIDES_IN_DOUBT = "sides_in_doubt"
+"""The flag of a pass whose sides were given as the train faces, but whose direction was not."""
+
 THINNED = "thinned"
 """The flag of a pass whose routine readings the centre has removed for their age."""
 

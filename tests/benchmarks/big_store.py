@@ -38,7 +38,7 @@ from wayside_aggregator.features.wheels.critical.queries import Place, WheelReco
 from wayside_aggregator.features.wheels.plan.queries import Inspection, import_inspections
 from wayside_aggregator.files.tables import ReadOptions, write_table
 from wayside_aggregator.store.audit import Actor
-from wayside_aggregator.store.cases import close_case, worst_open_cases
+from wayside_aggregator.store.cases import CaseFilter, close_case, worst_cases
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import note_delivery, note_progress
 from wayside_aggregator.store.packing import pack
@@ -161,7 +161,7 @@ def _hear_sites(store):
 def _work_cases(store):
     repairs = []
     with store.writing():
-        for case in worst_open_cases(store, limit=-1):
+        for case in worst_cases(store, CaseFilter(state="open"), limit=-1):
             lead, desk = case.lead, Actor("(simulated desk)", case.last + timedelta(hours=1))
             if case.last < END - timedelta(days=1):
                 confirmed = lead.severity != "watch"

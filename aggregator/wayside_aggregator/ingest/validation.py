@@ -73,7 +73,7 @@ def with_values_set_aside(
 def check_alarm(alarm: Alarm) -> Alarm:
     _check_time(alarm.time)
     labels = (alarm.id, alarm.rule, alarm.rule_set, alarm.unit, alarm.per, alarm.pass_id)
-    _check_labels((*labels, alarm.train, alarm.car))
+    _check_labels((*labels, alarm.train, alarm.car, alarm.track, alarm.direction))
     _check_axles((alarm.train_axle, alarm.axle))
     try:
         told_at = _check_time(alarm.told_at) if alarm.told_at and alarm.crew == "told" else None

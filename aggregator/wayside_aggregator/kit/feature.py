@@ -153,11 +153,12 @@ class FileKind:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """An entry of the menu on every page, for those with at least this `role`."""
+    """An entry of the menu on every page, for those with at least this `role`. A `key` opens it."""
 
     text: str
     endpoint: str
     role: "Role" = "viewer"
+    key: str = ""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

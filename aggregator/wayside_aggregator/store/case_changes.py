@@ -14,6 +14,7 @@ UNREADABLE_RULE = "unreadable_stop"
 """People are notified of these two as they are of stops, since either can hide one."""
 UNMENDED_RULE = "site_unmended"
 _GRAVITY_SQL = f"CASE severity {' '.join(f'WHEN {s!r} THEN {g}' for s, g in GRAVITY.items())} END"
+_ATTENTION = "alert, alert_ms, acknowledged_ms, acknowledged_by, shelved_ms, shelved_by"
 _SUM_UP = f"""
     UPDATE cases SET (alarms, gravity, first_ms, last_ms, lead) = (
         SELECT count(*), coalesce(max({_GRAVITY_SQL}), 0), min(time_ms), max(time_ms), (
@@ -84,13 +85,10 @@ def gravity_and_alert(store: Store, case: int) -> tuple[int, str | None]:
     return gravity, alert
 
 
-def set_alert(store: Store, case: int, alert: str, now: datetime) -> None:
-    """The case needs attention afresh, so it is no longer acknowledged."""
-    store.execute(
-        """UPDATE cases SET (alert, alert_ms, acknowledged_ms, acknowledged_by)
-        = (?, ?, NULL, NULL) WHERE number = ?""",
-        (alert, to_ms(now), case),
-    )
+def set_alert(store: Store, case: int, alert: str | None, now: datetime) -> None:
+    """The case needs attention afresh, so it is no longer acknowledged or shelved."""
+    query = f"UPDATE cases SET ({_ATTENTION}) = (?, ?, NULL, NULL, NULL, NULL) WHERE number = ?"
+    store.execute(query, (alert, to_ms(now), case))
 
 
 def reopen(store: Store, closed: int, now: datetime) -> None:
@@ -105,11 +103,8 @@ def reopen(store: Store, closed: int, now: datetime) -> None:
     store.execute(undone, (closed,))
     if case != closed:
         merge_cases(store, closed, case)
-    store.execute(
-        """UPDATE cases SET (closed_ms, alert_ms, acknowledged_ms, acknowledged_by)
-        = (NULL, ?, NULL, NULL) WHERE number = ?""",
-        (to_ms(now), case),
-    )
+    store.execute("UPDATE cases SET closed_ms = NULL WHERE number = ?", (case,))
+    set_alert(store, case, gravity_and_alert(store, case)[1], now)
     for each in {case, closed}:
         sum_up(store, each, now)
 
@@ -124,8 +119,7 @@ def sum_up(store: Store, case: int, now: datetime) -> None:
 def split_case(store: Store, source: int, alarms: Collection[int], now: datetime) -> int:
     """A new case for some of an open one's alarms, with its state, and as yet no subject."""
     case = open_case(store, f"split/{min(alarms)}")
-    state = "alert, alert_ms, acknowledged_ms, acknowledged_by"
-    query = f"UPDATE cases SET ({state}) = (SELECT {state} FROM cases WHERE number = ?)"
+    query = f"UPDATE cases SET ({_ATTENTION}) = (SELECT {_ATTENTION} FROM cases WHERE number = ?)"
     store.execute(f"{query} WHERE number = ?", (source, case))
     for alarm in alarms:
         move_alarm(store, alarm, case)
@@ -136,13 +130,21 @@ def split_case(store: Store, source: int, alarms: Collection[int], now: datetime
 
 def merge_cases(store: Store, source: int | None, case: int) -> None:
     """If the case that ends is at least as grave, its state is the one that counts."""
+    both = {"source": source, "case": case, "stop": GRAVITY["stop"]}
     store.execute(
-        """UPDATE cases SET (alert, alert_ms, acknowledged_ms, acknowledged_by, gravity) = (
-            ended.alert, ended.alert_ms, ended.acknowledged_ms, ended.acknowledged_by, ended.gravity
+        f"""UPDATE cases SET ({_ATTENTION}, gravity) = (
+            SELECT {_ATTENTION}, gravity FROM cases WHERE number = :source
         )
-        FROM (SELECT * FROM cases WHERE number = :source) AS ended
+        FROM (SELECT gravity FROM cases WHERE number = :source) AS ended
         WHERE cases.number = :case AND (ended.gravity > cases.gravity OR ended.gravity = :stop)""",
-        {"source": source, "case": case, "stop": GRAVITY["stop"]},
+        both,
+    )
+    store.execute(
+        """UPDATE cases SET found = coalesce(cases.found, ended.found),
+            set_out_at = coalesce(cases.set_out_at, ended.set_out_at)
+        FROM (SELECT found, set_out_at FROM cases WHERE number = :source) AS ended
+        WHERE cases.number = :case""",
+        both,
     )
     store.execute("UPDATE alarms SET case_number = ? WHERE case_number = ?", (case, source))
     query = "UPDATE cases SET merged_into = ?1 WHERE number = ?2 OR merged_into = ?2"

@@ -9,7 +9,7 @@ from functools import partial
 
 from wayside_aggregator.store.database import DamageError, Row, Store
 from wayside_aggregator.store.packing import HEADER
-from wayside_aggregator.store.paging import Position, conditions
+from wayside_aggregator.store.paging import Position, conditions, has_part, pattern
 from wayside_aggregator.store.quantities import declared_quantities
 from wayside_aggregator.store.unpacking import Unpacker, stored_pass
 from wayside_shared.passes import Pass
@@ -17,6 +17,12 @@ from wayside_shared.quantities import Quantity, with_declared
 from wayside_shared.times import from_ms, to_ms
 
 _PIECE = 200
+
+PASSES_SEARCHED = 100_000
+"""A train's name is looked for in so many of the newest passes. No index finds a part of one."""
+_SEARCHED = f"""time_ms >= ifnull(
+    (SELECT time_ms FROM all_passes ORDER BY time_ms DESC LIMIT 1 OFFSET {PASSES_SEARCHED}), -1e18
+)"""
 
 _HAS_ANY = """EXISTS (
     SELECT 1 FROM json_each(?) AS wanted
@@ -69,10 +75,21 @@ def stored_quantities(store: Store) -> list[Quantity]:
 
 
 def recent_passes(
-    store: Store, limit: int, *, site: str | None = None, before: Position | None = None
+    store: Store,
+    limit: int,
+    *,
+    site: str | None = None,
+    train: str | None = None,
+    parts: bool = False,
+    before: Position | None = None,
 ) -> list[PassHeader]:
-    """Newest first. Those on a bad page are left out."""
-    where, parameters = conditions({"site = ?": site, "(time_ms, number) < (?, ?)": before})
+    """Newest first. Those on a bad page are left out. With `parts`, a part of a name is enough."""
+    names = {"site = ?": site, "train = ?": train}
+    if parts:
+        at_sites = f"site IN (SELECT site FROM sites WHERE {has_part('site')})"
+        names = {at_sites: site and pattern(site), has_part("train"): train and pattern(train)}
+    searched = {_SEARCHED: train, "(time_ms, number) < (?, ?)": before}
+    where, parameters = conditions(names | searched)
     query = f"SELECT number FROM all_passes WHERE {where} ORDER BY time_ms DESC, number DESC"
     found: list[PassHeader] = []
     with suppress(DamageError), store.explaining():
@@ -97,6 +114,12 @@ def newest_span(
             break
         first_ms, most_axles = time_ms, most_axles - axles
     return None if first_ms is None or last_ms is None else (from_ms(first_ms), from_ms(last_ms))
+
+
+def pass_number(store: Store, site: str, pass_id: str | None) -> int | None:
+    query = "SELECT number FROM passes WHERE site = ? AND id = ?"
+    number: int | None = store.value(query, (site, pass_id))
+    return number
 
 
 def load_pass(store: Store, number: int, keys: Collection[str] | None = None) -> Pass | None:

@@ -20,6 +20,7 @@ from wayside_aggregator.kit.feature import Link
 from wayside_aggregator.kit.web import access, routing
 from wayside_aggregator.kit.web.access import limit, needs
 from wayside_aggregator.kit.web.context import Centre, centre, display, store, words
+from wayside_aggregator.kit.web.names import Name, NameWithSlashes
 from wayside_aggregator.store.database import SqliteError, Store, StoreError
 from wayside_aggregator.store.users import cookie_secret
 from wayside_aggregator.web import api, pages
@@ -63,7 +64,7 @@ class _RowNumber(IntegerConverter):
 def create_app(state: Centre) -> Flask:
     app = Flask(__name__)
     app.extensions["wayside"] = replace(state, jobs=JOBS)
-    app.url_map.converters["id"] = _RowNumber
+    app.url_map.converters.update(id=_RowNumber, default=Name, path=NameWithSlashes)
     folders = [files(package) / "templates" for package in (__package__, kit.__name__, *FEATURES)]
     app.jinja_options = {
         "loader": FileSystemLoader(list(map(str, folders))),

@@ -6,9 +6,8 @@ from typing import Literal
 
 from wayside_edge.announcer.centre_stops import FROM_CENTRE
 from wayside_edge.announcer.template import DEFECTS, Template
-from wayside_edge.events import DECREASING, INCREASING, SIDES_IN_DOUBT
-from wayside_shared.alarms import SEVERITIES, Alarm, Severity
-from wayside_shared.passes import Pass, Side, other_side
+from wayside_shared.alarms import SEVERITIES, Alarm, Severity, side_facing
+from wayside_shared.passes import SIDES_IN_DOUBT, Pass, Side
 from wayside_shared.rules import RuleSet
 
 Verdict = Literal["alarm", "stop", "defects", "not_working", "no_defects"]
@@ -113,9 +112,9 @@ class Wording:
             return self.template.say("side_in_doubt")
         if rail in self.rails:
             return self.rails[rail]
-        side = other_side(rail) if passing.direction == DECREASING else rail
-        of = "side" if passing.direction in (INCREASING, DECREASING) else "rail"
-        return self.template.say(f"left_{of}" if side == "L" else f"right_{of}")
+        side = side_facing(rail, passing.direction)
+        of = "side" if side else "rail"
+        return self.template.say(f"left_{of}" if (side or rail) == "L" else f"right_{of}")
 
     def _defective_part(self, alarm: Alarm) -> str:
         """Several rules may find one defect, of which the crew needs to hear once."""

@@ -9,7 +9,7 @@ from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.features.catalogue import FILE_KINDS
 from wayside_aggregator.files.tables import ReadOptions, write_table
 from wayside_aggregator.store.audit import Actor
-from wayside_aggregator.store.cases import close_case, worst_open_cases
+from wayside_aggregator.store.cases import CaseFilter, close_case, worst_cases
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_shared.rules import alarms_for, shipped_rule_set
@@ -60,7 +60,7 @@ def _work_past_alarms(store: Store, simulated: Traffic) -> None:
             for alarm in alarms_for(passing, shipped_rule_set()):
                 if alarm.rule.startswith("bearing_"):
                     add_alarm(store, alarm, passing.time)
-        for case in worst_open_cases(store, 10_000):
+        for case in worst_cases(store, CaseFilter(state="open"), 10_000):
             failed = (case.lead.car, case.lead.axle, case.lead.side) in simulated.failed
             desk = Actor("(simulated desk)", case.last + timedelta(hours=1))
             close_case(store, desk, case.number, "confirmed" if failed else "nothing_found", "")

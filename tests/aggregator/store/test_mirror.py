@@ -18,6 +18,7 @@ from wayside_shared.errors import InputError
 MIRRORED = """
     alarms all_failures all_fittings all_inspections all_rail_contours all_rail_grinds all_repairs
     all_wear_measurements all_wheels audit cases certificates crew_requests first_listings jobs
+    out_of_service
     links notice_targets notices past_forecasts quantities rail_runs revisions rule_pushes
     rule_drafts rule_sets secrets sites stop_sightings tokens traffic unfinished_imports users
     calibrations listening maintenance_windows site_periods

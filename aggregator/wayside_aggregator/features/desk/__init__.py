@@ -5,7 +5,8 @@ The page of a car or a part shows what the other features know of it, so this on
 
 from wayside_aggregator.kit.feature import Feature, FileKind, Job, Link
 
-_PARTS = ("cases", "trains", "cars", "work", "parts", "limits", "sites")
+_PARTS = ("cases", "trains", "cars", "work", "parts", "limits", "sites", "search")
+_OF_CASES = ("desk_api", "radio_call", "handover", "handover_pages")
 
 FEATURE = Feature(
     file_kinds=[
@@ -54,11 +55,13 @@ FEATURE = Feature(
         f"{__name__}.pages",
         f"{__name__}.sites.upkeep_api",
         f"{__name__}.sites.enrolment_api",
+        *(f"{__name__}.cases.{name}" for name in _OF_CASES),
         *(f"{__name__}.{part}.{name}" for part in _PARTS for name in ("api", "pages")),
     ],
     menu=[
-        Link("Overview", "overview.overview"),
-        Link("Alarms", "cases.cases"),
+        Link("Overview", "overview.overview", key="o"),
+        Link("Alarms", "cases.cases", key="l"),
+        Link("Hand-over", "handover.handover", key="h"),
         Link("Work list", "work.work"),
         Link("Trains", "trains.trains"),
         Link("On the move", "trips.trips"),

@@ -5,17 +5,14 @@ from datetime import datetime
 
 from flask import Blueprint, render_template
 
-from wayside_aggregator.features.desk.cases.api import listed_cases
 from wayside_aggregator.features.desk.sites.api import ListedSite, listed_sites
 from wayside_aggregator.kit.web.context import centre, store
-from wayside_aggregator.store.cases import count_open_cases, worst_open_cases
 from wayside_aggregator.store.passes import recent_passes, totals
 from wayside_aggregator.store.quarantine import count_set_aside
 from wayside_aggregator.store.sites import Site, all_sites
 
 pages = Blueprint("overview", __name__)
 
-_CASES = 20
 _SITES = 40
 _WORST_FIRST = ("offline", "silent", "refused", "faulty", "awaited", "ok", "revoked", "imported")
 
@@ -29,8 +26,6 @@ def overview() -> str:
     drawn = readable(lambda: listed_sites(sites, centre().now()), ())
     return render_template(
         "overview.html",
-        cases=listed_cases(worst_open_cases(store(), _CASES)),
-        open_cases=count_open_cases(store()),
         sites=shown,
         site_count=len(sites),
         lines={

@@ -14,14 +14,50 @@ function wrapTitle(layout, widthPx) {
   layout.height += addedPx;
 }
 
-const undrawn = [...document.querySelectorAll(".chart[data-figure]")].map((element) => {
-  const { data, layout } = JSON.parse(element.dataset.figure);
-  wrapTitle(layout, element.clientWidth);
-  element.style.minHeight = `${layout.height}px`;
-  return { element, data, layout };
-});
+// Figures come in the light theme's colours. These would be lost on a dark ground.
+const ON_DARK = {
+  white: "#1a212b",
+  "#1b2430": "#dfe5ec",
+  "#e8ebef": "#2c3542",
+  "#b8c0cc": "#566170",
+  "#7a8494": "#9aa5b4",
+  "#0072b2": "#4aa3e0",
+  "#d55e00": "#ff8a4c",
+  "rgba(0, 114, 178, 0.16)": "rgba(74, 163, 224, 0.25)",
+};
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 
-function draw({ element, data, layout }) {
+function themed(value, isColour = false) {
+  if (Array.isArray(value)) return value.map((each) => themed(each, isColour));
+  if (value && typeof value === "object") {
+    return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, themed(each, key.includes("color"))]));
+  }
+  return (isColour && ON_DARK[value]) || value;
+}
+
+// What each element shows, so that only a changed figure is drawn again.
+const shown = new WeakMap();
+let undrawn = [];
+
+function prepare({ forPaper = false } = {}) {
+  const theme = document.documentElement.dataset.theme;
+  const dark = !forPaper && (theme === "dark" || (theme !== "light" && prefersDark.matches));
+  const idle = !undrawn.length;
+  undrawn = [...document.querySelectorAll(".chart[data-figure]")].flatMap((element) => {
+    const look = dark + element.dataset.figure;
+    if (shown.get(element) === look) return [];
+    const figure = JSON.parse(element.dataset.figure);
+    const { data, layout } = dark ? themed(figure) : figure;
+    wrapTitle(layout, element.clientWidth);
+    element.style.minHeight = `${layout.height}px`;
+    return { element, data, layout, look };
+  });
+  if (forPaper) undrawn.splice(0).forEach(draw);
+  else if (idle) drawNext();
+}
+
+function draw({ element, data, layout, look }) {
+  shown.set(element, look);
   Plotly.newPlot(element, data, layout, {
     responsive: true,
     displaylogo: false,
@@ -36,5 +72,7 @@ function drawNext() {
   draw(undrawn.shift());
 }
 
-drawNext();
-addEventListener("beforeprint", () => undrawn.splice(0).forEach(draw));
+prepare();
+addEventListener("beforeprint", () => prepare({ forPaper: true }));
+for (const change of ["afterprint", "refreshed"]) addEventListener(change, () => prepare());
+prefersDark.addEventListener("change", () => prepare());

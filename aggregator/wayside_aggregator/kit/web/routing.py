@@ -60,13 +60,16 @@ class _Placed(Protocol):
     def position(self) -> Position: ...
 
 
-def read_query(query_type: type[T]) -> T:
-    """An empty parameter counts as absent, because that is how a form sends a blank field."""
+def read_query(query_type: type[T], **usual: str) -> T:
+    """An empty parameter counts as absent, because that is how a form sends a blank field.
+
+    `usual` has the defaults of a page, where they are not the API's.
+    """
     known = [field.encode_name for field in msgspec.structs.fields(query_type)]  # type: ignore[arg-type]
     for name in request.args:
         if name not in known:
             raise InputError(f"unknown parameter {name[:40]!r}; {suggestion(name[:40], known)}")
-    query = _converted(request.args, query_type)
+    query = read_fields(usual | {k: v for k, v in request.args.items() if v}, query_type)
     if isinstance(query, PageQuery) and not request.path.startswith("/api/"):
         return msgspec.structs.replace(query, limit=min(query.limit, _MOST_ROWS_SHOWN))
     return query
@@ -75,10 +78,11 @@ def read_query(query_type: type[T]) -> T:
 def read_form(body_type: type[T], **instead: str) -> T:
     """`instead` has fields that the view has read itself."""
     given = {name: value for name, value in request.form.items() if name != "csrf_token"}
-    return _converted(given | instead, body_type)
+    return read_fields(given | instead, body_type)
 
 
-def _converted(given: Mapping[str, str], record_type: type[T]) -> T:
+def read_fields(given: Mapping[str, object], record_type: type[T]) -> T:
+    """From text, as a form sends it. What is blank counts as absent."""
     try:
         return msgspec.convert({k: v for k, v in given.items() if v}, record_type, strict=False)
     except msgspec.ValidationError as error:

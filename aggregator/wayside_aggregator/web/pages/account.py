@@ -1,4 +1,4 @@
-"""Logging in and out, and a reader's own choice of units and time zone."""
+"""Logging in and out, and a reader's own choice of units, time zone, theme and keys."""
 
 import re
 from contextlib import suppress
@@ -18,6 +18,7 @@ from wayside_shared.errors import InputError
 pages = Blueprint("account", __name__)
 
 _OWN_PATH = re.compile(r"/(?![/\\])[!-~]*")
+_LOOKS = {"theme": ("auto", "light", "dark"), "keys": ("on", "off")}
 _TEN_YEARS_S = 10 * 365 * 86_400
 
 
@@ -64,6 +65,10 @@ def save_preferences() -> ResponseReturnValue:
     chosen = {name: request.form[name] for name in ("units", "zone")}
     if chosen["units"] not in ("us", "metric") or zone_named(chosen["zone"]) is None:
         raise InputError("choose the units and the time zone from the lists")
+    for name, choices in _LOOKS.items():
+        chosen[name] = request.form.get(name, choices[0])
+        if chosen[name] not in choices:
+            raise InputError(f"{name} must be one of {', '.join(choices)}")
     flash("Saved, for this browser.")
     response = redirect(url_for("account.preferences"))
     for name, value in chosen.items():

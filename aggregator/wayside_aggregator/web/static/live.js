@@ -1,38 +1,62 @@
 // Keeps each data-live region of the page up to date, and says so when it cannot.
-const REFRESH_MS = 2000;
-const PATIENCE_MS = 8000;
+import { morph } from "./morph.js";
 
-function replaceRegion(region, fresh) {
-  if (region.innerHTML === fresh.innerHTML) return;
-  // Whoever works by keyboard keeps their place.
-  const focused = region.contains(document.activeElement) && document.activeElement.href;
-  region.innerHTML = fresh.innerHTML;
-  if (focused) [...region.querySelectorAll("a")].find((a) => a.href === focused)?.focus();
+const SOONEST_MS = 2000;
+const LATEST_MS = 10000;
+const PATIENCE_MS = 15000;
+// A slow page waits longer, so that many browsers leave the server time for the stops.
+const REST_PER_WORK = 50;
+
+const byId = (id) => document.getElementById(id);
+
+async function freshPage() {
+  try {
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const answer = await fetch(location.href, { redirect: "manual", signal });
+    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+    return answer.ok && page.getElementById("clock") ? page : null;
+  } catch {
+    return null;
+  }
+}
+
+function show(page) {
+  const focused = document.activeElement;
+  // A new result may need scripts that only a fresh load brings.
+  if (page.body.dataset.edition !== document.body.dataset.edition && !focused.matches("input, textarea")) {
+    return location.reload();
+  }
+  for (const region of document.querySelectorAll("[data-live]")) {
+    const fresh = page.getElementById(region.id);
+    if (fresh) morph(region, fresh);
+  }
+  if (document.activeElement !== focused) focused.focus({ preventScroll: true });
+  dispatchEvent(new Event("refreshed"));
+}
+
+// A hidden tab leaves the server in peace. Its banners go on.
+function onceVisible() {
+  return document.hidden && new Promise((go) => document.addEventListener("visibilitychange", go, { once: true }));
 }
 
 async function refresh() {
-  let connected = false;
-  try {
-    const response = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    if (response.redirected) return location.assign(response.url); // The log-in has run out.
-    const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    connected = response.ok && page.getElementById("clock") !== null;
-    if (connected) {
-      // A new result has new charts, which only a fresh load draws.
-      const typing = document.activeElement.matches("input, textarea");
-      if (page.body.dataset.edition !== document.body.dataset.edition && !typing) location.reload();
-      document.title = page.title;
-      for (const region of document.querySelectorAll("[data-live]")) {
-        const fresh = page.getElementById(region.id);
-        if (fresh) replaceRegion(region, fresh);
-      }
-    }
-  } catch {
-    // The banner below tells it.
-  }
-  document.getElementById("lost").hidden = connected;
-  document.body.classList.toggle("stale", !connected);
-  setTimeout(refresh, REFRESH_MS);
+  await onceVisible();
+  const startMs = performance.now();
+  const page = await freshPage();
+  const restMs = page ? REST_PER_WORK * (performance.now() - startMs) : 0;
+  setTimeout(refresh, Math.min(Math.max(SOONEST_MS, restMs), LATEST_MS));
+  byId("stale").hidden = page !== null || !byId("lost").hidden || !byId("logged-out").hidden;
+  if (page) show(page);
 }
 
-setTimeout(refresh, REFRESH_MS);
+setTimeout(refresh, SOONEST_MS);
+
+// A case's form says which revision its reader has seen, and only the reader renews that.
+const [news, state, form] = ["news", "state", "work"].map(byId);
+if (news) {
+  addEventListener("refreshed", () => (news.hidden = state.dataset.revision === form.revision.value));
+  news.querySelector("button").onclick = () => {
+    for (const name of ["seen", "revision"]) form[name].value = state.dataset[name];
+    news.hidden = true;
+  };
+}

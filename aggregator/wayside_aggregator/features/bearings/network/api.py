@@ -16,8 +16,8 @@ from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, route, slice_of
 from wayside_aggregator.store.audit import audit
+from wayside_aggregator.store.paging import holds_part, part_of_car
 from wayside_aggregator.store.sites import known_site
-from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
 from wayside_shared.units import DISTANCE
 
@@ -81,18 +81,21 @@ class TripQuery(PageQuery, kw_only=True, frozen=True):
 
 @route("GET", "/trips")
 def trips(query: TripQuery) -> TripPage:
-    """Trains on the move: those seen within the rule set's `trip_hours`, the latest first."""
+    """Trains on the move: those seen within the rule set's `trip_hours`, the latest first.
+
+    A part of a `train`'s or a `car`'s name is enough.
+    """
     trip_hours = centre().rules.trends.trip_hours
     seen_since = centre().now() - timedelta(hours=trip_hours)
-    car = query.car and car_name(query.car)
+    train, car = query.train, query.car and part_of_car(query.car)
     found = [
         trip
         for trip in queries.latest_trips(
             store(), trip_hours, seen_since - timedelta(hours=trip_hours)
         )
         if trip.last.time >= seen_since
-        and (not query.train or any(scan.passing.train == query.train for scan in trip.scans))
-        and (not car or car in trip.consist)
+        and (not train or any(holds_part(scan.passing.train, train) for scan in trip.scans))
+        and (not car or any(holds_part(each, car) for each in trip.consist))
     ]
     page, following = slice_of(sorted(found, key=lambda trip: -trip.scans[-1].time_ms), query)
     silent = queries.silent_sites(store())

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
+from wayside_aggregator.features.desk.search.queries import cars_with
 from wayside_aggregator.features.wheels.critical.queries import registered_cars
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import request_changed_jobs, store
@@ -30,6 +31,9 @@ _MOST_FOUND = 5000
 
 class CarQuery(PageQuery, kw_only=True, frozen=True):
     search: Annotated[str, msgspec.Meta(description="The start of a mark and number.")] = ""
+    match: Annotated[
+        Literal["start", "part"], msgspec.Meta(description="With `part`, any part of it will do.")
+    ] = "start"
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +67,8 @@ class RepairList:
 def cars(query: CarQuery) -> CarPage:
     """The first 5,000 cars, read by a site or named in an import, whose name starts like this."""
     wanted = min(_MOST_FOUND, query.start + query.limit + 1)
+    if query.match == "part":
+        return CarPage(*slice_of(cars_with(store(), query.search, wanted), query))
     start = car_name(query.search)
     european = re.sub(r"(?<=[0-9])\W+(?=[0-9]|$)", "", start)
     starts = {start, start.upper(), european}

@@ -22,7 +22,7 @@ _INSPECTIONS_LISTED = 16
 
 @pages.get("/cars")
 def cars() -> ResponseReturnValue:
-    query = read_query(api.CarQuery)
+    query = read_query(api.CarQuery, match="part")
     page = api.cars(query)
     if query.search and car_name(query.search) in page.cars:
         return redirect(url_for("cars.car", car=car_name(query.search)))

@@ -1,19 +1,24 @@
-"""The open stops, the passes that have carried them since, and the boxes that were asked."""
+"""The desk's list; the open stops, the passes that carried them, and the boxes that were asked."""
 
 import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
+from typing import NamedTuple
 
 import msgspec
 
+from wayside_aggregator.store.audit import AuditEntry
 from wayside_aggregator.store.car_index import PASSES_OF_CARS
+from wayside_aggregator.store.cases import REVISION, WITH_LEAD, WORST_FIRST, CaseFilter
 from wayside_aggregator.store.database import Store
-from wayside_shared.alarms import Alarm
+from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.times import from_ms, to_ms
 
 _DECODER = msgspec.json.Decoder(Alarm)
+_ENTRIES_READ = 100_000
+"""The audit trail has no index by time, and no week adds so many."""
 _OF_CASE = "alert IN (SELECT alert FROM alarms WHERE case_number = ?)"
 
 
@@ -50,6 +55,41 @@ class AskedBox:
     asked: datetime
     state: str
     said: str | None = None
+
+
+class CaseRow(NamedTuple):
+    """As little of a case as tells whether it is part of a flood."""
+
+    number: int
+    site: str
+    rule: str
+    severity: Severity
+    last_ms: int
+    is_new: bool
+    revision: str
+
+
+def case_rows(store: Store, wanted: CaseFilter, limit: int) -> list[CaseRow]:
+    """The worst first."""
+    where, parameters = wanted.where()
+    query = f"""
+        SELECT cases.number, site, rule, severity, last_ms, acknowledged_ms IS NULL, {REVISION}
+        FROM {WITH_LEAD} WHERE {where} ORDER BY {WORST_FIRST} LIMIT ?
+    """
+    return list(map(CaseRow._make, store.execute(query, [*parameters, limit])))
+
+
+def notes_since(
+    store: Store, since: datetime, actions: Collection[str], limit: int
+) -> list[AuditEntry]:
+    """The entries of the audit trail for these `actions` that say anything, newest first."""
+    query = f"""
+        SELECT * FROM audit WHERE number > (SELECT max(number) FROM audit) - {_ENTRIES_READ}
+            AND time_ms >= ? AND action IN (SELECT value FROM json_each(?)) AND detail != ''
+        ORDER BY number DESC LIMIT ?
+    """
+    rows = store.execute(query, (to_ms(since), json.dumps(list(actions)), limit))
+    return [AuditEntry(number, from_ms(time_ms), *rest) for number, time_ms, *rest in rows]
 
 
 def open_stops(store: Store) -> list[OpenStop]:

@@ -7,6 +7,7 @@ from enum import IntEnum
 
 import msgspec
 
+from wayside_aggregator.store.cases import SHELVED
 from wayside_aggregator.store.crews import OWED_AT_MOST
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm
@@ -44,7 +45,7 @@ _DUE = {
     Occasion.UNACKNOWLEDGED: f"""
         SELECT cases.alert, case_number, alert_ms AS since_ms
         FROM ({_OPEN}) CROSS JOIN cases ON cases.number = case_number
-        WHERE acknowledged_ms IS NULL
+        WHERE acknowledged_ms IS NULL AND NOT {SHELVED.format(now_ms=":now")}
             AND alert_ms NOT BETWEEN :now - :after + 1 AND :now + {CLOCK_TOLERANCE_S * 1000}
     """,
     Occasion.CREW_NOT_TOLD: f"""

@@ -13,6 +13,7 @@ from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
 from wayside_aggregator.cases.grouping import alert_of
 from wayside_aggregator.cases.recent_stops import MOST_STOPS, RecentStops
+from wayside_aggregator.features.desk.cases.crew_words import crew_words
 from wayside_aggregator.features.desk.notices.queries import (
     Notice,
     Occasion,
@@ -205,11 +206,11 @@ class Recipient:
         if not (due := {occasion for occasion in due if holds[occasion]}):
             return None
         alarm = alarm_of_alert(store, case.number, alert) or case.lead
-        link = f"{self._page}/cases/{case.number}"
+        link, where = f"{self._page}/cases/{case.number}", crew_words(store, alarm)
         if Occasion.MOVED_ON in due:
             crew = crew_of_case(store, case.number, now)
-            return Item(alarm, crew, link, moved_on_past=alert.split("/", 2)[2])
-        return Item(alarm, crew, link, Occasion.UNACKNOWLEDGED in due)
+            return Item(alarm, crew, link, moved_on_past=alert.split("/", 2)[2], where=where)
+        return Item(alarm, crew, link, Occasion.UNACKNOWLEDGED in due, where=where)
 
     def _tell_from_memory(self, stops: list[Alarm], now: datetime) -> None:
         """Nobody can acknowledge these, so they go to every address at once."""

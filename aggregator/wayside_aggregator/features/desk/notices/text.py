@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wayside_aggregator.features.desk.cases.crew_words import CrewWords, words_for
 from wayside_aggregator.store.crews import Crew
 from wayside_shared.alarms import Alarm
 from wayside_shared.times import iso
@@ -28,6 +29,7 @@ class Item:
     unacknowledged: bool = False
     moved_on_past: str | None = None
     """The site that its train has passed since."""
+    where: CrewWords | None = None
 
     @property
     def headline(self) -> str:
@@ -43,8 +45,8 @@ class Item:
         """What matters most comes first, since a small target loses the end."""
         alarm, lines = self.alarm, [self.headline]
         if alarm.train_axle:
-            rail = {"L": ", left rail", "R": ", right rail", None: ""}[alarm.rail]
-            lines.append(_as_text(f"Train {alarm.train}, axle {alarm.train_axle}{rail}."))
+            where = self.where or words_for(alarm, alarm.track, alarm.direction)
+            lines.append(_as_text(f"Train {alarm.train}, {where.short}."))
         if self.moved_on_past:
             lines.append(_as_text(f"It has passed {self.moved_on_past} with the stop still open."))
         if crew := self.crew:

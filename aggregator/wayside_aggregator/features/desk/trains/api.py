@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from flask import abort
 
 from wayside_aggregator.kit.web.context import store
+from wayside_aggregator.kit.web.names import Match
 from wayside_aggregator.kit.web.routing import PageQuery, one_page, route
 from wayside_aggregator.store.alarms import count_open_alarms
 from wayside_aggregator.store.passes import PassHeader, load_pass, recent_passes, totals
@@ -14,6 +15,8 @@ from wayside_shared.passes import Pass
 
 class PassQuery(PageQuery, kw_only=True, frozen=True):
     site: str | None = None
+    train: str | None = None
+    match: Match = "whole"
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +27,15 @@ class PassPage:
 
 @route("GET", "/passes")
 def passes(query: PassQuery) -> PassPage:
-    """Passes, newest first, without their axles."""
-    found = recent_passes(store(), query.limit + 1, site=query.site, before=query.before)
+    """Passes, newest first, without their axles. A `train` is looked for in the last 100,000."""
+    found = recent_passes(
+        store(),
+        query.limit + 1,
+        site=query.site,
+        train=query.train,
+        parts=query.match == "part",
+        before=query.before,
+    )
     return PassPage(*one_page(found, query.limit))
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from wayside_aggregator.kit.charts import BLUE, ORANGE, RED, Sketch, plain
-from wayside_shared.alarms import Alarm, part_name
-from wayside_shared.passes import Pass, Side, other_side
+from wayside_shared.alarms import Alarm, part_name, side_facing
+from wayside_shared.passes import SIDES_IN_DOUBT, Pass, Side, other_side
 from wayside_shared.quantities import (
     BEARING_RISE,
     IMPACT,
@@ -20,7 +20,11 @@ from wayside_shared.rules.plain import gravest
 from wayside_shared.rules.wheels import Part, own_axle, parts_read
 from wayside_shared.units import Unit
 
-_RAILS = {"L": ("Left rail", BLUE, "circle"), "R": ("Right rail", ORANGE, "diamond")}
+_RAILS: dict[Side | None, tuple[str, str, str]] = {
+    "L": ("Left rail", BLUE, "circle"),
+    "R": ("Right rail", ORANGE, "diamond"),
+}
+_CREWS_SIDES = {"L": "Crew's left side", "R": "Crew's right side"}
 _FURTHER_RULES = {
     BEARING_RISE: ("bearing_", "dragging_brake"),
     WHEEL_TEMP: ("cold_wheel",),
@@ -36,19 +40,24 @@ def train_figures(
     passing: Pass, alarms: Sequence[Alarm], rules: RuleSet, *, us: bool
 ) -> list[Sketch]:
     """A figure for each quantity that was read."""
-    own_rules = {quantity.rule_name for quantity in passing.declared}
-    figures = []
-    for key, quantity in with_declared(passing.declared).items():
-        further = _FURTHER_RULES.get(quantity, ())
-        about = [
-            alarm
-            for alarm in alarms
-            if alarm.rule == quantity.rule_name
-            or (alarm.rule.startswith(further) and alarm.rule not in own_rules)
-        ]
-        if key in passing.readings:
-            figures.append(_figure(quantity, passing, about, rules, quantity.dimension.unit(us=us)))
-    return figures
+    return [
+        _figure(
+            quantity,
+            passing,
+            [alarm for alarm in alarms if quantity_of(alarm.rule, passing) == quantity],
+            rules,
+            quantity.dimension.unit(us=us),
+        )
+        for key, quantity in with_declared(passing.declared).items()
+        if key in passing.readings
+    ]
+
+
+def quantity_of(rule: str, passing: Pass) -> Quantity | None:
+    """What a `rule` judges, of the built-in quantities and those that a pass declares."""
+    plainly = (q for q in with_declared(passing.declared).values() if q.rule_name == rule)
+    further = (q for q, starts in _FURTHER_RULES.items() if rule.startswith(starts))
+    return next(plainly, None) or next(further, None)
 
 
 def sketch_of(quantity: Quantity, title: str, x_title: str, rules: RuleSet, unit: Unit) -> Sketch:
@@ -81,13 +90,14 @@ def _figure(
         None: (f"Each {quantity.per}", BLUE, "square")
     }
     for rail, (name, colour, symbol) in (_RAILS if quantity.per == "wheel" else series).items():
+        side = None if SIDES_IN_DOUBT in passing.flags else side_facing(rail, passing.direction)
         drawn = [i for i, part in enumerate(parts) if part.rail == rail]
         figure.traces.append(
             {
                 "x": [x[i] for i in drawn],
                 "y": [y[i] for i in drawn],
                 "text": [plain(_named(passing, parts[i], quantity)) for i in drawn],
-                "name": name,
+                "name": _CREWS_SIDES[side] if side else name,
                 "mode": "markers",
                 "marker": {"color": colour, "symbol": symbol, "size": 6 if len(x) > 80 else 9},
                 "hovertemplate": f"Axle %{{x}}: %{{y}} {unit.symbol}<br>%{{text}}",

@@ -8,6 +8,7 @@ from wayside_aggregator.features.desk.trains.charts import train_figures
 from wayside_aggregator.kit.web.context import centre, display, store
 from wayside_aggregator.kit.web.routing import read_query
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
+from wayside_aggregator.store.passes import PASSES_SEARCHED
 from wayside_shared.passes import Pass
 
 pages = Blueprint("trains", __name__)
@@ -15,8 +16,8 @@ pages = Blueprint("trains", __name__)
 
 @pages.get("/trains")
 def trains() -> str:
-    query = read_query(PassQuery)
-    return render_template("trains.html", page=passes(query), query=query)
+    query = read_query(PassQuery, match="part")
+    return render_template("trains.html", page=passes(query), query=query, searched=PASSES_SEARCHED)
 
 
 @pages.get("/trains/<id:number>")

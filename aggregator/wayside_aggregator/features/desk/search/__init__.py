@@ -1,0 +1,1 @@
+"""One search for trains, cars, sites, parts and cases."""
