@@ -1,7 +1,7 @@
 """What an analysis has to say, before it is printed, saved or put on a page."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`key` names it in a CSV file, `heading` for a person. `spec` formats its numbers."""
+    """`key` names it in a CSV file, `heading` for a person. `spec` formats its numbers.
+
+    `words` has what a person reads in place of a cell that is a key, such as a rule's name.
+    """
 
     key: str
     heading: str
     spec: str = ""
+    words: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def text(self, row: Mapping[str, Any]) -> str:
         """This column's cell, for a person."""
@@ -28,7 +32,7 @@ class Column:
             return "yes" if value else "no"
         if isinstance(value, Real):
             return format(value, self.spec or (",.6g" if isinstance(value, float) else ""))
-        return str(value)
+        return self.words.get(str(value), str(value))
 
     def is_numeric(self, rows: Sequence[Mapping[str, Any]]) -> bool:
         cells = (row.get(self.key) for row in rows)
@@ -65,6 +69,7 @@ class Table:
 class Report:
     """`summary` is whole sentences, the answer first. `document` is what `--json` prints.
 
+    The first of `tables` is the answer in figures, and is shown before any chart.
     `--csv` writes `csv_table`, which is not shown, or else the first of `tables`. `figures` is
     called only if they are shown.
     """

@@ -106,3 +106,14 @@ def test_the_trends_job_is_due_after_readings_whose_repeats_it_counts(store, cli
     import_passes(store, [second])
     assert is_due(store, JOBS["trends"], JobSetup(JOBS), NOON + timedelta(days=31))
     assert [alarm["rule"] for alarm in result(store, client, "trends")["alarms"]] == ["hunting"]
+
+
+def test_an_analysis_has_its_answer_before_its_charts_and_words_for_its_rules(store, client):
+    import_passes(store, corridor(Plan(sites=6, cars=6, days=2, runaways=2), seed=1).passes)
+    assert "bearing_trend" in {alarm["rule"] for alarm in result(store, client, "trends")["alarms"]}
+    page = client.get("/analyses/trends").text
+    assert (
+        page.index("Alarms, gravest first") < page.index('class="chart"') < page.index("By rule<")
+    )
+    assert "Bearing heating up" in page
+    assert "bearing_trend" not in page

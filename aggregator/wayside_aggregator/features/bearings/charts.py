@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from wayside_aggregator.analysis.bearings import Evidence, ScannerBias
 from wayside_aggregator.kit.charts import BLUE, GREY, ORANGE, RED, add_limit, new_figure, plain
+from wayside_aggregator.kit.words import Words
 from wayside_shared.alarms import SEVERITIES, Alarm
 from wayside_shared.units import Unit
 
@@ -14,7 +15,7 @@ _RAILS = {"L": ("Left rail", BLUE, "circle", -0.12), "R": ("Right rail", ORANGE,
 _MOST_POINTS = 500
 
 
-def alarm_counts(alarms: Sequence[Alarm]) -> go.Figure:
+def alarm_counts(alarms: Sequence[Alarm], words: Words) -> go.Figure:
     counts = Counter((alarm.rule, alarm.severity) for alarm in alarms)
     rules = sorted({rule for rule, _ in counts}, reverse=True)
     figure = new_figure("Alarms by rule", "Alarms", height=170 + 32 * len(rules))
@@ -22,7 +23,7 @@ def alarm_counts(alarms: Sequence[Alarm]) -> go.Figure:
         SEVERITIES, (GREY, ORANGE, RED), ("", "/", "x"), strict=True
     ):
         figure.add_bar(
-            y=rules,
+            y=[words[rule] for rule in rules],
             x=[counts[rule, severity] for rule in rules],
             name=severity,
             orientation="h",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from wayside_aggregator.analysis.bearings import Change, Evidence, Reading, Replay, changes
 from wayside_aggregator.analysis.bearings.rise import rise_limit_c
 from wayside_aggregator.kit.report import Column, Report, Table, plain_columns
+from wayside_aggregator.kit.words import Words
 from wayside_shared.alarms import SEVERITIES, Alarm, part_name
 from wayside_shared.quantities import ACOUSTIC_SCORE
 from wayside_shared.times import from_ms, iso
@@ -52,8 +53,10 @@ def replay_report(
         f"raise {_told(result.alarms)} under {result.rules.label}."
     ]
     gravest = sorted(alarms, key=lambda alarm: -SEVERITIES.index(alarm["severity"]))
-    listed = _table("Alarms, gravest first", _FIELDS if every_field else _BRIEF, gravest)
-    tables = [listed, _by_rule(result, default)]
+    names = Words((*(default.rules.declared if default else ()), *result.rules.declared))
+    rule = Column("rule", "Rule", words=names)
+    listed = _table("Alarms, gravest first", _FIELDS if every_field else _BRIEF, gravest, rule)
+    tables = [listed, _by_rule(result, default, rule)]
     if default:
         changed = [_change(change) for change in changes(default, result)]
         document |= {"compared_with": default.rules.label, "changes": changed}
@@ -62,7 +65,7 @@ def replay_report(
             f"Under {default.rules.label} they raise {_told(default.alarms)}. The change adds "
             f"{kinds['added']:,}, removes {kinds['removed']:,} and regrades {kinds['regraded']:,}."
         )
-        tables.append(_table(f"Changes against {default.rules.label}", _CHANGED, changed))
+        tables.append(_table(f"Changes against {default.rules.label}", _CHANGED, changed, rule))
     summary += map(_sentence, _first_on_each_wheel(gravest)[:_MOST_TOLD])
     return Report(
         title="Replay",
@@ -73,8 +76,10 @@ def replay_report(
     )
 
 
-def _table(title: str, keys: Sequence[str], alarms: Sequence[Mapping[str, Any]]) -> Table:
-    columns = plain_columns(*keys)
+def _table(
+    title: str, keys: Sequence[str], alarms: Sequence[Mapping[str, Any]], rule: Column
+) -> Table:
+    columns = [rule if each.key == rule.key else each for each in plain_columns(*keys)]
     return Table(title, columns, [{**alarm, "wheel": _wheel(alarm)} for alarm in alarms])
 
 
@@ -110,13 +115,13 @@ def _sentence(alarm: Mapping[str, Any]) -> str:
     return f"{alarm['severity'].capitalize()}: {where}. {alarm['reason']}"
 
 
-def _by_rule(result: Replay, default: Replay | None) -> Table:
+def _by_rule(result: Replay, default: Replay | None, first: Column) -> Table:
     before = Counter(alarm.rule for alarm in (default.alarms if default else ()))
     rows = []
     for rule in sorted({alarm.rule for alarm in result.alarms} | set(before)):
         own = [alarm for alarm in result.alarms if alarm.rule == rule]
         rows.append({"rule": rule, **_counts(own), "all": len(own), "before": before[rule]})
-    columns = [Column(key, key.title()) for key in ("rule", *reversed(SEVERITIES), "all")]
+    columns = [first, *plain_columns(*reversed(SEVERITIES), "all")]
     if default:
         columns.append(Column("before", f"Under {default.rules.label}"))
     return Table("By rule", columns, rows)
@@ -205,7 +210,9 @@ def _figures(result: Replay, units: Mapping[str, Unit]) -> list["Figure"]:
         if evidence and evidence.rate_c_per_km:
             first.setdefault(_wheel(_fields(alarm)), evidence)
     steepest = sorted(first.items(), key=lambda item: -(item[1].rate_c_per_km or 0))[:_MOST_DRAWN]
-    figures = [charts.alarm_counts(result.alarms)] if result.alarms else []
+    figures = (
+        [charts.alarm_counts(result.alarms, Words(result.rules.declared))] if result.alarms else []
+    )
     if steepest:
         limit_c = rise_limit_c(result.rules, None)
         figures.append(charts.rises(steepest, limit_c, units["milepost"], units["bearing_rise"]))

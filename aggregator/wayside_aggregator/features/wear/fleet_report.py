@@ -115,9 +115,9 @@ def fleet_wear_report(fleet: FleetSummary, us: bool) -> Report:
             "abnormal": abnormal,
         },
         tables=[
-            Table("The fleet", [Column(*pair) for pair in headings.items()], counts),
-            Table("Abnormal rates", columns, abnormal),
             Table("Soonest due", columns, soonest),
+            Table("Abnormal rates", columns, abnormal),
+            Table("The fleet", [Column(*pair) for pair in headings.items()], counts),
         ],
         figures=lambda: [months_figure(months)] if months else [],
     )

@@ -19,6 +19,7 @@ from wayside_aggregator.kit.charts import (
     new_figure,
     plain,
 )
+from wayside_aggregator.kit.words import Words
 from wayside_shared.units import DISTANCE, Unit
 
 _MOST_TRIPS = 40
@@ -40,7 +41,9 @@ def detection_curve(study: SpacingStudy, distance: Unit) -> go.Figure:
     )
     styles = ({"color": ORANGE, "dash": "dash"}, {"color": GREEN, "dash": "dot"})
     for (rule, curve), line in zip(study.by_rule.items(), styles, strict=False):
-        figure.add_scatter(x=x, y=[p.rate for p in curve], name=rule, mode="lines", line=line)
+        figure.add_scatter(
+            x=x, y=[p.rate for p in curve], name=Words()[rule], mode="lines", line=line
+        )
     rates = [point.rate for point in study.curve]
     figure.add_scatter(x=x, y=rates, name="either rule", mode="lines+markers", line={"color": BLUE})
     if study.knee_km is not None:

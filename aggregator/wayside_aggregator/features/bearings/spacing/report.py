@@ -19,6 +19,7 @@ from wayside_aggregator.analysis.bearings import (
 )
 from wayside_aggregator.analysis.bearings.rise import rise_limit_c
 from wayside_aggregator.kit.report import Column, Report, Table
+from wayside_aggregator.kit.words import Words
 from wayside_shared.rules import RuleSet
 from wayside_shared.units import DISTANCE, Unit, post_key
 from wayside_shared.wording import percent
@@ -69,7 +70,7 @@ def study_report(
         Column("detection_rate", "Detected", ".1%"),
         Column("low", "Low", ".1%"),
         Column("high", "High", ".1%"),
-        *(Column(rule, f"By {rule}", ".1%") for rule in by_rule),
+        *(Column(rule, Words()[rule], ".1%") for rule in by_rule),
     )
 
     def figures() -> list["Figure"]:
