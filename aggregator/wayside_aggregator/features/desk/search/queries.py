@@ -15,7 +15,6 @@ _CARS = f"""
 """
 _TABLES_OF_CARS = {
     "listed_cars": "car_passes CROSS JOIN passes ON number = pass",
-    "archived_cars": "archived_cars",
     "all_wheels": "wheels",
     "all_wear_measurements": "wear_measurements",
     "alarms": "alarms",
