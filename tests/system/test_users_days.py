@@ -61,7 +61,7 @@ def test_the_desk_takes_a_new_alarm_to_its_closing(server, page, tmp_path, start
     follow(page, "Overview")
     expect(page.get_by_text("No alarm is open.")).to_be_visible()
     page.goto(server.page + "cases/shares")
-    expect(page.get_by_role("row", name="bearing_absolute")).to_contain_text("100 %")
+    expect(page.get_by_role("row", name="Hot bearing")).to_contain_text("100 %")
 
 
 def test_the_shop_goes_from_the_work_list_to_a_wheel_change(server, page, tmp_path, wayside):

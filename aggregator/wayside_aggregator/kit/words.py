@@ -47,3 +47,7 @@ class Words(dict[str, str]):
 
     def __missing__(self, name: str) -> str:
         return name.replace("_", " ").capitalize()
+
+    def choices(self, names: Iterable[str]) -> dict[str, str]:
+        """For a filter: none, and then these in the order of their words."""
+        return {"": "any"} | {name: self[name] for name in sorted(names, key=self.__getitem__)}

@@ -1,5 +1,6 @@
 """Limits are edited, tried on history and pushed."""
 
+import re
 import tomllib
 from collections import Counter
 from dataclasses import replace
@@ -9,7 +10,7 @@ import pytest
 
 from tests.benchmarks.network import heartbeat
 from tests.support.archive import archive
-from tests.support.passes import NOON, arrive, make_pass, pass_with
+from tests.support.passes import NOON, arrive, ingest, make_pass, message_of, pass_with
 from wayside_aggregator.analysis.bearings import replay
 from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.features.desk.limits import job, queries
@@ -21,7 +22,7 @@ from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.rollouts import all_pushes
 from wayside_aggregator.store.sites import note_heard, note_status
 from wayside_shared.errors import InputError
-from wayside_shared.rules import SHIPPED, shipped_rule_set
+from wayside_shared.rules import SHIPPED, alarms_for, shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
 
 USUAL = shipped_rule_set()
@@ -211,3 +212,23 @@ def test_a_push_over_other_limits_than_those_edited_is_warned_of(store, client):
     refusal = post(client, "drafts/2/push", 400)["error"]
     assert "At S1: A stop is loosened. Hot bearing, stop: 150 °F becomes 170 °F." in refusal
     assert "At S3 it replaces winter/1, which the centre lacks" in refusal
+
+
+def test_no_page_shows_a_rules_key_and_the_api_keeps_them(store, client):
+    own = read_rules(OWN)
+    readings = {"crack_depth_mm": {(1, "L"): 12.0}, "bearing_rise_c": {(2, "L"): 140.0}}
+    passing = pass_with(readings, declared=own.declared[:1])
+    ingest(
+        store, *(message_of(r, n) for n, r in enumerate([*alarms_for(passing, own), passing], 1))
+    )
+    client.post("/api/v1/cases/1/close", json={"finding": "confirmed"})
+    paths = "/ /cases?state=closed /cases /cases/1 /cases/2 /cases/shares /work /trains/1 /sites/S1"
+    shown = ""
+    for path in [*paths.split(), "/cars/IOCC 1", "/limits"]:
+        page = client.get(path)
+        assert page.status_code == 200
+        shown += re.sub(r"<[^>]*>", " ", page.text)
+    assert not re.findall(r"crack_depth|bearing_[a-z]+", shown)
+    assert "Tread crack" in shown
+    rules = {alarm["rule"] for alarm in client.get("/api/v1/alarms").json["alarms"]}
+    assert rules >= {"crack_depth", "bearing_absolute"}
