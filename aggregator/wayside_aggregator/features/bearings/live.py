@@ -19,6 +19,7 @@ from wayside_aggregator.analysis.bearings.trending import judge, memory_ms, trip
 from wayside_aggregator.cases.grouping import join_cases_of_wheelset
 from wayside_aggregator.features.bearings import queries
 from wayside_aggregator.features.bearings.network.queries import silent_sites, stored_network
+from wayside_aggregator.store.archive import ArchiveError
 from wayside_aggregator.store.database import Store, StoreError, is_store_fault
 from wayside_aggregator.store.passes import load_pass
 from wayside_shared.passes import Pass
@@ -136,6 +137,7 @@ class _StoredHistory:
         self._network = Network()
         self._detectors: dict[str, float] | None = None
         self._silent: set[str] | None = None
+        self._unknown: set[str] = set()
 
     def scan(self, number: int, fresh: Pass | None = None) -> Scan | None:
         if number in self._scans:
@@ -173,15 +175,21 @@ class _StoredHistory:
 
     def scan_at(self, site: str, time_ms: int) -> Scan | None:
         number = queries.pass_at(self._store, site, time_ms)
-        return None if number is None else self.scan(number)
+        try:
+            return None if number is None else self.scan(number)
+        except ArchiveError as error:  # A site's last train may be months old, and costs no stop.
+            log.warning("%s", error)
+            self._unknown.add(site)
+            return None
 
     def watches(self, site: str, time_ms: int) -> bool:
         if self._silent is None:
             self._silent = silent_sites(self._store)
         last = self.scan_at(site, time_ms)
-        return site not in self._silent and not (last and last.is_blind)
+        return not (site in self._silent or site in self._unknown or (last and last.is_blind))
 
     def look_again(self) -> None:
         """Sites and links may have changed since the last round."""
         self._detectors = self._silent = None
+        self._unknown.clear()
         self._network = stored_network(self._store)

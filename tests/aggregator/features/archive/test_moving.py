@@ -9,12 +9,15 @@ import polars as pl
 import pytest
 
 from tests.support.archive import LATER, archive, files_of, untidy_passes
+from tests.support.junction import run_over
 from tests.support.passes import arrive, ingest, make_pass, message_of
+from tests.support.trips import DAY
 from wayside_aggregator.features.archive import moving
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.files.targets import writing
 from wayside_aggregator.jobs import scheduler
 from wayside_aggregator.store import archiving, car_index, parquet
+from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.archive import ARCHIVE
 from wayside_aggregator.store.bulk import DECLARED, revisions
 from wayside_aggregator.store.database import FILE_NAME, Store, StoreError
@@ -207,6 +210,18 @@ def test_a_lost_file_is_named_and_holds_up_nothing_else(damage, filled, wayside,
     salvaged = wayside.json("check", *data, "--salvage", tmp_path / "new")["salvaged"]
     assert salvaged["lost_passes"] == count
     assert wayside.json("check", "--data", tmp_path / "new")["sound"]
+
+
+def test_a_lost_file_with_the_last_train_of_the_site_ahead_costs_no_stop(store):
+    arrive(store, *run_over("A2", minutes=-90 * DAY), *run_over("A1", minutes=-DAY))
+    LiveTrending(store).catch_up()
+    assert archive(store).passes == 1
+    shutil.rmtree(store.folder / ARCHIVE)
+    arrive(store, *run_over("A4 A3", 0, 85))
+    LiveTrending(store).catch_up()
+    alarms = [found.alarm for found in find_alarms(store, AlarmFilter(), 9)]
+    [trend] = (alarm for alarm in alarms if alarm.rule == "bearing_trend")
+    assert (trend.severity, "The next detector is A1" in trend.reason) == ("stop", True)
 
 
 def test_a_salvage_makes_the_index_of_cars_again_from_the_files(filled, wayside, tmp_path):
