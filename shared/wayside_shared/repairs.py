@@ -24,7 +24,8 @@ _BY_START: dict[Carrier, tuple[str, ...]] = {
     "bearing": ("bearing", "acoustic"),
     "place": (
         *("wheel_temp", "hot_wheel", "cold_wheel", "dragging_brake"),
-        *("static_load", "load_imbalance", "lateral_", "angle_of_attack", "hunting"),
+        *("static_load", "load_imbalance", "lateral_load", "lateral_ratio"),
+        *("angle_of_attack", "hunting"),
     ),
 }
 

@@ -9,6 +9,7 @@ from tests.support.passes import on_all, pass_with
 from wayside_aggregator.files.passes.columns import SCHEMA
 from wayside_shared.errors import InputError
 from wayside_shared.quantities import QUANTITIES
+from wayside_shared.repairs import carrier_of
 from wayside_shared.rules import SHIPPED, alarms_for, check_axle, read_rule_set, shipped_rule_set
 
 KIP = 4.4482216152605
@@ -240,3 +241,8 @@ def test_two_adjoining_flats_trip_at_a_length_that_one_alone_may_have(rules, sho
 def test_a_label_may_have_the_spaces_of_a_word_processor():
     [quantity] = read('quantities.a.label = "Jeu\u00a0latéral\u202f: bogie"').declared
     assert quantity.label == "Jeu latéral : bogie"
+
+
+def test_a_users_lateral_measure_goes_with_its_wheel_and_the_loads_stay_with_the_car():
+    names = "lateral_runout_mm", "lateral_load_kn", "lateral_ratio"
+    assert [carrier_of(name) for name in names] == ["wheel", "place", "place"]
