@@ -13,15 +13,13 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from tests.benchmarks.harness import Figure, timed
+from tests.benchmarks.harness import Figure
 from tests.benchmarks.trend_scores import score, score_trends
 from tests.support.machine import REPOSITORY
-from tests.support.passes import NOON, arrive, message_of
+from tests.support.passes import NOON, message_of
 from tests.support.source import RELEASES, package_folders, unpack_release
 from tests.support.trips import untagged
 from wayside_aggregator.analysis.bearings import Network, find_trends
-from wayside_aggregator.features.bearings.network.queries import latest_trips
-from wayside_aggregator.store.database import Store
 from wayside_shared.messages import Status, to_json, topic
 from wayside_shared.passes import DECREASING, other_side
 from wayside_sim.datasets.network import railway
@@ -48,11 +46,6 @@ def run():
         yield Figure(told, false, "alarms", peer, None, "one line", peer or None)
     busy = sixty_sites(0, replace(PLAN, trains=30, cars=100, days=2, runaways=0.1, impact_every=5))
     yield from _ingest(busy)
-    with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
-        arrive(store, *busy.passes)
-        joining = timed(latest_trips, store, 6, repeats=3)
-    assert len(joining.result) == 60
-    yield Figure("Joining stored passes into trips", len(busy.passes) / joining.cpu_seconds, "/s")
 
 
 def sixty_sites(seed, plan=PLAN):

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.bearings.network.tracking import tracker_of
 from wayside_aggregator.features.desk.cases.stops import StopFollower
 from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Recipient, recipients
 from wayside_aggregator.features.desk.sites.history import HistoryKeeper
@@ -81,12 +82,15 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
             banner=settings.banner,
         )
         app = create_app(replace(centre, wait_for_mirror=mirror.wait) if mirror else centre)
+        tracker = tracker_of(app)
+        tracker.is_tended = True
         page = stack.enter_context(serving(app, host, port, behind_proxy=settings.behind_proxy))
         notices = replace(settings.notices, page=settings.notices.page or page)
         told = recipients(notices, ingest.stops)
         tasks = _tasks(told, stack.enter_context(closing(Scheduler(settings.jobs))))
         tasks.append(Repeating("pushing rules", ingest.pusher.tend, 1))
         tasks.append(Repeating("the sites' history", HistoryKeeper(ingest.is_listening).tend, 5))
+        tasks.append(Repeating("following trains", tracker.tend, 0.1))
         follower = StopFollower(ingest.send_request)
         tasks.append(Repeating("following stops", follower.tend, 0.25))
         if keep := settings.keep_readings:

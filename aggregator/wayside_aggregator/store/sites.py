@@ -18,8 +18,10 @@ from wayside_shared.times import from_ms, to_ms
 Health = Literal["ok", "faulty", "silent", "offline", "refused", "awaited", "revoked", "imported"]
 Condition = Literal[Health, "maintenance", "blind", "unknown"]
 """A site's health, unless it is worked on or may miss a defect. Only the past is `unknown`."""
-WATCHING = ("ok", "faulty")
-NOT_IN_SERVICE = ("awaited", "revoked", "imported")
+WATCHING: tuple[Condition, ...] = ("faulty", "ok")
+UNHEARD_OR_BLIND: tuple[Condition, ...] = ("offline", "silent", "refused", "blind")
+UNWATCHED: tuple[Condition, ...] = (*UNHEARD_OR_BLIND, "maintenance")
+NOT_IN_SERVICE: tuple[Condition, ...] = ("awaited", "revoked", "imported")
 Standing = Literal["enrolled", "revoked", "unenrolled"]
 
 _USUAL_HEARTBEAT_S = 30.0
@@ -211,6 +213,10 @@ def note_status(store: Store, site: str, status: Status) -> None:
 def all_sites(store: Store) -> list[Site]:
     """Line by line, and in order along each."""
     return _with_all_faults(store, sites_as_heard(store), None)
+
+
+def count_sites(store: Store) -> int:
+    return int(store.value("SELECT count(*) FROM sites"))
 
 
 def find_site(store: Store, site: str) -> Site | None:

@@ -5,8 +5,9 @@ not enough, since one train picks up what another has set out. Without tags, the
 pattern decides.
 """
 
+from bisect import insort
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -58,21 +59,30 @@ class Trip:
     @property
     def consist(self) -> list[str]:
         """The cars, head end first. Tags that the last site missed come from earlier ones."""
+        return list(self.cars_by_axle({}))
+
+    def cars_by_axle(self, earlier: Mapping[str, int]) -> dict[str, int]:
+        """Each car's first axle in the train, in order. `earlier` is from passes before these."""
         last = self.scans[-1]
         at: dict[str, int] = {}
+
+        def fill_in(first_axles: Mapping[str, int]) -> dict[str, int]:
+            taken = set(at.values())
+            return {car: axle for car, axle in first_axles.items() if axle not in taken} | at
+
         for n in reversed(range(len(self.scans))):
             scan = self.scans[n]
             if scan.cars and abs(scan.axle_count - last.axle_count) <= MAX_MISCOUNT:
-                taken = set(at.values())
-                first_axles = _first_axles(scan.passing)
-                at = {car: axle for car, axle in first_axles.items() if axle not in taken} | at
-            if at and n and self._leg(n) != Leg(scan.passing):
+                at = fill_in(_first_axles(scan.passing))
+            if at and (all(last.passing.car) or (n and self.leg(n) != Leg(scan.passing))):
                 break
-        return sorted(at, key=at.__getitem__)
+        else:
+            at = fill_in(earlier) if at else at
+        return dict(sorted(at.items(), key=lambda each: each[1]))
 
     @property
     def legs(self) -> list[Leg]:
-        return [Leg(self.scans[0].passing), *map(self._leg, range(1, len(self.scans)))]
+        return [Leg(self.scans[0].passing), *map(self.leg, range(1, len(self.scans)))]
 
     @property
     def direction(self) -> str | None:
@@ -103,7 +113,8 @@ class Trip:
             return None
         return self.last.time + timedelta(seconds=round(3600 * ahead.distance_km / speed_kmh))
 
-    def _leg(self, n: int) -> Leg:
+    def leg(self, n: int) -> Leg:
+        """How the train came to one of its passes, counted from 0, other than the first."""
         earlier, scan = self.scans[:n], self.scans[n]
         turned = turns_back(earlier, scan)
         before = next((s for s in reversed(earlier) if s.cars), None)
@@ -129,34 +140,72 @@ class LearnedLink:
     distance_km: float | None
 
 
-def trips(scans: Iterable[Scan], trip_hours: float) -> list[Trip]:
-    """In the order in which they began. A trip ends when its train goes unseen for `trip_hours`."""
-    found: list[list[Scan]] = []
-    holders: dict[str, int] = {}
-    filed: defaultdict[str | int, set[int]] = defaultdict(set)
-    for scan in sorted(scans, key=lambda scan: (scan.time_ms, scan.passing.id)):
-        since_ms = scan.time_ms - trip_hours * MS_PER_HOUR
+class TripJoiner:
+    """Takes passes one by one. `found` has each trip's, in order of time, by the trip's number.
+
+    A trip ends when its train goes unseen for `trip_hours`.
+    """
+
+    def __init__(self, trip_hours: float) -> None:
+        self.found: dict[int, list[Scan]] = {}
+        self._trip_ms = trip_hours * MS_PER_HOUR
+        self._begun = 0
+        self._holders: dict[str, int] = {}
+        self._filed: defaultdict[str | int, set[int]] = defaultdict(set)
+
+    def add(self, scan: Scan) -> int:
+        """Returns the number of its trip. A pass that comes late takes its place within it."""
+        found, filed, since_ms = self.found, self._filed, scan.time_ms - self._trip_ms
         counts = range(scan.axle_count - MAX_MISCOUNT, scan.axle_count + MAX_MISCOUNT + 1)
-        shared = Counter(holders[car] for car in scan.cars if car in holders)
+        shared = Counter(self._holders[car] for car in scan.cars if car in self._holders)
         options = set(shared).union(filed[scan.passing.train], *(filed[n] for n in counts))
         # Of trains that look alike, the nearest arrives first, and then the one that set out first.
         number = min(
-            (n for n in options if found[n][-1].time_ms >= since_ms and _goes_on(found[n], scan)),
+            (n for n in options if n in found and self._takes(found[n], scan)),
             key=lambda n: (
                 -shared[n],
                 found[n][-1].passing.train != scan.passing.train,
                 track_km(found[n][-1], scan) or 0.0,
                 n,
             ),
-            default=len(found),
+            default=self._begun,
         )
-        if number == len(found):
-            found.append([])
-        found[number].append(scan)
-        holders |= dict.fromkeys(scan.cars, number)
+        self._begun = max(self._begun, number + 1)
+        insort(trip := found.setdefault(number, []), scan, key=lambda each: each.time_ms)
+        if trip[-1] is scan:
+            self._holders |= dict.fromkeys(scan.cars, number)
         for key in (scan.passing.train, scan.axle_count):
-            filed[key] = {n for n in filed[key] if found[n][-1].time_ms >= since_ms} | {number}
-    return [Trip(tuple(trip)) for trip in found]
+            going = {n for n in filed[key] if n in found and found[n][-1].time_ms >= since_ms}
+            filed[key] = going | {number}
+        return number
+
+    def forget(self, before_ms: float) -> None:
+        """Drop the trips that were last seen before a time."""
+        for number in [n for n, trip in self.found.items() if trip[-1].time_ms < before_ms]:
+            for car in frozenset().union(*(scan.cars for scan in self.found.pop(number))):
+                if self._holders.get(car) == number:
+                    del self._holders[car]
+        for key in [
+            key for key, filed in self._filed.items() if self.found.keys().isdisjoint(filed)
+        ]:
+            del self._filed[key]
+
+    def _takes(self, trip: Sequence[Scan], scan: Scan) -> bool:
+        if (waited_ms := scan.time_ms - trip[-1].time_ms) >= 0:
+            return waited_ms <= self._trip_ms and _goes_on(trip, scan)
+        after = next(each for each in trip if each.time_ms > scan.time_ms)
+        if after.time_ms - scan.time_ms > self._trip_ms:
+            return False
+        tagged = scan.cars and any(each.cars for each in trip)
+        return _goes_on(trip, scan) if tagged else _goes_on([scan], after)
+
+
+def trips(scans: Iterable[Scan], trip_hours: float) -> list[Trip]:
+    """In the order in which they began."""
+    joiner = TripJoiner(trip_hours)
+    for scan in sorted(scans, key=lambda scan: (scan.time_ms, scan.passing.id)):
+        joiner.add(scan)
+    return [Trip(tuple(trip)) for trip in joiner.found.values()]
 
 
 def learned_links(found: Iterable[Trip], network: Network) -> list[LearnedLink]:
@@ -169,7 +218,8 @@ def learned_links(found: Iterable[Trip], network: Network) -> list[LearnedLink]:
     by_way_of_another: Counter[tuple[str, ...]] = Counter()
     for trip in found:
         for earlier, later in pairwise(trip.scans):
-            straight[_pair(earlier, later)].append(km_by_speed(earlier, later))
+            if later.passing.site not in network.neighbours.get(earlier.passing.site, ()):
+                straight[_pair(earlier, later)].append(km_by_speed(earlier, later))
         by_way_of_another.update(map(_pair, trip.scans, trip.scans[2:]))
     learned = []
     for (start, end), each_km in straight.items():
@@ -178,15 +228,14 @@ def learned_links(found: Iterable[Trip], network: Network) -> list[LearnedLink]:
             continue
         km = round(float(np.quantile(measured, 0.25)), 1) if measured else None
         known_km = network.distance_km(start, end)
-        if end not in network.neighbours.get(start, ()) and (
-            known_km is None or (km is not None and known_km > _DETOUR * km + ONE_PLACE_KM)
-        ):
+        if known_km is None or (km is not None and known_km > _DETOUR * km + ONE_PLACE_KM):
             learned.append(LearnedLink(start, end, trains, km))
     return sorted(learned, key=lambda link: (-link.trains, link.from_site, link.to_site))
 
 
 def _pair(one: Scan, other: Scan) -> tuple[str, ...]:
-    return tuple(sorted((one.passing.site, other.passing.site)))
+    start, end = one.passing.site, other.passing.site
+    return (start, end) if start < end else (end, start)
 
 
 def _goes_on(trip: Sequence[Scan], scan: Scan) -> bool:

@@ -53,8 +53,7 @@ FEATURE = Feature(
     ],
     routes=[
         f"{__name__}.pages",
-        f"{__name__}.sites.upkeep_api",
-        f"{__name__}.sites.enrolment_api",
+        *(f"{__name__}.sites.{name}" for name in ("upkeep_api", "enrolment_api", "network_pages")),
         *(f"{__name__}.cases.{name}" for name in _OF_CASES),
         *(f"{__name__}.{part}.{name}" for part in _PARTS for name in ("api", "pages")),
     ],

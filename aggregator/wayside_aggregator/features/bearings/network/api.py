@@ -6,15 +6,17 @@ from datetime import datetime, timedelta
 from typing import Annotated, Literal
 
 import msgspec
-from flask import abort
+from flask import abort, current_app
 
 from wayside_aggregator.analysis.bearings import Link
 from wayside_aggregator.analysis.bearings.network import LONGEST_LINK_KM
-from wayside_aggregator.analysis.bearings.trips import LearnedLink, Trip, learned_links
+from wayside_aggregator.analysis.bearings.trips import LearnedLink, learned_links
 from wayside_aggregator.features.bearings.network import queries
+from wayside_aggregator.features.bearings.network.tracking import Journey, TripPass, tracker_of
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, route, slice_of
+from wayside_aggregator.kit.web.sharing import shared
 from wayside_aggregator.store.audit import audit
 from wayside_aggregator.store.paging import holds_part, part_of_car
 from wayside_aggregator.store.sites import known_site
@@ -31,18 +33,6 @@ class NextDetector:
     site: str
     distance_km: float
     due: datetime | None
-
-
-@dataclass(frozen=True, slots=True)
-class TripPass:
-    """`number` is the pass's own. The rest is what the train did since the pass before."""
-
-    number: int
-    site: str
-    time: datetime
-    reversed: bool
-    picked_up: Sequence[str]
-    set_out: Sequence[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,8 +60,11 @@ class ListedTrip:
 
 @dataclass(frozen=True, slots=True)
 class TripPage:
+    """While the centre is `catching_up` on stored passes, trains may be missing or further on."""
+
     trips: Sequence[ListedTrip]
     next: str | None
+    catching_up: bool
 
 
 class TripQuery(PageQuery, kw_only=True, frozen=True):
@@ -85,31 +78,45 @@ def trips(query: TripQuery) -> TripPage:
 
     A part of a `train`'s or a `car`'s name is enough.
     """
-    trip_hours = centre().rules.trends.trip_hours
-    seen_since = centre().now() - timedelta(hours=trip_hours)
     train, car = query.train, query.car and part_of_car(query.car)
     found = [
-        trip
-        for trip in queries.latest_trips(
-            store(), trip_hours, seen_since - timedelta(hours=trip_hours)
-        )
-        if trip.last.time >= seen_since
-        and (not train or any(holds_part(scan.passing.train, train) for scan in trip.scans))
-        and (not car or any(holds_part(each, car) for each in trip.consist))
+        journey
+        for journey in on_the_move()
+        if (not train or any(holds_part(scan.passing.train, train) for scan in journey.way.scans))
+        and (not car or holds_part("|".join(journey.consist), car))
     ]
-    page, following = slice_of(sorted(found, key=lambda trip: -trip.scans[-1].time_ms), query)
-    silent = queries.silent_sites(store())
-    return TripPage([_listed(trip, silent) for trip in page], following)
+    page, following = slice_of(found, query)
+    silent = _silent_sites()
+    listed = [_listed(journey, silent) for journey in page]
+    return TripPage(listed, following, tracker_of(current_app).is_behind)
+
+
+def on_the_move() -> list[Journey]:
+    """The latest first."""
+    now = centre().now()
+    since = now - timedelta(hours=centre().rules.trends.trip_hours)
+    found = (j for j in tracker_of(current_app).journeys(store(), now) if j.way.last.time >= since)
+    return sorted(found, key=lambda journey: -journey.way.scans[-1].time_ms)
 
 
 @route("GET", "/passes/<id:number>/trip")
 def trip_of_pass(number: int) -> ListedTrip:
     """The trip that a pass is a part of, which says where its train has got to since."""
-    trip = queries.trip_of(store(), number, centre().rules.trends.trip_hours)
-    return _listed(trip or abort(404, f"There is no pass {number}."), queries.silent_sites(store()))
+    if (journey := tracker_of(current_app).journey_of(number)) is None:
+        trip = queries.trip_of(store(), number, centre().rules.trends.trip_hours)
+        if trip is None:
+            abort(404, f"There is no pass {number}.")
+        passes = (TripPass.of(queries.number_of(store(), leg.passing), leg) for leg in trip.legs)
+        journey = Journey(trip, tuple(passes), trip.scans[-1].axle_count, trip.cars_by_axle({}))
+    return _listed(journey, _silent_sites())
 
 
-def _listed(trip: Trip, silent: Collection[str]) -> ListedTrip:
+def _silent_sites() -> set[str]:
+    return shared("silent sites", lambda: queries.silent_sites(store(), centre().now()))
+
+
+def _listed(journey: Journey, silent: Collection[str]) -> ListedTrip:
+    trip = journey.way
     last = trip.last
     return ListedTrip(
         train=last.train,
@@ -120,20 +127,14 @@ def _listed(trip: Trip, silent: Collection[str]) -> ListedTrip:
         time=last.time,
         direction=trip.direction,
         speed_kmh=trip.speed_kmh,
-        axles=trip.scans[-1].axle_count,
+        axles=journey.axles,
         simulated=last.simulated,
-        consist=trip.consist,
+        consist=list(journey.consist),
         next_detectors=[
             NextDetector(ahead.site, round(ahead.distance_km, 3), trip.due(ahead))
             for ahead in trip.ahead(lambda site: site not in silent)
         ],
-        passes=[
-            TripPass(
-                queries.number_of(store(), leg.passing),
-                *(leg.passing.site, leg.passing.time, leg.reversed, leg.picked_up, leg.set_out),
-            )
-            for leg in trip.legs
-        ],
+        passes=journey.passes,
     )
 
 
@@ -186,7 +187,7 @@ def links() -> Links:
 @route("GET", "/network/learned")
 def learned() -> LearnedLinks:
     """Neighbours that the latest trains show, and the network lacks. None is used until added."""
-    found = queries.latest_trips(store(), centre().rules.trends.trip_hours)
+    found = (journey.way for journey in tracker_of(current_app).journeys(store(), centre().now()))
     return LearnedLinks(learned_links(found, queries.stored_network(store())))
 
 

@@ -6,7 +6,8 @@ from flask import Blueprint, flash, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from wayside_aggregator.features.bearings.network import api
-from wayside_aggregator.kit.web.routing import read_form
+from wayside_aggregator.kit.web.routing import PageQuery, read_form, read_query, slice_of
+from wayside_aggregator.kit.web.sharing import shared
 from wayside_shared.units import DISTANCE
 
 pages = Blueprint("network", __name__)
@@ -17,10 +18,21 @@ class _LinkForm(api.Pair):
     unit: Literal["mi", "km"]
 
 
+class _LinkQuery(PageQuery, kw_only=True, frozen=True):
+    site: str | None = None
+
+
 @pages.get("/network")
 def network() -> str:
-    links, learned = api.links().links, api.learned().links
-    return render_template("network.html", links=links, learned=learned, still=True)
+    query = read_query(_LinkQuery)
+    given_first = shared("links", lambda: sorted(api.links().links, key=lambda link: link.source))
+    part = (query.site or "").strip().casefold()
+    found = [each for each in given_first if part in f"{each.from_site}\n{each.to_site}".casefold()]
+    links, following = slice_of(found, query)
+    learned = shared("learned links", api.learned).links
+    return render_template(
+        "network.html", links=links, next=following, query=query, learned=learned, still=True
+    )
 
 
 @pages.post("/network/links")

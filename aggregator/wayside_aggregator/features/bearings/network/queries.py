@@ -12,7 +12,7 @@ from wayside_aggregator.analysis.bearings.trains import MAX_MISCOUNT
 from wayside_aggregator.analysis.bearings.trips import Trip, trips
 from wayside_aggregator.store.bulk import note_change
 from wayside_aggregator.store.car_index import PASSES_OF_CARS
-from wayside_aggregator.store.database import Row, Store
+from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.maintenance import unsettled_windows
 from wayside_aggregator.store.passes import load_pass
 from wayside_aggregator.store.sites import DESCRIPTION, sites_as_heard
@@ -23,8 +23,8 @@ from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR, to_ms, utc_now
 NETWORK = "network"
 """The kind of data that changes when sites or links are imported, or links accepted or removed."""
 
-MOST_PASSES = 5000
-"""The most that are joined into trips for one answer."""
+LEAST_PASSES = 2000
+"""So many are followed however old they are, since imported history shows neighbours too."""
 
 _EVER_MS = 2**62
 _SAME_KM = 0.001
@@ -136,7 +136,9 @@ def trip_of(store: Store, number: int, trip_hours: float, *, so_far: bool = Fals
         "since": time_ms - (trip_hours * MS_PER_HOUR if so_far else MS_PER_DAY),
         "until": time_ms if so_far else time_ms + MS_PER_DAY,
     }
-    found = _trips(store, store.execute(query, parameters).fetchall(), trip_hours)
+    network = stored_network(store)
+    passes = (load_pass(store, n, ()) for (n,) in store.execute(query, parameters).fetchall())
+    found = trips((Scan(each, network) for each in passes if each), trip_hours)
     return next(
         trip
         for trip in found
@@ -145,13 +147,16 @@ def trip_of(store: Store, number: int, trip_hours: float, *, so_far: bool = Fals
     )
 
 
-def latest_trips(store: Store, trip_hours: float, since: datetime | None = None) -> list[Trip]:
-    """Those of the newest passes, up to MOST_PASSES of them."""
-    query = (
-        f"SELECT number FROM passes WHERE time_ms >= ? ORDER BY time_ms DESC LIMIT {MOST_PASSES}"
-    )
-    rows = store.execute(query, (to_ms(since) if since else -_EVER_MS,)).fetchall()
-    return _trips(store, rows, trip_hours)
+def latest_passes(store: Store, since_ms: int) -> tuple[int, list[int]]:
+    """The passes since a time, oldest first, and that time. It goes back for LEAST_PASSES."""
+    query = f"SELECT time_ms FROM passes ORDER BY time_ms DESC LIMIT 1 OFFSET {LEAST_PASSES - 1}"
+    since_ms = min(since_ms, store.value(query) or -_EVER_MS)
+    # As one row, because each row that is fetched may have to wait for the interpreter.
+    query = """
+        SELECT json_group_array(number)
+        FROM (SELECT number FROM passes WHERE time_ms >= ? ORDER BY time_ms)
+    """
+    return since_ms, json.loads(store.value(query, (since_ms,)))
 
 
 def passes_with(
@@ -189,9 +194,3 @@ def _usual_trip_hours() -> float:
 def number_of(store: Store, passing: Pass) -> int:
     query = "SELECT number FROM all_passes WHERE site = ? AND id = ?"
     return int(store.value(query, (passing.site, passing.id)))
-
-
-def _trips(store: Store, rows: Iterable[Row], trip_hours: float) -> list[Trip]:
-    network = stored_network(store)
-    passes = (load_pass(store, number, ()) for (number,) in rows)
-    return trips((Scan(passing, network) for passing in passes if passing), trip_hours)

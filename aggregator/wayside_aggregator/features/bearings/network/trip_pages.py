@@ -1,18 +1,21 @@
 """The pages of the trains on the move."""
 
-from flask import Blueprint, render_template
+from flask import Blueprint, render_template, request
 
 from wayside_aggregator.features.bearings.network import api
 from wayside_aggregator.kit.web.routing import read_query
+from wayside_aggregator.kit.web.sharing import shared_html
 
 pages = Blueprint("trips", __name__)
 
 
 @pages.get("/trips")
 def trips() -> str:
-    """It does not refresh itself: on a large network, joining the passes takes most of a second."""
     query = read_query(api.TripQuery)
-    return render_template("trips.html", page=api.trips(query), query=query, still=True)
+    table = shared_html(
+        request.url, "trip_list.html", lambda: {"page": api.trips(query), "query": query}
+    )
+    return render_template("trips.html", table=table, query=query)
 
 
 @pages.get("/trains/<id:number>/trip")

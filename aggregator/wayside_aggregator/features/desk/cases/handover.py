@@ -62,8 +62,8 @@ def handover(query: Shift) -> Handover:
     def cases(wanted: CaseFilter) -> list[ListedCase]:
         return listed_cases(worst_cases(store(), wanted, MOST_LISTED))
 
-    unwell = [site for site in all_sites(store()) if site.health(now) not in _NO_CONCERN]
-    unwell.sort(key=lambda site: site.health(now) == "faulty")  # It still watches, in part.
+    unwell = [site for site in all_sites(store()) if site.condition(now) not in _NO_CONCERN]
+    unwell.sort(key=lambda site: site.condition(now) == "faulty")  # It still watches, in part.
     in_hand = [
         case
         for severity in ("inspect", "watch")

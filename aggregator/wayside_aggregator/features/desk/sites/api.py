@@ -10,13 +10,13 @@ from flask import abort
 
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import PageQuery, one_page, route, slice_of
+from wayside_aggregator.kit.web.sharing import shared
 from wayside_aggregator.store.deliveries import Gap, gaps_of, recallable
 from wayside_aggregator.store.maintenance import Window
 from wayside_aggregator.store.quarantine import recent_set_aside
 from wayside_aggregator.store.rollouts import Rollout, all_pushes, rollout_at
 from wayside_aggregator.store.sites import (
-    NOT_IN_SERVICE,
-    WATCHING,
+    UNWATCHED,
     Condition,
     Health,
     Site,
@@ -82,7 +82,7 @@ class SiteQuery(PageQuery, kw_only=True, frozen=True):
             return False
         match self.only:
             case "unwatched":
-                return site.condition(now) not in (*WATCHING, *NOT_IN_SERVICE)
+                return site.condition(now) in UNWATCHED
             case "maintenance":
                 return any(window.end > now for window in site.windows)
             case "calibration_due":
@@ -116,7 +116,7 @@ class QuarantinePage:
 def sites(query: SiteQuery) -> SitePage:
     """The sites, line by line, and in order along each."""
     now = centre().now()
-    found = [site for site in all_sites(store()) if query.admits(site, now)]
+    found = [site for site in present_sites() if query.admits(site, now)]
     page, following = slice_of(found, query)
     return SitePage(listed_sites(page, now), following)
 
@@ -125,6 +125,10 @@ def sites(query: SiteQuery) -> SitePage:
 def one_site(site: str) -> ListedSite:
     """A site, with its last heartbeat."""
     return listed_sites([site_named(site)], centre().now())[0]
+
+
+def present_sites() -> list[Site]:
+    return shared("sites", lambda: all_sites(store()))
 
 
 def site_named(site: str) -> Site:

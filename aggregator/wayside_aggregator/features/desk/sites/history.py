@@ -7,11 +7,26 @@ from datetime import datetime, timedelta
 from wayside_aggregator.features.desk.sites import queries
 from wayside_aggregator.features.desk.sites.queries import NOTE_LISTENING_EVERY, Period
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.sites import NOT_IN_SERVICE, WATCHING, Condition, Site, all_sites
+from wayside_aggregator.store.sites import (
+    NOT_IN_SERVICE,
+    UNHEARD_OR_BLIND,
+    WATCHING,
+    Condition,
+    Site,
+    all_sites,
+)
 from wayside_shared.times import from_ms
 
 _LONGEST_PAUSE = timedelta(seconds=60)
 """After more than this between two looks, the centre was asleep or its clock was stepped."""
+
+_WAYS: dict[str, Sequence[Condition]] = {
+    "ok": ("ok",),
+    "faulty but watching": ("faulty",),
+    "down or blind": UNHEARD_OR_BLIND,
+    "maintenance": ("maintenance",),
+    "unknown": ("unknown",),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +39,10 @@ class Availability:
     site: str
     share: float | None
     seconds: dict[Condition, float]
+
+    def spent(self) -> dict[str, float]:
+        """Its seconds in service, by how they were spent."""
+        return {way: sum(self.seconds.get(c, 0) for c in of) for way, of in _WAYS.items()}
 
 
 class HistoryKeeper:

@@ -9,6 +9,7 @@ from datetime import date, datetime, timedelta
 from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.sites import Condition
+from wayside_shared.alarms import Severity
 from wayside_shared.times import from_ms, to_ms
 
 NOTE_LISTENING_EVERY = timedelta(seconds=30)
@@ -70,6 +71,21 @@ def sites_with_open_case(store: Store, rule: str) -> set[str]:
         WHERE closed_ms IS NULL AND subject BETWEEN 'site/' AND 'site0' AND subject GLOB '*/' || ?
     """
     return {subject[len("site/") : -len(rule) - 1] for (subject,) in store.execute(query, (rule,))}
+
+
+def open_cases_by_site(store: Store) -> dict[str, dict[Severity, int]]:
+    """Each case counts at the site of its gravest alarm."""
+    query = """
+        SELECT json_group_object(site, json(counts)) FROM (
+            SELECT site, json_group_object(severity, count) AS counts FROM (
+                SELECT site, severity, count(*) AS count
+                FROM cases INDEXED BY open_cases CROSS JOIN alarms ON alarms.number = lead
+                WHERE cases.closed_ms IS NULL GROUP BY site, severity
+            ) GROUP BY site
+        )
+    """
+    counts: dict[str, dict[Severity, int]] = json.loads(store.value(query))
+    return counts
 
 
 def note_listening(store: Store, now: datetime) -> None:

@@ -9,7 +9,7 @@ import msgspec
 from flask import abort
 
 from wayside_aggregator.features.desk.sites import queries
-from wayside_aggregator.features.desk.sites.api import site_named
+from wayside_aggregator.features.desk.sites.api import present_sites, site_named
 from wayside_aggregator.features.desk.sites.history import Availability, availabilities, with_gaps
 from wayside_aggregator.features.desk.sites.queries import Calibration, Period
 from wayside_aggregator.features.desk.sites.windows import settle_windows
@@ -18,7 +18,6 @@ from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, route, slice_of
 from wayside_aggregator.store import maintenance
 from wayside_aggregator.store.maintenance import Window
-from wayside_aggregator.store.sites import sites_as_heard
 from wayside_shared.errors import InputError
 
 USUAL_DAYS = 30
@@ -57,7 +56,7 @@ class History:
 @route("GET", "/availability")
 def availability(query: AvailabilityQuery) -> AvailabilityPage:
     """The sites that have been in service, the least available first."""
-    now, sites = centre().now(), [site.id for site in sites_as_heard(store())]
+    now, sites = centre().now(), [site.id for site in present_sites()]
     found = availabilities(store(), sites, now - timedelta(query.days), now, now).values()
     ranked = sorted((each for each in found if each.share is not None), key=lambda a: a.share or 0)
     return AvailabilityPage(*slice_of(ranked, query))
