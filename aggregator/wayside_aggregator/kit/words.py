@@ -30,6 +30,7 @@ _RULES = {
     "hot_spot": "Hot spot",
     "integrity": "Train not read properly",
     "site_silent": "Silent site",
+    "site_unmended": "Still at fault after maintenance",
     "unreadable_stop": "Unreadable stop",
     "detector_bias": "Detector reads high or low",
     "alarm_lost": "Lost alarm",

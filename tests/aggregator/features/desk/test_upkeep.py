@@ -195,3 +195,12 @@ def test_the_time_since_the_centre_stopped_is_unknown_and_the_least_available_is
     listed = api("availability")["sites"]
     assert [(each["site"], each["share"]) for each in listed] == [("S2", 0.05), ("S1", 0.1)]
     assert listed[1]["seconds"] == {"ok": 600, "unknown": 5400}
+
+
+def test_a_silence_that_outlasts_a_window_leaves_it_in_the_history(store, api, clock):
+    beat(store, "S1")
+    maintain(api, hours=0.1)
+    keeper = HistoryKeeper(lambda: True)
+    for clock.minutes in range(11):
+        keeper.tend(store, at(clock.minutes))
+    assert api("availability/S1")["availability"]["seconds"] == {"maintenance": 360, "silent": 240}

@@ -71,14 +71,20 @@ class HistoryKeeper:
                 if afresh:
                     queries.end_all_periods(store)
                 for site, (condition, names) in changed:
-                    # A silence is found late. It began when the box was last heard.
-                    start = site.heard if condition == "silent" and site.heard else now
                     faults = site.faults(now) if names else {}
-                    queries.begin_period(store, site.id, max(start, self._since), condition, faults)
+                    start = self._start(site, condition, now)
+                    queries.begin_period(store, site.id, start, condition, faults)
                 queries.note_listening(store, now)
             self._lasting |= {site.id: state for site, state in changed}
             self._noted = now
         self._looked = now
+
+    def _start(self, site: Site, condition: Condition, now: datetime) -> datetime:
+        """A silence is found late: it began when the box was last heard, or its window ended."""
+        before, _ = self._lasting.get(site.id, (None, None))
+        if condition == "silent" and site.heard and before != "maintenance":
+            return max(site.heard, self._since)
+        return now
 
     def _state(self, site: Site, now: datetime) -> tuple[Condition, set[str]]:
         """Its condition, and the names of its faults. Their wording may change with each beat."""
