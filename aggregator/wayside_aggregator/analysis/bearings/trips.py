@@ -158,10 +158,12 @@ class TripJoiner:
         found, filed, since_ms = self.found, self._filed, scan.time_ms - self._trip_ms
         counts = range(scan.axle_count - MAX_MISCOUNT, scan.axle_count + MAX_MISCOUNT + 1)
         shared = Counter(self._holders[car] for car in scan.cars if car in self._holders)
-        options = set(shared).union(filed[scan.passing.train], *(filed[n] for n in counts))
+        # A trip that holds its cars comes before any other, so the look-alikes are seldom tried.
+        alike = (filed.get(key, ()) for key in (scan.passing.train, *counts))
+        options = self._taking(shared, scan) or self._taking(set[int]().union(*alike), scan)
         # Of trains that look alike, the nearest arrives first, and then the one that set out first.
         number = min(
-            (n for n in options if n in found and self._takes(found[n], scan)),
+            options,
             key=lambda n: (
                 -shared[n],
                 found[n][-1].passing.train != scan.passing.train,
@@ -175,8 +177,9 @@ class TripJoiner:
         if trip[-1] is scan:
             self._holders |= dict.fromkeys(scan.cars, number)
         for key in (scan.passing.train, scan.axle_count):
-            going = {n for n in filed[key] if n in found and found[n][-1].time_ms >= since_ms}
-            filed[key] = going | {number}
+            if number not in filed[key]:
+                going = {n for n in filed[key] if n in found and found[n][-1].time_ms >= since_ms}
+                filed[key] = going | {number}
         return number
 
     def forget(self, before_ms: float) -> None:
@@ -189,6 +192,9 @@ class TripJoiner:
             key for key, filed in self._filed.items() if self.found.keys().isdisjoint(filed)
         ]:
             del self._filed[key]
+
+    def _taking(self, numbers: Iterable[int], scan: Scan) -> list[int]:
+        return [n for n in numbers if n in self.found and self._takes(self.found[n], scan)]
 
     def _takes(self, trip: Sequence[Scan], scan: Scan) -> bool:
         if (waited_ms := scan.time_ms - trip[-1].time_ms) >= 0:
