@@ -49,6 +49,9 @@ _ADMIN = Actor("bench", network.END)
 _SAME_QUERY = {"/trains": "/passes", "/work.csv": "/work"}
 """A page takes the filters of the route with its own path, or with this one."""
 
+_OF_UPKEEP = "availability|calibrations|maintenance|POST .*/sites"
+"""They need sites with a history and a broker. Topic `sites` times the maintainer's pages."""
+
 _BODIES = {
     "acknowledge": {"note": "seen"},
     "notes": {"note": "a note"},
@@ -118,6 +121,7 @@ class Visitor:
             (method, rule)
             for rule in self._app.url_map.iter_rules()
             for method in rule.methods - {"HEAD", "OPTIONS"}
+            if not re.search(_OF_UPKEEP, f"{method} {rule.rule}")
         ]
         return sorted(found, key=lambda each: each[0] != "GET")
 
@@ -260,6 +264,7 @@ def _values(store):
         "open": ["true", "false"],
         "state": ["any", "new", "acknowledged", "closed"],
         "health": ["ok", "silent"],
+        "only": ["unwatched", "maintenance", "calibration_due"],
         "search": ["S", "simx 1", "TSTX 15", "none"],
         "subject": [f"case {number}" for number in cases],
         "combination": some("combination", "planned_wheels", "count(*)"),

@@ -5,6 +5,7 @@ one in 25 is silent. Times are CPU time in the server's process. `worst` is that
 has to work out all that browsers share, and the mean is that of 50 browsers which ask every 2 s.
 """
 
+import gc
 import random
 import tempfile
 import time
@@ -47,6 +48,7 @@ def run():
 def measure(store, now):
     app = create_app(Centre(folder=store.folder, now=lambda: now))
     tracker, client, passes = tracker_of(app), app.test_client(), totals(store).passes
+    gc.freeze()  # As the server does.
     start_s = time.process_time()
     tracker.journeys(store, now)
     each_ms = 1000 * (time.process_time() - start_s) / passes
