@@ -24,6 +24,18 @@ PASSES_OF_CARS = f"""
 """
 """The passes that have any of a JSON list of cars."""
 
+LAST_PASS = """
+    SELECT ifnull((
+        SELECT pass FROM following_passes WHERE leader = listed.pass AND time_ms >= listed.time_ms
+            AND unicode(substr(shared, place / 6 + 1, 1)) >> place % 6 & 1
+        ORDER BY time_ms DESC
+    ), pass) FROM listed_cars AS listed WHERE listed.car = {} ORDER BY time_ms DESC LIMIT 1
+"""
+"""The last pass of the latest trip of the car that is filled in.
+
+It does not read `car_passes`, since a subquery that names an outer column would read all of that.
+"""
+
 _BITS = 6
 _PRINTABLE = 1 << _BITS
 _FEWEST_CARS = 3

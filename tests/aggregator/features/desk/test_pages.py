@@ -78,7 +78,7 @@ def test_an_alarm_is_also_told_in_the_readers_units(store, client, rules, units,
 
 def test_today_is_the_readers_own(client):
     client.set_cookie("zone", "Pacific/Auckland")
-    assert "days of 2026-03-03" in client.get("/work").text
+    assert "due by 2026-03-03" in client.get("/work?days=0").text
 
 
 def test_a_site_with_a_slash_in_its_name_has_its_page(store, client):

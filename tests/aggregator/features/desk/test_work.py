@@ -1,10 +1,13 @@
 import csv
+from dataclasses import replace
 from datetime import timedelta
 from importlib.resources import files
+from urllib.parse import urlencode
 
 import pytest
 
 from tests.support.passes import NOON, arrive, make_pass, pass_with
+from wayside_aggregator.features.bearings.network.queries import describe_sites
 from wayside_aggregator.store.work import INSPECT, INSPECTION, DueWork, replace_work
 
 
@@ -240,3 +243,65 @@ def test_an_old_stores_confirmed_cases_are_listed_unless_repaired_or_long_run(st
         for statement in script.read_text().split(";\n")[1:3]:
             store.execute(statement)
     assert [item["car"] for item in items(client)] == ["IOCC 3"]
+
+
+@pytest.fixture
+def line(store):
+    """Work on five cars, of which C is due first. Trains at 60 km/h hold all but E.
+
+    A's has just left S1 for S2, and B's and C's are at S2 and S3. D passed S3 yesterday.
+    """
+    for car, site, minutes in (("A 1", 1, -1), ("B 1", 2, -20), ("C 1", 3, -5), ("D 1", 3, -999)):
+        where = {"site": f"S{site}", "km_post": 30.0 * site, "direction": "increasing"}
+        passing = make_pass(train=car[0], minutes=minutes, speed_kmh=60, **where)
+        arrive(store, replace(passing, car=(car,) * 4))
+    describe_sites(store, [{"site": "S3", "name": "Salem Yard"}])
+    work = {f"{mark} 1": [due(days), due(days + 9)] for days, mark in enumerate("CEDAB")}
+    replace_work(store, "wear", "rim_thickness_mm", work.items())
+
+
+def by_car(client, **filters):
+    found, address = [], f"/api/v1/work/cars?{urlencode({'limit': 2} | filters)}"
+    while address:
+        answer = client.get(address).json
+        found, address = found + answer["cars"], answer["next"]
+    return {each["car"]: each for each in found}
+
+
+def test_stops_lead_and_then_the_cars_that_arrive_first(store, client, line):
+    arrive(store, make_pass([(140.0, None)], site="X", minutes=-999))
+    cars = by_car(client)
+    assert list(cars) == ["IOCC 1", "B 1", "A 1", "C 1", "E 1", "D 1"]
+    assert cars["B 1"]["arriving"] == {"train": "B", "site": "S3", "due": "2026-03-02T12:10:00Z"}
+    assert [len(each["items"]) for each in cars.values()] == [1, 2, 2, 2, 2, 2]
+
+
+def test_a_place_has_the_cars_that_are_coming_and_those_last_seen_there(client, line):
+    cars = by_car(client, place="salem")
+    assert list(cars) == ["B 1", "A 1", "C 1", "D 1"]
+    assert cars["A 1"]["arriving"]["due"] == "2026-03-02T12:59:00Z"
+    assert list(by_car(client, place="s1")) == ["A 1"]
+    assert {item["car"] for item in items(client, place="salem")} == set(cars)
+    assert "No work matches" in client.get("/work?place=nowhere").text
+    assert "E 1" in client.get("/work?car=e").text
+
+
+def test_a_car_was_last_seen_where_its_train_last_held_it(store, client):
+    for site, minutes, cars in (("S1", -90, 5), ("S3", -30, 4), ("S2", -60, 5)):
+        arrive(store, make_pass([(20.0, 20.0)] * 4 * cars, site=site, minutes=minutes))
+    assert store.value("SELECT count(*) FROM following_passes") == 2
+    replace_work(store, "wear", "qr_mm", {"IOCC 4": [due(1)], "IOCC 5": [due(1)]}.items())
+    assert [car["last_seen"]["site"] for car in by_car(client).values()] == ["S3", "S2"]
+
+
+def test_a_car_is_where_it_was_set_out_until_it_is_seen_again(store, client, line):
+    where = {"site": "S1", "km_post": 30.0, "direction": "increasing", "speed_kmh": 60}
+    arrive(store, make_pass([(140.0, None)], minutes=-9, **where))
+    post(client, "cases/1/crew-report", set_out_at="Elk siding")
+    post(client, "cases/1/close", finding="confirmed")
+    [car] = by_car(client, place="elk").values()
+    assert (car["car"], car["set_out_at"], car["arriving"]) == ("IOCC 1", "Elk siding", None)
+    assert "IOCC 1" not in by_car(client, place="salem")
+    arrive(store, make_pass(minutes=1, site="S2", km_post=60.0))
+    assert by_car(client, place="elk") == {}
+    assert by_car(client, place="s2")["IOCC 1"]["last_seen"]["site"] == "S2"

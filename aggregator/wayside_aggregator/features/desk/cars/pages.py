@@ -6,17 +6,17 @@ from flask.typing import ResponseReturnValue
 from wayside_aggregator.features.desk.cars import api
 from wayside_aggregator.features.desk.cars.series import car_figures
 from wayside_aggregator.features.desk.cases.api import listed_cases
+from wayside_aggregator.features.desk.work.queries import WorkFilter, work_list
 from wayside_aggregator.features.wheels.plan import api as plan
 from wayside_aggregator.kit.web.context import display, store
 from wayside_aggregator.kit.web.routing import read_form, read_query
 from wayside_aggregator.store.cases import CaseFilter, find_cases
 from wayside_aggregator.store.lives import fitted_axles
-from wayside_aggregator.store.work import WorkFilter, work_list
 from wayside_shared.cars import car_name, fails_check_digit
 
 pages = Blueprint("cars", __name__)
 
-_WORK_LISTED = 8
+_WORK_LISTED = 12
 _INSPECTIONS_LISTED = 16
 
 

@@ -168,7 +168,7 @@ def _form(label: str, site: str | None, typed: Mapping[str, str], refusal: str =
         rules=sorted(
             rules.values(), key=lambda r: (r.gist == "off", "stop" not in r.gist, r.title)
         ),
-        typed=typed,
+        entered=typed,
         refusal=refusal,
         boxes=api.running(),
         named=api.named,

@@ -1,28 +1,31 @@
 """What is due, and ticking it off."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Literal
 
 import msgspec
 
 from wayside_aggregator.features.desk.cars.api import NewRepair, add_repair
-from wayside_aggregator.features.wheels.plan.api import NewInspection, add_inspection
-from wayside_aggregator.kit.web.access import actor
-from wayside_aggregator.kit.web.context import centre, store
-from wayside_aggregator.kit.web.routing import Body, PageQuery, page_from, route
-from wayside_aggregator.kit.web.shop_work import Note, When, time_given
-from wayside_aggregator.store.cases import close_case, find_case
-from wayside_aggregator.store.work import (
+from wayside_aggregator.features.desk.work import queries
+from wayside_aggregator.features.desk.work.places import Arrival, Whereabouts, whereabouts
+from wayside_aggregator.features.desk.work.queries import (
     Kind,
     Outcome,
     Source,
     WorkFilter,
     WorkItem,
     is_repaired,
-    sign_off,
     work_list,
 )
+from wayside_aggregator.features.wheels.plan.api import NewInspection, add_inspection
+from wayside_aggregator.kit.web.access import actor
+from wayside_aggregator.kit.web.context import display, store
+from wayside_aggregator.kit.web.routing import Body, PageQuery, page_from, route
+from wayside_aggregator.kit.web.shop_work import Note, When, time_given
+from wayside_aggregator.store.cases import close_case, find_case
+from wayside_aggregator.store.work import sign_off
 from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
 
@@ -37,21 +40,47 @@ class WorkQuery(PageQuery, kw_only=True, frozen=True):
     car: Annotated[str | None, msgspec.Meta(description="A car's whole name.")] = None
     search: Annotated[str, _text("A part of a car's name.")] = ""
     owner: Annotated[str, _text("A part of a car's reporting mark.")] = ""
+    place: Annotated[str, _text("A part of where a car is, or is due to arrive.")] = ""
     kind: Kind | None = None
     source: Source | None = None
     units: Literal["metric", "us"] = "metric"
 
     @property
-    def wanted(self) -> WorkFilter:
-        last_day = self.until or (centre().now() + timedelta(days=self.days)).date()
+    def last_day(self) -> date:
+        return self.until or display().today + timedelta(days=self.days)
+
+    def wanted(self, cars: Whereabouts | None = None) -> WorkFilter:
+        """`cars` is for this query's place, where the caller has it already."""
         return WorkFilter(
-            until=datetime.combine(last_day, time(23, 59, 59, 999_000), UTC),
+            until=datetime.combine(self.last_day, time(23, 59, 59, 999_000), UTC),
             cars=[car_name(self.car)] if self.car else None,
             search=self.search.strip() or None,
             owner=self.owner.strip() or None,
             source=self.source,
             kind=self.kind,
+            place=(cars or whereabouts(self.place)).place if self.place.strip() else None,
         )
+
+
+class CarWorkQuery(WorkQuery, kw_only=True, frozen=True):
+    limit: Annotated[int, msgspec.Meta(ge=1, le=1000, description="Cars in a page.")] = 20
+
+
+@dataclass(frozen=True, slots=True)
+class CarWork:
+    """Without a `car` it is one case, of a car that is unknown."""
+
+    car: str | None
+    set_out_at: str | None
+    arriving: Arrival | None
+    last_seen: queries.LastSeen | None
+    items: list[WorkItem]
+
+
+@dataclass(frozen=True, slots=True)
+class CarWorkPage:
+    cars: list[CarWork]
+    next: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +112,42 @@ class WorkLeft:
 def work(query: WorkQuery) -> WorkPage:
     """What is due: `stop` and `inspect` cases until they are repaired, then the rest by date."""
     us = query.units == "us"
-    found = work_list(store(), query.wanted, us=us, start=query.start, limit=query.limit + 1)
+    found = work_list(store(), query.wanted(), us=us, start=query.start, limit=query.limit + 1)
     return WorkPage(found[: query.limit], page_from(query, len(found) > query.limit))
+
+
+@route("GET", "/work/cars")
+def work_by_car(query: CarWorkQuery) -> CarWorkPage:
+    """The same by car: stops, cars that are due to arrive, other cases, and the rest by date."""
+    cars, end = whereabouts(query.place), query.start + query.limit
+    wanted = query.wanted(cars)
+    cases = queries.cars_with_cases(store(), wanted)
+    coming = [car for car in cars.arriving if wanted.cars is None or car in wanted.cars]
+    has_work = {car for car, _ in cases}.union(
+        queries.cars_with_due_work(store(), replace(wanted, cars=coming, place=None), -1)
+    )
+    order = dict.fromkeys(car for car, is_stop in cases if is_stop)
+    order |= dict.fromkeys(car for car in coming if car in has_work)
+    order |= dict.fromkeys(car for car, _ in cases)
+    if len(order) <= end:
+        order |= dict.fromkeys(queries.cars_with_due_work(store(), wanted, end + 1))
+    shown = list(order)[query.start : end]
+    names = [each if isinstance(each, str) else None for each in shown]
+    items: defaultdict[str | int | None, list[WorkItem]] = defaultdict(list)
+    for item in work_list(store(), replace(wanted, cars=names, place=None), us=query.units == "us"):
+        items[item.car or item.case_number].append(item)
+    listed = [
+        CarWork(
+            car=car,
+            set_out_at=cars.set_out.get(car or ""),
+            arriving=cars.arriving.get(car or ""),
+            last_seen=queries.last_seen(store(), car) if car else None,
+            items=items[key],
+        )
+        for key, car in zip(shown, names, strict=True)
+        if items[key]
+    ]
+    return CarWorkPage(listed, page_from(query, len(order) > end))
 
 
 @route("POST", "/work/done")
