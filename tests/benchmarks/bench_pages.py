@@ -52,6 +52,9 @@ _SAME_QUERY = {"/trains": "/passes", "/work.csv": "/work"}
 _OF_UPKEEP = "availability|calibrations|maintenance|POST .*/sites"
 """They need sites with a history and a broker. Topic `sites` times the maintainer's pages."""
 
+_OF_THE_SHOP = "/limits|/work/done"
+"""They need drafts and listed items. Topic `shop` times those pages."""
+
 _BODIES = {
     "acknowledge": {"note": "seen"},
     "notes": {"note": "a note"},
@@ -121,7 +124,7 @@ class Visitor:
             (method, rule)
             for rule in self._app.url_map.iter_rules()
             for method in rule.methods - {"HEAD", "OPTIONS"}
-            if not re.search(_OF_UPKEEP, f"{method} {rule.rule}")
+            if not re.search(f"{_OF_UPKEEP}|{_OF_THE_SHOP}", f"{method} {rule.rule}")
         ]
         return sorted(found, key=lambda each: each[0] != "GET")
 
@@ -256,7 +259,11 @@ def _values(store):
         "filename": [
             file.name for file in Path(create_app.__code__.co_filename).parent.glob("static/*.*")
         ],
-        "kind": ["repairs"],
+        "imports/kind": ["repairs"],
+        "kind": ["bearing", "pad", "inspection"],
+        "owner": ["sim", "none"],
+        "place": some("site", "passes", "count(*)"),
+        "until": [network.END.date()],
         "cursor": [f"{ms}_0" for ms in some("time_ms", "alarms", "time_ms")],
         "limit": [1000],
         "rule": [*rules_seen(store), "no_such_rule"],

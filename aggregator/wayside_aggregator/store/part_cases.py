@@ -32,9 +32,13 @@ _ALARMS = """
         iif(time_in_doubt, max(time_ms, raised_ms), time_ms) - 1 AS time_ms
     FROM alarms WHERE {} = ? AND car IS NOT NULL AND axle IS NOT NULL ORDER BY time_ms, number
 """
+# A case that was confirmed before its car was known keeps the subject of its place in the train.
 _CASES_AT = """
-    SELECT number FROM cases WHERE subject LIKE 'wheel%' AND number IN (
+    SELECT number FROM cases
+    WHERE (subject LIKE 'wheel%' OR subject LIKE 'position/%' AND finding = 'confirmed')
+    AND number IN (
         SELECT case_number FROM alarms WHERE car = ?1 AND axle = ?2
+            AND ifnull(alarm ->> 'per', 'axle') NOT IN ('truck', 'car', 'place')
         UNION SELECT number FROM cases WHERE moved_car = ?1 AND moved_axle = ?2
     ) AND (closed_ms IS NULL OR finding = 'confirmed' OR (?3 AND finding = 'replaced'))
 """

@@ -24,7 +24,7 @@ AND closed_ms + 30 * 86400000 < (
     SELECT iif(
         alarms.car IS NULL,
         (SELECT max(time_ms) FROM all_passes),
-        (SELECT max(time_ms) FROM car_passes WHERE car = alarms.car)
+        (SELECT max(time_ms) FROM listed_cars WHERE car = alarms.car)
     )
     FROM alarms WHERE number = lead
 );

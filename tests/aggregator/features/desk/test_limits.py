@@ -18,9 +18,11 @@ from wayside_aggregator.features.desk.limits.comparing import differences
 from wayside_aggregator.features.desk.limits.settings import read_rules, settings_of, with_changes
 from wayside_aggregator.jobs.running import JobSetup, run_job
 from wayside_aggregator.kit.words import Words
+from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.rollouts import all_pushes
 from wayside_aggregator.store.sites import note_heard, note_status
+from wayside_aggregator.store.users import add_token, add_user
 from wayside_shared.errors import InputError
 from wayside_shared.rules import SHIPPED, alarms_for, shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
@@ -232,3 +234,33 @@ def test_no_page_shows_a_rules_key_and_the_api_keeps_them(store, client):
     assert "Tread crack" in shown
     rules = {alarm["rule"] for alarm in client.get("/api/v1/alarms").json["alarms"]}
     assert rules >= {"crack_depth", "bearing_absolute"}
+
+
+def test_the_form_changes_only_what_was_typed_in_either_units_and_keeps_a_slip(client):
+    client.application.config["WTF_CSRF_METHODS"] = []
+    client.set_cookie("units", "metric")
+    page = client.get("/limits").text
+    form = dict(re.findall(r'<input (?:type="hidden" )?name="([^"]+)" value="([^"]*)"', page))
+    form |= dict(
+        re.findall(r'<select name="([^"]+)">[^\n]*?<option value="([^"]*)" selected', page)
+    )
+    assert form["dragging_equipment.severity"] == "stop"
+    assert "nothing is changed" in client.post("/limits/drafts", data=form).text
+    refused = client.post("/limits/drafts", data=form | {"bearing_absolute.stop_c": "-3"})
+    assert "Hot bearing, stop: a limit must be above zero" in refused.text
+    assert 'name="bearing_absolute.stop_c" value="-3"' in refused.text
+    client.post("/limits/drafts", data=form | {"bearing_absolute.stop_c": "90"})
+    [change] = client.get("/api/v1/limits/drafts/1").json["differences"]
+    assert (change["was"], change["now"], change["warning"]) == ("170 °F", "90 °C", None)
+
+
+def test_an_operator_drafts_and_only_an_admin_pushes(store, client):
+    for name, role in (("ann", "admin"), ("olly", "operator"), ("vic", "viewer")):
+        add_user(store, Actor("test", NOON), name, role, "a long enough password")
+    body = {"based_on": USUAL.label, "changes": {"hot_wheel.stop_f": 900}}
+    answers = []
+    for name in ("vic", "olly", "ann"):
+        token = {"Authorization": f"Bearer {add_token(store, Actor('test', NOON), name, 'test')}"}
+        for path, sent in (("drafts", body), ("drafts/1/push", {})):
+            answers.append(client.post(f"/api/v1/limits/{path}", json=sent, headers=token))
+    assert [answer.status_code for answer in answers] == [403, 403, 200, 403, 200, 200]

@@ -6,7 +6,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from tests.support.passes import NOON, arrive, make_pass, pass_with
+from tests.support.passes import NOON, arrive, hot_stop, make_pass, pass_with
+from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.features.bearings.network.queries import describe_sites
 from wayside_aggregator.store.work import INSPECT, INSPECTION, DueWork, replace_work
 
@@ -305,3 +306,18 @@ def test_a_car_is_where_it_was_set_out_until_it_is_seen_again(store, client, lin
     arrive(store, make_pass(minutes=1, site="S2", km_post=60.0))
     assert by_car(client, place="elk") == {}
     assert by_car(client, place="s2")["IOCC 1"]["last_seen"]["site"] == "S2"
+
+
+def test_a_case_that_was_confirmed_before_its_car_was_known_ends_with_its_repair(store, client):
+    stop = hot_stop(minutes=-60)
+    add_alarm(store, replace(stop, car=None, axle=None, side=None), NOON)
+    post(client, "cases/1/close", finding="confirmed")
+    add_alarm(store, stop, NOON)
+    assert tick(client, items(client)[0], "bearing_change") == {"items": []}
+
+
+def test_a_case_that_is_reopened_and_confirmed_again_owes_its_repair_again(client, confirmed):
+    tick(client, items(client)[0], "other", note="The wrong car")
+    post(client, "cases/1/reopen", note="A slip")
+    post(client, "cases/1/close", finding="confirmed")
+    assert len(items(client)) == 1

@@ -158,6 +158,8 @@ def one_draft(number: int) -> ListedDraft:
     draft, pushes = known_draft(number), rollouts.all_pushes(store())
     label, based_on = read_rules(draft.toml).label, read_rules(draft.before).label
     now, changed = label_in_force(draft.site), differences(draft.before, draft.toml)
+    # The centre's own file may have been changed under the same name and version.
+    stands = read_rules(rule_file(now)) in map(read_rules, (draft.before, draft.toml))
     states: defaultdict[str, int] = defaultdict(int)
     for site in _boxes():
         if (rollout := rollouts.rollout_at(pushes, site)) and rollout.wanted == label:
@@ -167,7 +169,7 @@ def one_draft(number: int) -> ListedDraft:
     return ListedDraft(
         *(number, label, based_on, draft.time, draft.user, draft.toml, changed),
         warnings=_warnings(draft, changed, {label, based_on}),
-        overtaken_by=None if now in (label, based_on) else now,
+        overtaken_by=None if stands else now,
         progress=None if ended else draft.progress,
         trial=draft.trial,
         error=job.error if ended else draft.error,

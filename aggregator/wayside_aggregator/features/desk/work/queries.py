@@ -5,7 +5,7 @@ A case is listed while it is open, and once it is confirmed until its repair is 
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Literal, NamedTuple
 
@@ -142,9 +142,14 @@ def cars_with_due_work(store: Store, wanted: WorkFilter, limit: int) -> list[str
     """Those for which a job lists work, by their earliest date."""
     if wanted.source == "alarm":
         return []
-    where, parameters = conditions(_of_jobs(store, wanted))
-    query = f"SELECT DISTINCT car FROM work WHERE {where} ORDER BY due_ms, car LIMIT ?"
-    return [car for (car,) in store.execute(query, [*parameters, limit])]
+    due, parameters = conditions(_of_jobs(store, replace(wanted, place=None)))
+    # Where a car is costs most to find out, so that is asked once of each.
+    there, places = conditions(_of_cars(WorkFilter(place=wanted.place), "due.car"))
+    query = f"""
+        SELECT car FROM (SELECT DISTINCT car FROM work WHERE {due} ORDER BY due_ms, car LIMIT -1)
+        AS due WHERE {there} LIMIT ?
+    """
+    return [car for (car,) in store.execute(query, [*parameters, *places, limit])]
 
 
 def _of_cars(wanted: WorkFilter, car: str, unseen_at: str = "NULL") -> dict[str, object]:
