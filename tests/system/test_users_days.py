@@ -78,7 +78,7 @@ def test_the_shop_goes_from_the_work_list_to_a_wheel_change(server, page, tmp_pa
     wayside("import", "wear", file, "--data", server.data)
 
     follow(page, "Work list")
-    expect(page.get_by_role("row", name="IOCC 3088")).to_contain_text("change the wheel")
+    expect(page.locator(".card", has_text="IOCC 3088")).to_contain_text("change the wheel")
     with page.expect_download() as download:
         press(page, "Export CSV")
     [row] = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
@@ -86,12 +86,13 @@ def test_the_shop_goes_from_the_work_list_to_a_wheel_change(server, page, tmp_pa
 
     follow(page, "IOCC 3088")
     expect(page.locator(".chart .point").first).to_be_visible()
-    form = page.get_by_role("form", name="Record a repair")
-    expect(form.get_by_label("Axle")).to_have_value("2")
-    expect(form.get_by_label("Side")).to_have_value("L")
-    expect(form.get_by_label("Repair")).to_have_value("reprofile")
-    form.get_by_label("Repair").select_option("Wheel change")
-    press(page, "Record the repair")
+    expect(page.get_by_role("form", name="Record a repair").get_by_label("Repair")).to_have_value(
+        ""
+    )
+    page.get_by_label("Axle 2, left").check()
+    expect(page.get_by_label("What was done")).to_have_value("reprofile")
+    page.get_by_label("What was done").select_option("Wheel change")
+    press(page, "Record the ticked work on IOCC 3088")
     expect(page.get_by_role("row", name="Wheel change")).to_contain_text("Axle 2 L")
     expect(page.locator(".chart")).to_have_count(0)
 
