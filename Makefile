@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 QUICK := tests/shared tests/edge $(addprefix tests/aggregator/,cases ingest jobs kit store web)
-# The tests on an emulated Pico are skipped where there is no npm.
+# The tests on an emulated Pico, and those with axe-core, are skipped where there is no npm.
+AXE := $(if $(shell command -v npm),.venv/installed-axe)
 EMULATOR := $(if $(shell command -v npm),.venv/installed-emulator)
 
 .PHONY: install demo test quick lint lowest bench fuzz mutants edge
@@ -12,7 +13,7 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/wayside demo
 
-test: .venv/installed-dev $(EMULATOR)
+test: .venv/installed-dev $(EMULATOR) $(AXE)
 	$(BIN)/pytest -n 4 --dist worksteal --cov
 
 quick: .venv/installed-dev
@@ -72,4 +73,8 @@ $(BIN)/python:
 
 .venv/installed-emulator: Makefile | $(BIN)/python
 	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix .venv/emulator rp2040js@1.4.3
+	@touch $@
+
+.venv/installed-axe: Makefile | $(BIN)/python
+	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix .venv/axe axe-core@4.14.1
 	@touch $@

@@ -38,12 +38,12 @@ def ingest(store, *messages):
     return record(store, [decode(message) for message in messages])
 
 
-def arrive(store, *passes, recalled=False):
+def arrive(store, *passes, recalled=False, at=NOON):
     """Store passes and their alarms, as if their boxes had sent them."""
     records = [r for passing in passes for r in (*alarms_for(passing, shipped_rule_set()), passing)]
     epoch = stable_id(*(passing.id for passing in passes))  # Numbers used twice would be a clone's.
     numbered = enumerate(records, 1)
-    ingest(store, *(message_of(r, seq, epoch, recalled=recalled) for seq, r in numbered))
+    ingest(store, *(message_of(r, seq, epoch, at=at, recalled=recalled) for seq, r in numbered))
 
 
 def pass_with(columns, *, cars=(4, 4), declared=(), **fields):

@@ -1,19 +1,9 @@
-import os
-import shutil
 from contextlib import ExitStack
 
 import pytest
 
+from tests.support.browsing import CHROMIUM, OFFLINE
 from tests.support.mosquitto import Mosquitto
-
-_OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--mute-audio",
-]
 
 
 @pytest.fixture
@@ -30,13 +20,12 @@ def mosquitto(tmp_path, start):
 
 @pytest.fixture(scope="module")
 def browser():
-    program = os.environ.get("WAYSIDE_CHROMIUM") or shutil.which("chromium")
-    if program is None:
+    if CHROMIUM is None:
         pytest.skip("Chromium is not installed; WAYSIDE_CHROMIUM names it where it is not on PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=_OFFLINE)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
 
 
 @pytest.fixture

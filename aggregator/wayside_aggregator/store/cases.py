@@ -233,7 +233,11 @@ def confirmed_shares(store: Store, by: Literal["rule", "site"]) -> list[Share]:
 
 
 def acknowledge(store: Store, actor: Actor, number: int, note: str, seen: Seen | None) -> None:
-    query = "UPDATE cases SET acknowledged_ms = ?, acknowledged_by = ? WHERE number = ?"
+    """It ends any shelving, since somebody has the case now."""
+    query = """
+        UPDATE cases SET (acknowledged_ms, acknowledged_by, shelved_ms) = (?, ?, NULL)
+        WHERE number = ?
+    """
     with store.writing():
         case = still_open(store, number, seen)
         if case.state == "new":

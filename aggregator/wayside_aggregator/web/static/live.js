@@ -20,16 +20,28 @@ async function freshPage() {
   }
 }
 
+// Rows come and go above the reader. Those in sight, but for the few that move, stay where they are.
+function keepingThePlace(change) {
+  const topOf = (element) => element.getBoundingClientRect().top;
+  const marks = scrollY ? [...document.querySelectorAll("main :is(tr, h2, p, label)")] : [];
+  const inSight = marks.map((mark) => [mark, topOf(mark)]).filter(([, top]) => top > 0 && top < innerHeight);
+  change();
+  const shifts = inSight.filter(([mark]) => mark.isConnected).map(([mark, top]) => topOf(mark) - top);
+  if (shifts.length) scrollBy(0, shifts.sort((a, b) => a - b)[shifts.length >> 1]);
+}
+
 function show(page) {
   const focused = document.activeElement;
   // A new result may need scripts that only a fresh load brings.
   if (page.body.dataset.edition !== document.body.dataset.edition && !focused.matches("input, textarea")) {
     return location.reload();
   }
-  for (const region of document.querySelectorAll("[data-live]")) {
-    const fresh = page.getElementById(region.id);
-    if (fresh) morph(region, fresh);
-  }
+  keepingThePlace(() => {
+    for (const region of document.querySelectorAll("[data-live]")) {
+      const fresh = page.getElementById(region.id);
+      if (fresh) morph(region, fresh);
+    }
+  });
   if (document.activeElement !== focused) focused.focus({ preventScroll: true });
   dispatchEvent(new Event("refreshed"));
 }

@@ -1,5 +1,5 @@
 // Makes a part of the page like a fresh copy of it, and keeps each element that is still wanted.
-// So the scroll position, the focus, a selection and what was typed all stay as they are.
+// So what was ticked, typed, selected or opened stays as it is.
 const SET_BY_THE_READER = new Set(["open", "tabindex"]);
 
 // Two nodes with one key are the same thing. No link, row or field may turn into another
@@ -42,14 +42,8 @@ function morphChildren(old, fresh) {
     return kept ?? node;
   });
   for (const node of [...spare.values()].flat()) node.remove();
-  // Text is what moves if it can: an element that is moved loses the focus, and the scroll its anchor.
   let next = old.firstChild;
   for (const node of wanted) {
-    while (node.nodeType === Node.ELEMENT_NODE && next?.nodeType === Node.TEXT_NODE) {
-      const passed = next;
-      next = next.nextSibling;
-      passed.remove();
-    }
     if (node === next) next = next.nextSibling;
     else old.insertBefore(node, next);
   }

@@ -72,6 +72,14 @@ def test_a_stop_is_on_every_page_and_in_its_title_until_it_is_acknowledged(store
     assert (counts["new"]["stop"], counts["acknowledged"]["stop"]) == (1, 1)
 
 
+def test_a_message_that_looked_like_a_stop_sounds_like_one(store, client):
+    raise_alarm(store, "inspect", rule="unreadable_stop")
+    assert "UNREADABLE STOP" in client.get("/banners").text
+    assert "cannot be shelved" in post(client, "cases/1/shelve", minutes=5, note="No")["error"]
+    post(client, "cases/1/acknowledge")
+    assert get(client, "desk/stops")["count"] == 0
+
+
 def test_stops_that_cannot_be_read_are_no_all_clear(client, monkeypatch):
     def fail(*_):
         raise StoreError("the disk refuses")

@@ -15,7 +15,7 @@ def trip_figure(call: RadioCall, rules: RuleSet, *, us: bool, zone: tzinfo) -> S
         return None
     unit = call.quantity.dimension.unit(us=us)
     figure = sketch_of(call.quantity, f"{call.quantity.label} on this trip", "", rules, unit)
-    stops = [f"{plain(each.site)}<br>{each.time.astimezone(zone):%H:%M}" for each in readings]
+    stops = [f"{plain(each.site)} {each.time.astimezone(zone):%H:%M}" for each in readings]
     figure.x_axis["type"] = "category"
     for name, values, colour, symbol, width in (
         ("This one", [each.value for each in readings], ORANGE, "circle", 3),

@@ -8,7 +8,7 @@ import msgspec
 
 from wayside_aggregator.features.desk.cases.api import CaseNumber, ListedCase, Note, listed_cases
 from wayside_aggregator.features.desk.cases.floods import Flood, fold_floods
-from wayside_aggregator.features.desk.cases.queries import case_rows
+from wayside_aggregator.features.desk.cases.queries import case_rows, unreadable_stops
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import Body, route
@@ -34,7 +34,10 @@ _PER_TRANSACTION = 200
 
 @dataclass(frozen=True, slots=True)
 class WaitingStops:
-    """How many stops nobody has acknowledged, and the newest three."""
+    """How many stops nobody has acknowledged, and the newest three.
+
+    A message that looked like a stop, and could not be read, counts as one.
+    """
 
     count: int
     newest: list[ListedCase]
@@ -64,7 +67,9 @@ def waiting_stops() -> WaitingStops:
     wanted = CaseFilter(state="new", severity="stop")
     newest = worst_cases(store(), wanted, _STOPS_NAMED)
     count = count_cases(store(), wanted) if len(newest) == _STOPS_NAMED else len(newest)
-    return WaitingStops(count, listed_cases(newest))
+    unreadable = unreadable_stops(store())
+    newest += filter(None, (find_case(store(), number) for number in unreadable[:_STOPS_NAMED]))
+    return WaitingStops(count + len(unreadable), listed_cases(newest[:_STOPS_NAMED]))
 
 
 @route("GET", "/desk")

@@ -11,6 +11,7 @@ import msgspec
 
 from wayside_aggregator.store.audit import AuditEntry
 from wayside_aggregator.store.car_index import PASSES_OF_CARS
+from wayside_aggregator.store.case_changes import UNREADABLE_RULE
 from wayside_aggregator.store.cases import REVISION, WITH_LEAD, WORST_FIRST, CaseFilter
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm, Severity
@@ -77,6 +78,17 @@ def case_rows(store: Store, wanted: CaseFilter, limit: int) -> list[CaseRow]:
         FROM {WITH_LEAD} WHERE {where} ORDER BY {WORST_FIRST} LIMIT ?
     """
     return list(map(CaseRow._make, store.execute(query, [*parameters, limit])))
+
+
+def unreadable_stops(store: Store) -> list[int]:
+    """The cases, not yet acknowledged, of messages that looked like stops. Newest first."""
+    query = """
+        SELECT DISTINCT case_number FROM alarms INDEXED BY alarms_by_rule
+        CROSS JOIN cases ON cases.number = case_number
+        WHERE rule = ? AND alarms.closed_ms IS NULL AND acknowledged_ms IS NULL
+        ORDER BY time_ms DESC
+    """
+    return [number for (number,) in store.execute(query, (UNREADABLE_RULE,))]
 
 
 def notes_since(
