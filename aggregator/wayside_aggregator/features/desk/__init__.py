@@ -5,8 +5,8 @@ The page of a car or a part shows what the other features know of it, so this on
 
 from wayside_aggregator.kit.feature import Feature, FileKind, Job, Link
 
-_PARTS = ("cases", "trains", "cars", "work", "parts", "limits", "sites", "search")
-_OF_CASES = ("desk_api", "radio_call", "handover", "handover_pages")
+_PARTS = ("cases", "trains", "cars", "work", "parts", "limits", "sites", "search", "handover")
+_OF_CASES = ("desk_api", "radio_call")
 
 FEATURE = Feature(
     file_kinds=[

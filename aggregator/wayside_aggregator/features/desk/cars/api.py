@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from wayside_aggregator.features.desk.search.queries import cars_with
+from wayside_aggregator.features.desk.cars.queries import cars_with
 from wayside_aggregator.features.wheels.critical.queries import registered_cars
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import request_changed_jobs, store

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wayside_aggregator.analysis.wear import MS_PER_DAY, ComponentWear
-from wayside_aggregator.features.desk.trains.charts import sketch_of
+from wayside_aggregator.features.desk.charts import sketch_of
 from wayside_aggregator.kit.charts import SERIES, Sketch, plain
 from wayside_shared.quantities import BEARING_RISE, Quantity
 from wayside_shared.rules import RuleSet

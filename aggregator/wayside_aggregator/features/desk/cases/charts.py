@@ -3,7 +3,7 @@
 from datetime import tzinfo
 
 from wayside_aggregator.features.desk.cases.radio_call import RadioCall
-from wayside_aggregator.features.desk.trains.charts import sketch_of
+from wayside_aggregator.features.desk.charts import sketch_of
 from wayside_aggregator.kit.charts import BLUE, GREY, ORANGE, Sketch, plain
 from wayside_shared.rules import RuleSet
 

@@ -9,7 +9,7 @@ from statistics import median
 from wayside_aggregator.features.bearings.network.api import ListedTrip, trip_of_pass
 from wayside_aggregator.features.desk.cases.api import known_case
 from wayside_aggregator.features.desk.cases.crew_words import CrewWords, crew_words
-from wayside_aggregator.features.desk.trains.charts import quantity_of
+from wayside_aggregator.features.desk.charts import quantity_of
 from wayside_aggregator.kit.web.context import store
 from wayside_aggregator.kit.web.routing import route
 from wayside_aggregator.store.passes import load_pass, pass_number

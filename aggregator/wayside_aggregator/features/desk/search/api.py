@@ -6,9 +6,9 @@ from typing import Annotated
 
 import msgspec
 
+from wayside_aggregator.features.desk.cars.queries import cars_with
 from wayside_aggregator.features.desk.cases.api import ListedCase, listed_cases
 from wayside_aggregator.features.desk.parts.api import ListedPart, PartQuery, parts
-from wayside_aggregator.features.desk.search.queries import cars_with
 from wayside_aggregator.features.desk.sites.api import ListedSite, listed_sites
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import route

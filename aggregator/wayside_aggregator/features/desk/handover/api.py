@@ -1,4 +1,4 @@
-"""What one shift tells the next."""
+"""The desk as the next shift finds it, and what this one did."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -3,7 +3,7 @@
 from flask import Blueprint, flash, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from wayside_aggregator.features.desk.cases import handover as api
+from wayside_aggregator.features.desk.handover import api
 from wayside_aggregator.kit.web.routing import read_form, read_query
 
 pages = Blueprint("handover", __name__)

@@ -1,4 +1,4 @@
-"""Whatever has some text in its name."""
+"""The cars that have some text in their name."""
 
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.paging import has_part, part_of_car, pattern
