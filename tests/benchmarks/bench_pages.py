@@ -59,6 +59,8 @@ _BODIES = {
     "acknowledge": {"note": "seen"},
     "notes": {"note": "a note"},
     "close": {"finding": "confirmed"},
+    "shelve": {"minutes": 60, "note": "known"},
+    "crew-report": {"found": "hot_bearing"},
     "repairs": {"axle": 1},
     "inspections": {"axle": 1, "result": "clean"},
     "fittings": {"serial": "W1", "car": "SIMX 100000", "axle": 1},
@@ -69,6 +71,8 @@ _BODIES = {
     "users": {"role": "viewer", "password": _PASSWORD},
 }
 """What is posted, by the path's last word."""
+
+_UNDONE = {"reopen": "close", "unshelve": "shelve", "withdraw": "crew-report"}
 
 
 def run():
@@ -99,7 +103,8 @@ class Visitor:
         self._client = self._app.test_client()
         self._rng, self._serial = random.Random(0), count()
         self._values = _values(self.store)
-        self._open_cases = _column(self.store, "SELECT number FROM cases WHERE closed_ms IS NULL")
+        no_stops = "SELECT number FROM cases WHERE closed_ms IS NULL AND gravity < 3"
+        self._open_cases = _column(self.store, no_stops)
         self._log_in()
 
     def close(self):
@@ -178,11 +183,21 @@ class Visitor:
             return {"serial": "W1", "part": "wheelset"}.get(name, number)
         if shop := re.search("(repairs|inspections)/<", path):
             return self._values["car"][0] if name == "car" else self._mistake(shop[1])
-        if name == "number" and method == "POST":
-            return self._open_cases.pop()
+        if name == "number" and method != "GET":
+            return self._case_ready_for(path if method == "POST" else "withdraw")
         kind = path.removeprefix(PREFIX).split("/")[1]
         values = self._values.get(f"{kind}/{name}") or self._values[name]
         return values[turn % len(values)]
+
+    def _case_ready_for(self, path):
+        """An open case, to which has been done what this route undoes."""
+        number = self._open_cases.pop()
+        if step := _UNDONE.get(path.rpartition("/")[2]):
+            self._post(f"cases/{number}/{step}", _BODIES[step])
+        return number
+
+    def _post(self, path, body):
+        self._client.post(f"{PREFIX}/{path}", json=body, headers={_CSRF: self._token})
 
     def _mistake(self, records):
         """The number of a new record, for a route to withdraw."""
@@ -203,9 +218,24 @@ class Visitor:
         body = _BODIES.get(path.rpartition("/")[2], {})
         if "/network/links" in path:
             body = self._link(path)
+        if path.endswith("/cases/acknowledge"):
+            cases = self._client.get(f"{PREFIX}/cases?state=new&limit=50").json["cases"]
+            seen = [{key: case[key] for key in ("number", "revision")} for case in cases]
+            ticks = [f"{case['number']}:{case['revision']}" for case in cases]
+            body = {"cases": seen} if PREFIX in path else {"case": ticks}
+        if "/out-of-service" in path:
+            body = self._outage(returning=path.endswith("return"))
         if path.endswith("/users"):
             body = body | {"name": f"user{next(self._serial)}"}
         return {"json" if path.startswith(PREFIX) else "data": body}
+
+    def _outage(self, returning):
+        """What takes a rule out of service that is in it, or returns one that is out."""
+        query = "SELECT site, rule FROM alarms WHERE car IS NOT NULL LIMIT 1"
+        rule = dict(self.store.execute(query).fetchone())
+        outage = rule | {"note": "it reads high"}
+        self._post(*(("out-of-service", outage) if returning else ("out-of-service/return", rule)))
+        return rule if returning else outage
 
     def _link(self, path):
         """What adds a link, or removes one that has just been given."""
@@ -278,6 +308,10 @@ def _values(store):
         "days": [0, 365, 36_500],
         "source": ["alarm", "wear", "plan"],
         "units": ["us"],
+        "match": ["part"],
+        "order": ["worst"],
+        "hours": [12, 168],
+        "q": ["S", "simx 1", "15", "none"],
     }
 
 
