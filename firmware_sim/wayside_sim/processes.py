@@ -107,6 +107,8 @@ class Server(Process):
 
     def __init__(self, folder: Path, *flags: object, listen: str = "127.0.0.1:0") -> None:
         self.data = folder / "centre"
+        self.headers: dict[str, str] = {}
+        """What goes with each request, such as a token."""
         serve = ["serve", "--data", self.data, "--listen", listen, *flags]
         super().__init__(python("wayside_aggregator", *serve), folder / "server.log")
 
@@ -119,7 +121,8 @@ class Server(Process):
         return self.expect(r"Broker: (\S+)\n")[1]
 
     def text(self, path: str = "") -> str:
-        with _DIRECT.open(self.page + path.lstrip("/"), timeout=30) as response:
+        request = urllib.request.Request(self.page + path.lstrip("/"), headers=self.headers)
+        with _DIRECT.open(request, timeout=30) as response:
             return str(response.read().decode())
 
     def api(self, path: str) -> Any:

@@ -131,7 +131,7 @@ def _alarm_figures(folder, broker, server, boxes, steady):
         for number in range(ALARMS):
             head.idle(max(0, start_s + STEADY_S * number / ALARMS - time.monotonic()))
             running += _jobs_running(server)
-            times_ms.append(1000 * _alarm_s(server, head, number))
+            times_ms.append(1000 * alarm_s(server, head, number))
         load.join()
     what = "Serial port to API at 10,000 readings/s, median"
     yield Figure(what, statistics.median(times_ms), "ms")
@@ -154,7 +154,7 @@ def _send_steadily(boxes, records):
     boxes.drain()
 
 
-def _alarm_s(server, head, number):
+def alarm_s(server, head, number):
     hot = make_pass([(120, 21), *[(20, 21)] * 3], site="REAL", minutes=2000 * number)
     newest = "alarms?site=REAL&rule=bearing_absolute&limit=1"
     start_s = time.perf_counter()
