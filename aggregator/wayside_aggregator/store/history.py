@@ -25,6 +25,11 @@ _EVER_MS = 2**62
 
 _SEEN = f"SELECT pass, time_ms, place, axles FROM car_passes WHERE car = :car AND {WITHIN}"
 
+_ANY_STORED = """
+    SELECT 1 FROM json_each(:keys)
+    WHERE EXISTS (SELECT 1 FROM passes_by_quantity WHERE quantity = value)
+"""
+
 # Only the blobs of the rows that are wanted are read.
 _STORED = f"""
     SELECT columns.*, suspect,
@@ -100,6 +105,8 @@ def car_history(
         "keys": None if keys is None else json.dumps(list(keys)),
         "latest": latest or -1,
     }
+    if keys is not None and not store.value(_ANY_STORED, parameters):
+        return []  # A car's page asks for every quantity, and few centres have them all.
     # The store is read first, so that a pass which moves meanwhile is not missed in both.
     rows = store.execute(_STORED, parameters).fetchall()
     stored = {row["pass"] for row in rows}
