@@ -10,7 +10,7 @@ import msgspec
 from wayside_aggregator.store.case_changes import SILENT_RULE
 from wayside_aggregator.store.database import Row, Store
 from wayside_aggregator.store.maintenance import Window, unsettled_windows
-from wayside_aggregator.store.paging import conditions
+from wayside_aggregator.store.paging import conditions, holds_part
 from wayside_shared.errors import InputError, suggestion
 from wayside_shared.messages import CLOCK_TOLERANCE_S, Status
 from wayside_shared.times import from_ms, to_ms
@@ -82,8 +82,8 @@ class Site:
 
     def matches(self, typed: str) -> bool:
         """Whether each word is some part of its id, name or line, in any case."""
-        known = f"{self.id} {self.name or ''} {self.line or ''}".casefold()
-        return all(word in known for word in typed.casefold().split())
+        known = f"{self.id}|{self.name or ''}|{self.line or ''}"
+        return all(holds_part(known, word) for word in typed.split())
 
     def health(self, now: datetime) -> Health:
         if self.standing == "revoked":

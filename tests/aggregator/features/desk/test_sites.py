@@ -6,7 +6,7 @@ from cryptography.x509 import load_pem_x509_crl
 from tests.support.passes import NOON, arrive, make_pass
 from tests.support.sites import beat, site_alarm
 from wayside_aggregator.cases.alarms import add_alarm
-from wayside_aggregator.features.bearings.network.queries import describe_sites
+from wayside_aggregator.features.bearings.network.queries import describe_sites, silent_sites
 from wayside_aggregator.store.audit import Actor, audit_trail
 from wayside_aggregator.store.enrolment import all_certificates
 from wayside_aggregator.store.users import add_token, add_user
@@ -72,6 +72,7 @@ def test_a_site_is_added_enrolled_and_retired_and_its_key_is_kept_nowhere(store,
     assert client.post("/api/v1/sites", json=new).json["standing"] == "unenrolled"
     assert "already" in client.post("/api/v1/sites", json=new).json["error"]
     answer = client.post("/api/v1/sites/MP 7/enrol")
+    assert silent_sites(store) == {"MP 7"}
     assert answer.headers["Cache-Control"] == "no-store"
     bundle = read_bundle(answer.json["bundle"].encode(), answer.json["file_name"])
     assert (bundle.site, bundle.line, bundle.position) == ("MP 7", "Main", {"km_post": 11.2})

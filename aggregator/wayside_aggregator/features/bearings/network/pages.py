@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from wayside_aggregator.features.bearings.network import api
 from wayside_aggregator.kit.web.routing import PageQuery, read_form, read_query, slice_of
 from wayside_aggregator.kit.web.sharing import shared
+from wayside_aggregator.store.paging import holds_part
 from wayside_shared.units import DISTANCE
 
 pages = Blueprint("network", __name__)
@@ -26,8 +27,8 @@ class _LinkQuery(PageQuery, kw_only=True, frozen=True):
 def network() -> str:
     query = read_query(_LinkQuery)
     given_first = shared("links", lambda: sorted(api.links().links, key=lambda link: link.source))
-    part = (query.site or "").strip().casefold()
-    found = [each for each in given_first if part in f"{each.from_site}\n{each.to_site}".casefold()]
+    part = query.site or ""
+    found = [each for each in given_first if holds_part(f"{each.from_site}|{each.to_site}", part)]
     links, following = slice_of(found, query)
     learned = shared("learned links", api.learned).links
     return render_template(

@@ -85,7 +85,7 @@ def _change(store: Store, query: str, rows: list[tuple[Any, ...]]) -> int:
 
 
 def silent_sites(store: Store, now: datetime | None = None) -> set[str]:
-    """The sites whose boxes are off the air or are turned away, or are under maintenance `now`.
+    """The sites whose boxes are not on the air or are turned away, or are under maintenance `now`.
 
     Silence runs up to the last that was heard from any box, so that the centre's own outage does
     not make them all silent. That time also stands for a `now` that is not given.
@@ -95,7 +95,7 @@ def silent_sites(store: Store, now: datetime | None = None) -> set[str]:
     return {
         site.id
         for site in sites
-        if (health := site.health(latest)) in ("revoked", "refused")
+        if (health := site.health(latest)) in ("revoked", "refused", "awaited")
         or (site.status and health in ("offline", "silent"))
     } | {window.site for window in unsettled_windows(store) if window.holds(now or latest)}
 

@@ -135,11 +135,11 @@ def _marks(
 
     lettering = Lettering(layout.width)
     for name, point in layout.points.items():
+        if not layout.is_crowded or conditions[name] in UNWATCHED:
+            lettering.keep_clear(point, letters=2)
         if "stop" in cases.get(name, ()):  # Its flag stands above it.
             for rise in (16, 24):
                 lettering.keep_clear(Point(point.x, point.y - rise), letters=6)
-    for point in () if layout.is_crowded else layout.points.values():
-        lettering.keep_clear(point)
     for site in sorted(sites, key=rank):
         point, condition, open_here = (
             layout.points[site.id],

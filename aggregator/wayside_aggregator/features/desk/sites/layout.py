@@ -119,7 +119,7 @@ class Lettering:
         self._width = width
         self._taken: set[tuple[int, int]] = set()
 
-    def keep_clear(self, point: Point, letters: int = 1) -> None:
+    def keep_clear(self, point: Point, letters: int) -> None:
         self._taken |= self._cells(point, letters)
 
     def place(self, text: str, point: Point, *steps_down: float) -> Point | None:
