@@ -20,6 +20,7 @@ from tests.support.passes import NOON, make_pass
 from tests.support.sites import site_alarm
 from wayside_aggregator.analysis.bearings import Link
 from wayside_aggregator.cases.alarms import add_alarm
+from wayside_aggregator.cli.serving import _ALLOCATIONS_PER_COLLECTION
 from wayside_aggregator.features.bearings.network.queries import describe_sites, set_links
 from wayside_aggregator.features.bearings.network.tracking import tracker_of
 from wayside_aggregator.features.desk.sites.queries import begin_period, note_listening
@@ -48,7 +49,8 @@ def run():
 def measure(store, now):
     app = create_app(Centre(folder=store.folder, now=lambda: now))
     tracker, client, passes = tracker_of(app), app.test_client(), totals(store).passes
-    gc.freeze()  # As the server does.
+    gc.freeze()  # Both as the server does.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     start_s = time.process_time()
     tracker.journeys(store, now)
     each_ms = 1000 * (time.process_time() - start_s) / passes

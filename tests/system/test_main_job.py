@@ -82,6 +82,8 @@ def test_the_page_shows_a_new_alarm_by_itself_and_170_degrees_is_the_limit(page,
 
     box.stop(signal.SIGKILL)
     wait_for(lambda: server.api("sites")["sites"][0]["health"] == "offline", "the last will")
+    wait_for(lambda: server.api("availability")["sites"], "the site's history")
+    wait_for(lambda: not server.api("trips")["catching_up"], "the trains to be followed")
 
     assert page.errors == []
     server.stop()

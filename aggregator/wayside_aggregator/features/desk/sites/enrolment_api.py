@@ -7,7 +7,12 @@ import msgspec
 from flask import abort, request
 
 from wayside_aggregator.features.bearings.network.queries import describe_sites
-from wayside_aggregator.features.desk.sites.api import ListedSite, one_site, site_named
+from wayside_aggregator.features.desk.sites.api import (
+    ListedSite,
+    one_site,
+    present_sites,
+    site_named,
+)
 from wayside_aggregator.features.desk.sites.upkeep_api import Note
 from wayside_aggregator.kit.web.access import actor, is_loopback, needs
 from wayside_aggregator.kit.web.context import request_changed_jobs, store
@@ -16,7 +21,7 @@ from wayside_aggregator.pki.broker import publish_revocations
 from wayside_aggregator.pki.sites import bundle_name, issue_bundle, revoke_site
 from wayside_aggregator.store.audit import audit
 from wayside_aggregator.store.enrolment import is_closed
-from wayside_aggregator.store.sites import DESCRIPTION, find_site, sites_as_heard
+from wayside_aggregator.store.sites import DESCRIPTION, find_site
 from wayside_shared.errors import InputError
 from wayside_shared.messages import check_line, check_site_id
 from wayside_shared.passes import MAX_LABEL
@@ -121,7 +126,7 @@ def enrol_site(site: str, body: Enrolment) -> Enrolled:
 
 def would_shut_out(site: str) -> list[str]:
     """The boxes that are heard today, and would no longer be once this `site` is enrolled."""
-    sites = () if is_closed(store()) else sites_as_heard(store())
+    sites = () if is_closed(store()) else present_sites()
     return [each.id for each in sites if each.id != site and each.is_box]
 
 

@@ -12,7 +12,7 @@ from werkzeug.http import dump_options_header
 from wayside_aggregator.features.desk.cases.api import listed_cases
 from wayside_aggregator.features.desk.sites import api, enrolment_api, upkeep_api
 from wayside_aggregator.features.desk.sites.history import Availability, availabilities
-from wayside_aggregator.kit.web.access import may, needs
+from wayside_aggregator.kit.web.access import needs
 from wayside_aggregator.kit.web.context import centre, display, store
 from wayside_aggregator.kit.web.routing import read_form, read_query
 from wayside_aggregator.kit.web.sharing import shared, shared_html
@@ -79,7 +79,7 @@ def site(site: str) -> str:
         cases=listed_cases(find_cases(store(), CaseFilter(state="open", site=site), _ROWS)),
         passes=recent_passes(store(), _ROWS, site=site),
         entries=audit_trail(store(), _ROWS, subject=f"site {site}"),
-        would_shut_out=may("admin") and shared("open", lambda: enrolment_api.would_shut_out("")),
+        others=enrolment_api.would_shut_out(site),
     )
 
 
