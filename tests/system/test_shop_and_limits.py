@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import night_shift
+from tests.support.passes import NOON
 from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.jobs.running import JobSetup, run_job
 from wayside_aggregator.kit.web.context import Centre
@@ -14,7 +15,6 @@ from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.rollouts import all_pushes
 from wayside_aggregator.web.app import create_app
 from wayside_aggregator.web.server import serving
-from wayside_shared.times import utc_now
 
 expect.set_options(timeout=90_000)
 
@@ -22,7 +22,7 @@ expect.set_options(timeout=90_000)
 @pytest.fixture(scope="module")
 def filled(tmp_path_factory):
     with Store(tmp_path_factory.mktemp("night"), create=True) as store:
-        night_shift.fill(store, utc_now())
+        night_shift.fill(store, NOON)
     return store.folder
 
 
@@ -30,7 +30,7 @@ def filled(tmp_path_factory):
 def night(filled, tmp_path, start, page):
     """The store, with the page open on its overview."""
     store = start(Store(shutil.copytree(filled, tmp_path / "night")))
-    app = create_app(Centre(folder=store.folder))
+    app = create_app(Centre(folder=store.folder, now=lambda: NOON))
     page.goto(start(serving(app, "127.0.0.1", 0, behind_proxy=False)))
     yield store
     page.goto("about:blank")
@@ -131,7 +131,7 @@ def test_the_engineer_tries_a_looser_stop_is_warned_and_pushes_it(night, page, h
     expect(page.get_by_role("progressbar")).to_be_visible()
     expect(page.get_by_text("A stop is loosened")).to_contain_text("170 °F becomes 190 °F")
 
-    run_job(night, JOBS["limits"], JobSetup(JOBS), utc_now())
+    run_job(night, JOBS["limits"], JobSetup(JOBS), NOON)
     expect(page.get_by_role("button", name="Try it again")).to_be_visible()
     expect(page.locator("#trial")).to_contain_text("The boxes would have raised")
     hand.use(page.get_by_label("I have read the warnings"), "Space")
