@@ -16,6 +16,7 @@ from wayside_aggregator.store.database import Store
 from wayside_shared.cars import ROUNDED, car_name, is_rounded
 from wayside_shared.errors import InputError
 from wayside_shared.passes import MAX_AXLES, MAX_LABEL, SIDES, Side
+from wayside_shared.repairs import RepairKind
 
 _CLOCK_ERROR = timedelta(minutes=5)
 
@@ -57,6 +58,16 @@ class ShopWork(Body, kw_only=True):
         with store().writing():
             for side in self.sides:
                 keep(store(), who, kind(**given | {"side": side}))
+
+
+class NewRepair(ShopWork, kw_only=True):
+    """Without a `side` it is both, as a wheelset change always is. Without a `time` it is now."""
+
+    repair: RepairKind = "wheel_change"
+
+    @property
+    def sides(self) -> Sequence[Side]:
+        return SIDES if self.repair == "wheelset_change" else super().sides
 
 
 def numbered(records: Iterable[Record], number: int, what: str) -> Record:

@@ -12,7 +12,7 @@ from wayside_aggregator.features.wheels.critical.queries import registered_cars
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import request_changed_jobs, store
 from wayside_aggregator.kit.web.routing import PageQuery, one_page, route, slice_of
-from wayside_aggregator.kit.web.shop_work import ShopWork, numbered
+from wayside_aggregator.kit.web.shop_work import NewRepair, numbered
 from wayside_aggregator.store import history
 from wayside_aggregator.store.history import WheelReading
 from wayside_aggregator.store.repairs import (
@@ -23,8 +23,6 @@ from wayside_aggregator.store.repairs import (
 )
 from wayside_aggregator.store.wear import measured_cars
 from wayside_shared.cars import car_name
-from wayside_shared.passes import SIDES, Side
-from wayside_shared.repairs import RepairKind
 
 _MOST_FOUND = 5000
 
@@ -46,16 +44,6 @@ class CarPage:
 class ReadingPage:
     readings: list[WheelReading]
     next: str | None
-
-
-class NewRepair(ShopWork, kw_only=True):
-    """Without a `side` it is both, as a wheelset change always is. Without a `time` it is now."""
-
-    repair: RepairKind = "wheel_change"
-
-    @property
-    def sides(self) -> Sequence[Side]:
-        return SIDES if self.repair == "wheelset_change" else super().sides
 
 
 @dataclass(frozen=True, slots=True)

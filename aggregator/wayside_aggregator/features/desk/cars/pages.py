@@ -10,6 +10,7 @@ from wayside_aggregator.features.desk.work.queries import WorkFilter, work_list
 from wayside_aggregator.features.wheels.plan import api as plan
 from wayside_aggregator.kit.web.context import display, store
 from wayside_aggregator.kit.web.routing import read_form, read_query
+from wayside_aggregator.kit.web.shop_work import NewRepair
 from wayside_aggregator.store.cases import CaseFilter, find_cases
 from wayside_aggregator.store.lives import fitted_axles
 from wayside_shared.cars import car_name, fails_check_digit
@@ -49,7 +50,7 @@ def car(car: str) -> str:
 
 @pages.post("/cars/<path:car>/repairs")
 def add_repair(car: str) -> ResponseReturnValue:
-    api.add_repair(car, read_form(api.NewRepair, **_shop_fields()))
+    api.add_repair(car, read_form(NewRepair, **_shop_fields()))
     flash("The repair is recorded.")
     return redirect(url_for("cars.car", car=car))
 

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from wayside_aggregator.features.desk.cars.api import NewRepair, add_repair
 from wayside_aggregator.features.desk.work import queries
 from wayside_aggregator.features.desk.work.places import Arrival, Whereabouts, whereabouts
 from wayside_aggregator.features.desk.work.queries import (
@@ -23,8 +22,9 @@ from wayside_aggregator.features.wheels.plan.api import NewInspection, add_inspe
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import display, store
 from wayside_aggregator.kit.web.routing import Body, PageQuery, page_from, route
-from wayside_aggregator.kit.web.shop_work import Note, When, time_given
+from wayside_aggregator.kit.web.shop_work import NewRepair, Note, When, time_given
 from wayside_aggregator.store.cases import close_case, find_case
+from wayside_aggregator.store.repairs import Repair, record_repair
 from wayside_aggregator.store.work import sign_off
 from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
@@ -183,7 +183,8 @@ def _record(item: WorkItem, outcome: Outcome, when: datetime, note: str) -> None
         if outcome in ("clean", "failed"):
             add_inspection(item.car, msgspec.convert(given | {"result": outcome}, NewInspection))
         else:
-            add_repair(item.car, msgspec.convert(given | {"repair": outcome}, NewRepair))
+            repair = msgspec.convert(given | {"repair": outcome}, NewRepair)
+            repair.record(item.car, Repair, record_repair, "a repair")
     if case := item.case_number and find_case(store(), item.case_number):
         # A new part has closed the case already. A reprofile or other work has not.
         ended = outcome in ("other", "nothing_found") or is_repaired(store(), case.number)
