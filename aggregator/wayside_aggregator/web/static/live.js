@@ -52,7 +52,7 @@ function onceVisible() {
 }
 
 async function refresh() {
-  await onceVisible();
+  if (byId("stale").hidden) await onceVisible(); // Else its warning would outlast the fault.
   const startMs = performance.now();
   const page = await freshPage();
   const restMs = page ? REST_PER_WORK * (performance.now() - startMs) : 0;

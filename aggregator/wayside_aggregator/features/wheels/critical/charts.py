@@ -119,5 +119,6 @@ def comparison_figure(comparisons: Sequence[Comparison]) -> go.Figure:
         shown = [trace // 2 == place for trace in range(2 * len(comparisons))]
         buttons.append({"label": plain(each.feature), "args": [{"visible": shown}]})
     menu = {"buttons": buttons, "x": 0, "xanchor": "left", "y": 1.03, "yanchor": "bottom"}
+    menu |= {"bgcolor": "whitesmoke", "font": {"color": "black"}}  # Plotly's is always light.
     figure.update_layout(updatemenus=[menu], margin={"t": 90}, height=440, title={"y": 0.97})
     return figure.update_xaxes(type="category").update_yaxes(tickformat=".0%")
