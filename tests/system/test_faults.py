@@ -244,7 +244,7 @@ def test_a_backlog_survives_the_same_settings_and_rules_delivered_again(tmp_path
     centre = secured.centre_client()
     for _ in range(2):
         centre.say("wayside/v1/S1/rules", push)
-        wait_for(lambda: box_status(box)["rule_set"] == "europe/1", "the rules")
+        wait_for(lambda: box_status(box)["rule_set"] == "europe/2", "the rules")
     centre.mqtt.disconnect()
     assert edge(["install", str(tmp_path / "S1.bundle"), "--into", str(box.config.parent)]) == 0
     box.stop()

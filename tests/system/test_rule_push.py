@@ -83,4 +83,4 @@ def test_a_box_that_was_away_gets_the_push_and_one_that_refuses_says_why(tmp_pat
 
     secured.restart_broker()
     start(away)
-    reaches(server, "S1", "running", "europe/1")
+    reaches(server, "S1", "running", "europe/2")

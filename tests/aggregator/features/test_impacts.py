@@ -13,13 +13,13 @@ from tests.support.passes import NOON, pass_with
 from wayside_aggregator.analysis.bearings import WheelChange
 from wayside_aggregator.analysis.wheels.loading import impact_readings, loaded_impacts
 from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.features.desk.work.queries import WorkFilter, work_list
 from wayside_aggregator.files.passes import write_passes
 from wayside_aggregator.jobs.running import JobSetup, run_job
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.jobs import job_state
 from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.repairs import Repair, record_repair
-from wayside_aggregator.store.work import WorkFilter, work_list
 from wayside_sim.datasets.impacts import Fleet
 
 
