@@ -171,6 +171,6 @@ def test_any_locale_gets_the_alarms(locale, flags):
     text = (CASES / "passes.twin.csv").read_text().replace("QRTX 4417", "敞车 4417")
     command = [sys.executable, "-m", "wayside_aggregator", "replay", "-", *flags]
     shown = subprocess.check_output(command, input=text.encode(), env=os.environ | locale)
-    assert b"Bearing hotter than its mate" in shown
+    assert (b"bearing_differential" if "--json" in flags else b"hotter than its mate") in shown
     if flags:
         assert json.loads(shown.decode())["alarms"][0]["car"] == "敞车 4417"
