@@ -25,7 +25,9 @@ from wayside_aggregator.web import app  # noqa: F401 (It registers the routes.)
 from wayside_sim.cli.main import main as sim_main
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 ALL_TEXT = " ".join(" ".join(PAGES.values()).split())
 COMMANDS = {
     " ".join((program.name, *path)): command
@@ -41,7 +43,9 @@ def blocks(text, *languages):
 
 def each_page(*languages):
     pages = [page for page, text in PAGES.items() if not languages or blocks(text, *languages)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
+    return pytest.mark.parametrize(
+        "page", pages, ids=lambda page: f"{page.parent.name}/{page.stem}"
+    )
 
 
 @each_page("sh", "python")
@@ -95,7 +99,7 @@ def test_every_command_is_documented():
 
 def test_every_route_is_documented():
     paths = {re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", route.rule) for route in ROUTES}
-    assert [path for path in paths if f"{path}`" not in PAGES[ROOT / "docs/api.md"]] == []
+    assert [path for path in paths if f"{path}`" not in PAGES[ROOT / "docs/reference/api.md"]] == []
 
 
 @pytest.mark.parametrize(("name", "listed"), public_names().items(), ids=list(public_names()))

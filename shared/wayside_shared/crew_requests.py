@@ -67,7 +67,7 @@ class CrewRequest:
 
 @dataclass(frozen=True, slots=True)
 class CrewAnswer:
-    """What a box has done with a request. docs/messages.md lists the states.
+    """What a box has done with a request. docs/reference/messages.md lists the states.
 
     `said` is its announcement, and `told_at` when that had been spoken, by the box's clock.
     """

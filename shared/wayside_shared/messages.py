@@ -1,4 +1,4 @@
-"""The MQTT messages between a box and the centre. docs/messages.md describes them."""
+"""The MQTT messages between a box and the centre. docs/reference/messages.md describes them."""
 
 import json
 from dataclasses import dataclass, field, fields, is_dataclass

@@ -1,6 +1,6 @@
 """Scores the watch on scanners against simulated lines, each with one planted fault.
 
-`python -m tests.benchmarks.bias_scores` prints the table of docs/trending.md.
+`python -m tests.benchmarks.bias_scores` prints the table of docs/how-to/trending.md.
 """
 
 from dataclasses import replace

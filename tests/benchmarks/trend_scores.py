@@ -1,6 +1,7 @@
 """Scores trending against the truth of untidy simulated trains, and of a tidier corridor.
 
-`python -m tests.benchmarks.trend_scores` prints the tables of docs/trending.md and draws its curve.
+`python -m tests.benchmarks.trend_scores` prints the tables of docs/how-to/trending.md
+and draws its curve.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from wayside_sim.datasets.passes import Plan, corridor
 PLAN = Plan(sites=14, cars=40, days=4, runaways=3, impact_every=0)
 SEEDS = range(200, 230)
 RISES_F = (9, 12, 15, 18, 24, 30, 40)
-CURVE = Path(__file__).parents[2] / "docs" / "trending-trade-off.svg"
+CURVE = Path(__file__).parents[2] / "docs/images/trending-trade-off.svg"
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def package_folders(root=REPOSITORY):
 
 
 def public_names(root=REPOSITORY):
-    """By module, as docs/python.md lists them."""
-    text = (root / "docs/python.md").read_text(encoding="utf-8")
+    """By module, as the manual's python.md lists them."""
+    text = next(root.glob("docs/**/python.md")).read_text(encoding="utf-8")
     rows = re.findall(r"^\| \[`(\S+)`\]\S+ \|(.*)", text, re.MULTILINE)
     return {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}

@@ -1,4 +1,4 @@
-"""Follows docs/deployment.md, command by command, on a scratch machine and on loopback."""
+"""Follows docs/how-to/deployment.md, command by command, on a scratch machine and on loopback."""
 
 import json
 import os
@@ -32,7 +32,7 @@ http {{ access_log off; {temporary} include {root}/etc/nginx/conf.d/*.conf; }}
 
 
 def documented_commands():
-    page = (REPOSITORY / "docs/deployment.md").read_text()
+    page = (REPOSITORY / "docs/how-to/deployment.md").read_text()
     blocks = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     return "".join(blocks).replace("\\\n", "").splitlines()
 

@@ -1,4 +1,4 @@
-"""Finds the sensor head's frames in a stream of bytes. docs/sensor-head.md describes them."""
+"""Finds the sensor head's frames in a stream of bytes. See docs/reference/sensor-head.md."""
 
 import re
 from binascii import crc32

@@ -1,4 +1,4 @@
-"""The bytes of a frame: `$boot,number,KIND,key=value,...*CRC`. docs/sensor-head.md has the rest."""
+"""A frame: `$boot,number,KIND,key=value,...*CRC`. docs/reference/sensor-head.md has the rest."""
 
 from binascii import crc32
 

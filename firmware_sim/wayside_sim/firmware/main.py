@@ -1,4 +1,4 @@
-"""The sensor head on a Raspberry Pi Pico. docs/sensor-head.md has the wiring.
+"""The sensor head on a Raspberry Pi Pico. docs/reference/sensor-head.md has the wiring.
 
 `wayside-sim flash` copies this folder to the board as `firmware/`, and this file to its root.
 """

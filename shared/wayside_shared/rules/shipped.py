@@ -1,4 +1,4 @@
-"""The two rule sets that ship, as the TOML that a user would write. docs/rules.md has sources."""
+"""The two rule sets that ship, as a user would write them. docs/reference/rules.md has sources."""
 
 _BOTH = """\
 [diameter_difference]

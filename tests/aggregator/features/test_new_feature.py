@@ -1,4 +1,4 @@
-"""The feature in docs/extending.md is built from that page, and used."""
+"""The feature in docs/how-to/extending.md is built from that page, and used."""
 
 import json
 import re
@@ -16,7 +16,7 @@ LEVELS = """time,lubricator,percent
 
 def test_a_feature_needs_one_new_folder_and_a_migration(tmp_path, monkeypatch):
     package = shutil.copytree(REPOSITORY / "aggregator", tmp_path / "source") / "wayside_aggregator"
-    page = (REPOSITORY / "docs/extending.md").read_text(encoding="utf-8")
+    page = (REPOSITORY / "docs/how-to/extending.md").read_text(encoding="utf-8")
     for name, text in re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```', page, re.DOTALL | re.M):
         assert name.startswith(("features/grease/", "store/schema/NNN"))
         (package / name).parent.mkdir(exist_ok=True)

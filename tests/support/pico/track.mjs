@@ -1,5 +1,5 @@
 // A train at a steady speed, as the head's sensors see it. Nothing here comes from the firmware:
-// the pins, inputs and ranges are those of docs/sensor-head.md.
+// the pins, inputs and ranges are those of docs/reference/sensor-head.md.
 
 const WHEEL_SENSORS = [{ pin: 2, at_m: -0.1 }, { pin: 3, at_m: 0.1 }];
 const ZONE_M = 0.15;

@@ -1,4 +1,4 @@
-"""Fittings and removals, in and out. docs/parts.md describes the file."""
+"""Fittings and removals, in and out. docs/how-to/parts.md describes the file."""
 
 from collections.abc import Iterator
 from dataclasses import replace
