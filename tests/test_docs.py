@@ -17,6 +17,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.manual import LIVE_TUTORIALS, blocks
 from tests.support.source import public_names
 from wayside_aggregator.cli.main import main
 from wayside_aggregator.kit.cli.program import leaf_commands
@@ -36,13 +37,10 @@ COMMANDS = {
 }
 
 
-def blocks(text, *languages):
-    found = re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-    return [(language, code) for language, code in found if language in languages]
-
-
 def each_page(*languages):
     pages = [page for page, text in PAGES.items() if not languages or blocks(text, *languages)]
+    if "sh" in languages:
+        pages = [p for p in pages if p.parent.name != "tutorials" or p.stem not in LIVE_TUTORIALS]
     return pytest.mark.parametrize(
         "page", pages, ids=lambda page: f"{page.parent.name}/{page.stem}"
     )
