@@ -14,9 +14,11 @@ import numpy as np
 from tests.benchmarks.harness import Figure
 from tests.support import night_shift
 from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.features.desk.work.places import last_sites_of
 from wayside_aggregator.jobs.running import JobSetup, run_job
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.pass_writing import count_afresh
 from wayside_aggregator.web.app import create_app
 from wayside_shared.times import MS_PER_DAY, to_ms, utc_now
 
@@ -26,8 +28,9 @@ _PAGES = """
     /work /work?limit=50 /work?cursor=0_3000 /work?place=A3 /work?place=milepost /work?place=nowhere
     /work?place=F10 /work?owner=b /work?owner=zz /work?search=99999 /work?kind=pad /work?kind=other
     /work?kind=inspection /work?place=A3&owner=b&kind=pad /work?days=36500
-    /work?days=36500&search=99999 /work?days=36500&place=F10 /cars/AX%201
-    /limits /limits?draft=1 /limits/drafts/1
+    /work?days=36500&search=99999 /work?days=36500&place=F10 /work?days=36500&owner=zz
+    /work?days=36500&place=A3 /work?days=36500&place=milepost&search=99999
+    /work?days=36500&kind=other /cars/AX%201 /limits /limits?draft=1 /limits/drafts/1
 """
 
 
@@ -44,6 +47,9 @@ def run():
         axles = sum(len(passing.car) for passing in passes)
         yield Figure("A trial of new limits", axles / (time.process_time() - start_s), "axles/s")
         _add_fleet(store, to_ms(now - timedelta(days=10)), to_ms(now))
+        start_s = time.process_time()
+        last_sites_of(client.application).cars_at(store, ())
+        yield Figure("Finding each car's last site, at a start", time.process_time() - start_s, "s")
         for path in _PAGES.split():
             times_ms = [_cpu_ms(client, path) for _ in range(8)][1:]
             yield Figure(f"Slowest of 7 for `{path}`", max(times_ms), "ms", at_most=TARGET_MS)
@@ -78,6 +84,7 @@ def _add_fleet(store, seen_ms, now_ms):
             store.execute_many("INSERT INTO listed_cars VALUES (?, ?, ?, ?, x'')", rows)
             rows = [(each, time_ms + each - leader, leader, "\x7f" * 67) for each in following]
             store.execute_many("INSERT INTO following_passes VALUES (?, ?, ?, ?)", rows)
+        count_afresh(store)
         due_ms = (now_ms + rng.integers(3 * 365 * MS_PER_DAY, size=(CARS, 8))).tolist()
         store.execute_many(
             "INSERT INTO work VALUES (?, 'wear', ?, ?, 'L', 'Change it', ?, 'Worn.', 'Worn.')",

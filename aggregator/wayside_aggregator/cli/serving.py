@@ -17,12 +17,14 @@ from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Rec
 from wayside_aggregator.features.desk.sites.history import HistoryKeeper
 from wayside_aggregator.features.desk.sites.silence import SilenceWatch
 from wayside_aggregator.features.desk.sites.windows import settle_windows
+from wayside_aggregator.features.desk.work.places import last_sites_of
 from wayside_aggregator.ingest.service import Ingest
 from wayside_aggregator.jobs.running import JobSetup
 from wayside_aggregator.jobs.scheduler import Repeating, Scheduler, apart
 from wayside_aggregator.kit.web.access import is_loopback
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store, StoreError, known_damage
+from wayside_aggregator.store.last_sites import TEND_EVERY_S
 from wayside_aggregator.store.mirror import Mirror, stop_mirroring
 from wayside_aggregator.store.retention import thin_readings
 from wayside_aggregator.store.users import has_users
@@ -91,6 +93,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         tasks.append(Repeating("pushing rules", ingest.pusher.tend, 1))
         tasks.append(Repeating("the sites' history", HistoryKeeper(ingest.is_listening).tend, 5))
         tasks.append(Repeating("following trains", tracker.tend, 0.1))
+        tasks.append(Repeating("following cars", last_sites_of(app).tend, TEND_EVERY_S))
         follower = StopFollower(ingest.send_request)
         tasks.append(Repeating("following stops", follower.tend, 0.25))
         if keep := settings.keep_readings:

@@ -24,17 +24,30 @@ PASSES_OF_CARS = f"""
 """
 """The passes that have any of a JSON list of cars."""
 
-LAST_PASS = """
-    SELECT ifnull((
+LAST_PASS = f"""
+    SELECT seen.number FROM listed_cars AS listed
+    CROSS JOIN passes AS seen ON seen.number = ifnull((
         SELECT pass FROM following_passes WHERE leader = listed.pass AND time_ms >= listed.time_ms
             AND unicode(substr(shared, place / 6 + 1, 1)) >> place % 6 & 1
         ORDER BY time_ms DESC
-    ), pass) FROM listed_cars AS listed WHERE listed.car = {} ORDER BY time_ms DESC LIMIT 1
+    ), pass) WHERE listed.car = {{0}} AND listed.time_ms >= (
+        SELECT max(time_ms) - {MS_PER_DAY} FROM listed_cars AS own WHERE own.car = {{0}}
+    ) ORDER BY seen.time_ms DESC LIMIT 1
 """
-"""The last pass of the latest trip of the car that is filled in.
+"""The last pass of the car that is filled in.
 
+Its newest row may be of one site that miscounted, after which its train followed the leader again.
 It does not read `car_passes`, since a subquery that names an outer column would read all of that.
 """
+
+EACH_CAR = """
+    WITH RECURSIVE named (name) AS (
+        SELECT min(car) FROM {table} WHERE car IS NOT NULL
+        UNION ALL
+        SELECT (SELECT min(car) FROM {table} WHERE car > name) FROM named WHERE name IS NOT NULL
+    )
+"""
+"""The cars of a table that has many rows to each. It hops through the index, a car at a time."""
 
 _BITS = 6
 _PRINTABLE = 1 << _BITS

@@ -257,7 +257,12 @@ def close_case(
     """The next alarm on the same wheel opens a new case."""
     now_ms = to_ms(actor.now)
     with store.writing():
-        number = still_open(store, number, seen).number
+        number = (case := still_open(store, number, seen)).number
+        if finding == "nothing_found" and case.found not in (None, "no_defect"):
+            raise InputError(
+                f"the crew found a defect in case {number}, so it cannot end as nothing found; "
+                "if they did not, correct their report first"
+            )
         query = "UPDATE cases SET closed_ms = ?, closed_by = ?, finding = ? WHERE number = ?"
         store.execute(query, (now_ms, actor.name, finding, number))
         store.execute("UPDATE alarms SET closed_ms = ? WHERE case_number = ?", (now_ms, number))

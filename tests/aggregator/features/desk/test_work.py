@@ -9,6 +9,7 @@ import pytest
 from tests.support.passes import NOON, arrive, hot_stop, make_pass, pass_with
 from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.features.bearings.network.queries import describe_sites
+from wayside_aggregator.features.desk.work import queries
 from wayside_aggregator.store.work import INSPECT, INSPECTION, DueWork, replace_work
 
 
@@ -137,6 +138,14 @@ def test_what_no_repair_answers_is_signed_off_with_a_note(store, client):
     assert "signed off the repair" in client.get("/api/v1/audit").text
 
 
+def test_the_shop_cannot_find_nothing_where_the_crew_found_a_defect(store, client):
+    arrive(store, make_pass([(140.0, None)], minutes=-60))
+    [item] = items(client)
+    post(client, "cases/1/crew-report", found="hot_bearing")
+    tick(client, item, "nothing_found", 400)
+    assert items(client)[0]["why"].endswith("The crew found: hot bearing.")
+
+
 def test_a_tick_is_refused_after_an_alarm_that_it_has_not_seen(store, client):
     arrive(store, make_pass([(140.0, None)], minutes=-60))
     [item] = items(client)
@@ -177,6 +186,10 @@ def test_ticking_an_inspection_records_no_repair(store, client):
         ({"car": "IOCC 308"}, []),
         ({"owner": "io"}, ["IOCC 1", "IOCC 3088"]),
         ({"owner": "30"}, []),
+        ({"owner": "80"}, ["318066501234"]),
+        ({"owner": "d-db"}, ["318066501234"]),
+        ({"owner": "31 80 6"}, ["318066501234"]),
+        ({"owner": "CH"}, []),
         ({"kind": "bearing"}, ["IOCC 1"]),
         ({"kind": "pad"}, ["IOCC 3088"]),
         ({"kind": "wheel"}, ["318066501234"]),
@@ -184,7 +197,9 @@ def test_ticking_an_inspection_records_no_repair(store, client):
         ({"until": "2026-03-03"}, ["IOCC 1", "IOCC 3088"]),
     ],
 )
-def test_filters(store, client, confirmed, filters, cars):
+@pytest.mark.parametrize("few_items", [0, 99])
+def test_filters(store, client, confirmed, filters, cars, few_items, monkeypatch):
+    monkeypatch.setattr(queries, "_FEW_ITEMS", few_items)
     replace_work(store, "wear", "pad_thickness_mm", {"IOCC 3088": [due(1)]}.items())
     planned = {"TTX 13080": [due(2, INSPECT)], "318066501234": [due(3, "Change the wheel")]}
     replace_work(store, "plan", INSPECTION, planned.items())
@@ -293,6 +308,13 @@ def test_a_car_was_last_seen_where_its_train_last_held_it(store, client):
     assert store.value("SELECT count(*) FROM following_passes") == 2
     replace_work(store, "wear", "qr_mm", {"IOCC 4": [due(1)], "IOCC 5": [due(1)]}.items())
     assert [car["last_seen"]["site"] for car in by_car(client).values()] == ["S3", "S2"]
+
+
+def test_a_case_with_no_pass_is_at_its_own_site(store, client, line):
+    add_alarm(store, hot_stop(site="S1"), NOON)
+    assert "IOCC 1" in by_car(client, place="s1")
+    arrive(store, make_pass(site="S3", minutes=1, direction="increasing"))
+    assert "IOCC 1" not in by_car(client, place="s1")
 
 
 def test_a_car_is_where_it_was_set_out_until_it_is_seen_again(store, client, line):

@@ -1,16 +1,11 @@
 """The cars that have some text in their name."""
 
+from wayside_aggregator.store.car_index import EACH_CAR
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.paging import has_part, part_of_car, pattern
 
-# Each table has many rows to a car, so this hops through its index, a car at a time.
 _CARS = f"""
-    WITH RECURSIVE named (name) AS (
-        SELECT min(car) FROM {{table}} WHERE car IS NOT NULL
-        UNION ALL
-        SELECT (SELECT min(car) FROM {{table}} WHERE car > name) FROM named WHERE name IS NOT NULL
-    )
-    SELECT name FROM named WHERE {has_part("name")}
+    {EACH_CAR} SELECT name FROM named WHERE {has_part("name")}
         AND EXISTS (SELECT 1 FROM {{shown}} WHERE car = name) LIMIT ?
 """
 _TABLES_OF_CARS = {

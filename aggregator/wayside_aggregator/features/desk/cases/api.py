@@ -257,11 +257,8 @@ def add_note(number: int, body: Remark) -> CaseDetail:
 @route("POST", "/cases/<id:number>/close")
 def close(number: int, body: Closing) -> CaseDetail:
     """Close a case and its alarms, with what was found."""
-    with store().writing():
-        case = known_case(number)
-        if body.finding == "nothing_found" and case.found not in (None, "no_defect"):
-            raise InputError("the crew found a defect; close it as confirmed, or mend their report")
-        desk.close_case(store(), actor(), case.number, body.finding, body.note, body.as_seen)
+    case = known_case(number)
+    desk.close_case(store(), actor(), case.number, body.finding, body.note, body.as_seen)
     return one_case(number)
 
 

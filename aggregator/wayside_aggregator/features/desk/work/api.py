@@ -39,7 +39,7 @@ class WorkQuery(PageQuery, kw_only=True, frozen=True):
     until: Annotated[date | None, msgspec.Meta(description="In place of `days`.")] = None
     car: Annotated[str | None, msgspec.Meta(description="A car's whole name.")] = None
     search: Annotated[str, _text("A part of a car's name.")] = ""
-    owner: Annotated[str, _text("A part of a car's reporting mark.")] = ""
+    owner: Annotated[str, _text("A part of a reporting mark, or a European country: D or 80.")] = ""
     place: Annotated[str, _text("A part of where a car is, or is due to arrive.")] = ""
     kind: Kind | None = None
     source: Source | None = None

@@ -4,10 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from flask import Flask, current_app
+
 from wayside_aggregator.features.bearings.network.api import on_the_move
 from wayside_aggregator.features.desk.work.queries import Place, set_out_cars, site_names
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.sharing import shared
+from wayside_aggregator.store.last_sites import LastSites
 from wayside_aggregator.store.paging import holds_part
 
 _SHIFT = timedelta(hours=12)
@@ -49,8 +52,15 @@ def _whereabouts(place: str) -> Whereabouts:
     arriving = _arrivals(sites.__contains__) if sites else {}
     for car in set_out:
         arriving.pop(car, None)
-    left_there = [car for car, where in set_out.items() if holds_part(where, place)]
-    return Whereabouts(Place(sites, [*left_there, *arriving] if place else ()), set_out, arriving)
+    there = [car for car, where in set_out.items() if holds_part(where, place)] + [*arriving]
+    if place and sites:
+        there += last_sites_of(current_app).cars_at(store(), sites)
+    return Whereabouts(Place(sites, dict.fromkeys(there)), set_out, arriving)
+
+
+def last_sites_of(app: Flask) -> LastSites:
+    found: LastSites = app.extensions.setdefault("last sites", LastSites())
+    return found
 
 
 def _arrivals(is_there: Callable[[str], bool]) -> dict[str, Arrival]:

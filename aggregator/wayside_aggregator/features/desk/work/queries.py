@@ -5,12 +5,13 @@ A case is listed while it is open, and once it is confirmed until its repair is 
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 import msgspec
 
+from wayside_aggregator.features.desk.work.owners import owner_patterns
 from wayside_aggregator.store.car_index import LAST_PASS
 from wayside_aggregator.store.case_changes import GRAVITY
 from wayside_aggregator.store.cases import REPORTED
@@ -34,6 +35,9 @@ _TASKS: dict[Severity, str] = {
     "inspect": "Examine at the next yard or shop",
 }
 _PIECE = 2000
+_FEW_CARS = 2000
+"""The items of so many are found sooner car by car than by reading the list in order of date."""
+_FEW_ITEMS = 50_000
 _DECODER = msgspec.json.Decoder(Alarm)
 _CAR_OF_CASE = "ifnull(moved_car, alarms.car)"
 _AMONG = "IN (SELECT value FROM json_each(?))"
@@ -45,7 +49,6 @@ _CASES = f"""
         AND gravity >= {GRAVITY["inspect"]} AND subject NOT LIKE 'site/%'
     ) CROSS JOIN cases ON cases.number = listed CROSS JOIN alarms ON alarms.number = lead
 """
-_LAST_SITE = f"(SELECT site FROM passes WHERE passes.number = ({LAST_PASS}))"
 _CASE_ORDER = "ORDER BY gravity DESC, last_ms, cases.number"
 _OF_ITS_ALARMS = (
     "(SELECT group_concat(DISTINCT {}) FROM alarms AS own WHERE case_number = cases.number)"
@@ -82,7 +85,7 @@ class LastSeen:
 
 
 class Place(NamedTuple):
-    """The cars that one of these `sites` was the last to see, and these `cars` too."""
+    """The `cars` that are at these `sites`, or coming. A case with no pass is at its own site."""
 
     sites: Collection[str]
     cars: Collection[str]
@@ -90,7 +93,7 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class WorkFilter:
-    """`search` is a part of a car's name, and `owner` a part of its reporting mark.
+    """`search` is a part of a car's name, and `owner` what `owner_patterns` takes.
 
     `cars` are whole names. None among them stands for the cars that are unknown.
     """
@@ -142,27 +145,17 @@ def cars_with_due_work(store: Store, wanted: WorkFilter, limit: int) -> list[str
     """Those for which a job lists work, by their earliest date."""
     if wanted.source == "alarm":
         return []
-    due, parameters = conditions(_of_jobs(store, replace(wanted, place=None)))
-    # Where a car is costs most to find out, so that is asked once of each.
-    there, places = conditions(_of_cars(WorkFilter(place=wanted.place), "due.car"))
-    query = f"""
-        SELECT car FROM (SELECT DISTINCT car FROM work WHERE {due} ORDER BY due_ms, car LIMIT -1)
-        AS due WHERE {there} LIMIT ?
-    """
-    return [car for (car,) in store.execute(query, [*parameters, *places, limit])]
+    where, parameters = conditions(_of_jobs(store, wanted))
+    query = f"SELECT DISTINCT car FROM work WHERE {where} ORDER BY due_ms, car LIMIT ?"
+    return [car for (car,) in store.execute(query, [*parameters, limit])]
 
 
-def _of_cars(wanted: WorkFilter, car: str, unseen_at: str = "NULL") -> dict[str, object]:
-    """The conditions on a column of cars' names. `unseen_at` is the site of one with no pass."""
-    cars, place = wanted.cars, wanted.place
-    unknown = f" OR {car} IS NULL" * (car == _CAR_OF_CASE and None in (cars or ()))
-    last_site = f"ifnull({_LAST_SITE.format(car)}, {unseen_at})" if place and place.sites else "''"
-    there = f"({car} {_AMONG} OR {last_site} {_AMONG})"
+def _of_names(wanted: WorkFilter, car: str) -> dict[str, object]:
+    """The conditions on a column of cars' names."""
+    owners = owner_patterns(wanted.owner) if wanted.owner else []
     return {
-        f"({car} {_AMONG}{unknown})": None if cars is None else json.dumps([*cars]),
         has_part(car): wanted.search and pattern(part_of_car(wanted.search)),
-        f"{car} GLOB ?": wanted.owner and pattern(wanted.owner) + " *",
-        there: place and (json.dumps([*place.cars]), json.dumps([*place.sites])),
+        f"({' OR '.join([f'{car} GLOB ?'] * len(owners))})": owners or None,
     }
 
 
@@ -173,7 +166,15 @@ def _kind(name: str) -> Kind:
 
 
 def _of_cases(store: Store, wanted: WorkFilter) -> tuple[str, list[object]]:
-    filters = _of_cars(wanted, _CAR_OF_CASE, "alarms.site") | {"? = 'alarm'": wanted.source}
+    filters = _of_names(wanted, _CAR_OF_CASE) | {"? = 'alarm'": wanted.source}
+    if wanted.cars is not None:
+        unknown = f" OR {_CAR_OF_CASE} IS NULL" * (None in wanted.cars)
+        filters[f"({_CAR_OF_CASE} {_AMONG}{unknown})"] = json.dumps([*wanted.cars])
+    if place := wanted.place:
+        cars = [car for (car,) in store.execute(f"SELECT {_CAR_OF_CASE} FROM {_CASES}")]
+        unseen = f"alarms.site {_AMONG} AND NOT EXISTS ({LAST_PASS.format(_CAR_OF_CASE)})"
+        there = [car for car in cars if car in place.cars], [*place.sites]
+        filters[f"({_CAR_OF_CASE} {_AMONG} OR {unseen})"] = tuple(map(json.dumps, there))
     if wanted.kind:
         query = f"SELECT cases.number, {_RULES}, alarm ->> 'per' FROM {_CASES}"
         numbers = [
@@ -211,18 +212,23 @@ def _case_item(case: Row) -> WorkItem:
     outcomes: list[Outcome] = ["other"]
     if car and axle and _has_wheels(alarm.per):
         outcomes = _answering(rules)
+    if not confirmed and case["found"] in (None, "no_defect"):
+        outcomes.append("nothing_found")
+    why = f"At {alarm.site}{position}: {alarm.reason}"
+    if case["found"]:
+        why += f" The crew found: {case['found'].replace('_', ' ')}."
     return WorkItem(
         due=alarm.time.date(),
         car=car,
         axle=axle,
         side=side,
         task="Repair the confirmed defect" if confirmed else _TASKS[alarm.severity],
-        why=f"At {alarm.site}{position}: {alarm.reason}",
+        why=why,
         source="alarm",
         severity=alarm.severity,
         case_number=case["number"],
         id=stable_id(case["number"], case["alarms"], case["gravity"], car, axle, side),
-        outcomes=tuple(outcomes) if confirmed else (*outcomes, "nothing_found"),
+        outcomes=tuple(outcomes),
     )
 
 
@@ -236,7 +242,11 @@ def _answering(rules: Sequence[str]) -> list[Outcome]:
 
 
 def _of_jobs(store: Store, wanted: WorkFilter) -> dict[str, object]:
-    filters = _of_cars(wanted, "work.car") | {
+    cars = _candidates(store, wanted)
+    by_date = "+" * (len(cars or ()) > _FEW_CARS)
+    filters = {
+        f"{by_date}car {_AMONG}": None if cars is None else json.dumps([*cars]),
+        **_of_names(wanted, "car"),
         "due_ms <= ?": wanted.until and to_ms(wanted.until),
         "source = ?": wanted.source,
     }
@@ -250,6 +260,24 @@ def _of_jobs(store: Store, wanted: WorkFilter) -> dict[str, object]:
         of_kind = f"(topic {_AMONG} OR topic = ? AND {planned})"
         filters[of_kind] = (json.dumps(topics), INSPECTION, INSPECT)
     return filters
+
+
+def _candidates(store: Store, wanted: WorkFilter) -> Collection[str | None] | None:
+    """The only cars whose items need be looked at, or None for all.
+
+    A name that few cars have would be tried on every item of a long list. It is tried on each car.
+    """
+    cars, place = wanted.cars, wanted.place
+    is_long = f"SELECT 1 FROM work WHERE due_ms <= ? LIMIT 1 OFFSET {_FEW_ITEMS}"
+    until_ms = to_ms(wanted.until) if wanted.until else 2**62
+    if cars is None and (wanted.search or wanted.owner) and store.value(is_long, (until_ms,)):
+        where, parameters = conditions(_of_names(wanted, "car"))
+        query = f"SELECT car FROM (SELECT DISTINCT car FROM work LIMIT -1) WHERE {where} LIMIT ?"
+        named = [car for (car,) in store.execute(query, [*parameters, _FEW_CARS + 1])]
+        cars = named if len(named) <= _FEW_CARS else None
+    if place is None:
+        return cars
+    return place.cars if cars is None else [car for car in cars if car in place.cars]
 
 
 def _job_rows(
