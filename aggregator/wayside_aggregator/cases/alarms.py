@@ -58,9 +58,9 @@ def withdraw_alarm(store: Store, site: str, alarm_id: str, now: datetime) -> Non
     with store.writing():
         if is_settled(store, site, alarm_id):
             return
-        for case, rule in delete_open_alarm(store, site, alarm_id):
+        for case, reason in delete_open_alarm(store, site, alarm_id):
             sum_up(store, case, now)
-            detail = f"{rule} at {site}: passes that came later disprove it"
+            detail = f"Passes that came later disprove this alarm at {site}: {reason}"
             audit(store, Actor("Wayside", now), "withdrew", f"case {case}", detail)
 
 

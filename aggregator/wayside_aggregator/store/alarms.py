@@ -96,9 +96,10 @@ def is_settled(store: Store, site: str, alarm_id: str) -> bool:
 
 
 def delete_open_alarm(store: Store, site: str, alarm_id: str) -> list[Row]:
-    """Returns its case's number and its rule, if there was one."""
+    """Returns its case's number and its reason, if there was one."""
     query = "DELETE FROM alarms WHERE site = ? AND id = ? AND closed_ms IS NULL"
-    return store.execute(f"{query} RETURNING case_number, rule", (site, alarm_id)).fetchall()
+    query += " RETURNING case_number, alarm ->> 'reason'"
+    return store.execute(query, (site, alarm_id)).fetchall()
 
 
 def known_alarm(store: Store, site: str, alarm_id: str) -> Alarm | None:

@@ -129,14 +129,17 @@ def split_case(store: Store, source: int, alarms: Collection[int], now: datetime
 
 
 def merge_cases(store: Store, source: int | None, case: int) -> None:
-    """If the case that ends is at least as grave, its state is the one that counts."""
+    """The state of the graver case counts. Two stops are acknowledged only if both were."""
     both = {"source": source, "case": case, "stop": GRAVITY["stop"]}
     store.execute(
         f"""UPDATE cases SET ({_ATTENTION}, gravity) = (
             SELECT {_ATTENTION}, gravity FROM cases WHERE number = :source
         )
-        FROM (SELECT gravity FROM cases WHERE number = :source) AS ended
-        WHERE cases.number = :case AND (ended.gravity > cases.gravity OR ended.gravity = :stop)""",
+        FROM (SELECT gravity, acknowledged_ms FROM cases WHERE number = :source) AS ended
+        WHERE cases.number = :case AND (
+            ended.gravity > cases.gravity OR ended.gravity = :stop
+                AND (ended.acknowledged_ms IS NULL OR cases.acknowledged_ms IS NOT NULL)
+        )""",
         both,
     )
     store.execute(

@@ -122,6 +122,10 @@ def pass_number(store: Store, site: str, pass_id: str | None) -> int | None:
     return number
 
 
+def is_imported(store: Store, number: int) -> bool:
+    return bool(store.value("SELECT import FROM all_passes WHERE number = ?", (number,)))
+
+
 def load_pass(store: Store, number: int, keys: Collection[str] | None = None) -> Pass | None:
     """With `keys`, only those quantities are read."""
     row = store.execute("SELECT * FROM passes WHERE number = ?", (number,)).fetchone()

@@ -68,27 +68,32 @@ def rules_out_of_service(store: Store) -> list[OutOfService]:
     return [OutOfService(site, rule, from_ms(ms), *rest) for site, rule, ms, *rest in rows]
 
 
-def take_out_of_service(store: Store, actor: Actor, site: str, rule: str, reason: str) -> None:
-    """Its alarms are still stored. A case keeps off the desk while it has no others."""
+def take_out_of_service(
+    store: Store, actor: Actor, site: str, rule: str, title: str, reason: str
+) -> None:
+    """Its alarms are still stored. A case keeps off the desk while it has no others.
+
+    `title` is the rule in the railway's words.
+    """
     if not may_go_out_of_service(rule):
-        raise InputError(f"{rule} says that stops are being missed, so it stays in service")
+        raise InputError(f"“{title}” says that stops are being missed, so it stays in service")
     with store.writing():
         if not store.value("SELECT 1 FROM alarms WHERE site = ? AND rule = ?", (site, rule)):
             raise InputError(f"site {site[:120]!r} has never raised {rule[:120]!r}")
         row = (site, rule, to_ms(actor.now), actor.name, _given(reason))
         query = "INSERT OR IGNORE INTO out_of_service VALUES (?, ?, ?, ?, ?)"
         if not store.execute(query, row).rowcount:
-            raise InputError(f"{rule} at {site} is out of service already")
-        audit(store, actor, "took out of service", f"site {site}", f"{rule}: {reason}")
+            raise InputError(f"“{title}” at {site} is out of service already")
+        audit(store, actor, "took out of service", f"site {site}", f"{title}: {reason}")
 
 
-def return_to_service(store: Store, actor: Actor, site: str, rule: str) -> None:
+def return_to_service(store: Store, actor: Actor, site: str, rule: str, title: str) -> None:
     """Its cases that are still open come back to the desk."""
     with store.writing():
         query = "DELETE FROM out_of_service WHERE site = ? AND rule = ?"
         if not store.execute(query, (site, rule)).rowcount:
-            raise InputError(f"{rule[:120]!r} at {site[:120]!r} is not out of service")
-        audit(store, actor, "returned to service", f"site {site}", rule)
+            raise InputError(f"“{title[:120]}” at {site[:120]!r} is not out of service")
+        audit(store, actor, "returned to service", f"site {site}", title)
 
 
 def _given(reason: str) -> str:

@@ -67,7 +67,7 @@ def test_an_alarm_that_becomes_a_stop_is_not_lost_in_a_closed_case(store, client
     send(store, later)
     tell(store, 0, [desk.url])
     assert [(c["state"], c["lead"]["site"]) for c in cases(client, "")] == [("new", "S2")]
-    assert titles(desk) == ["STOP: bearing_absolute at S2, IOCC 1 axle 1 L"]
+    assert titles(desk) == ["STOP: Hot bearing at S2, IOCC 1 axle 1 L"]
 
 
 def test_a_repeat_of_an_earlier_stop_undoes_no_acknowledgement(store, client):
@@ -75,6 +75,16 @@ def test_a_repeat_of_an_earlier_stop_undoes_no_acknowledgement(store, client):
     acknowledge(store, ANN, 1, "", None)
     send(store, replace(STOP, crew="told", told_at=NOON))
     assert [case["state"] for case in cases(client)] == ["acknowledged"]
+
+
+@pytest.mark.parametrize("seen", [(1,), (2,), (1, 2)])
+def test_two_stops_that_join_are_acknowledged_only_if_both_were(store, client, seen):
+    send(store, replace(STOP, car=None, axle=None, side=None), hot_stop(site="S2", minutes=20))
+    for number in seen:
+        acknowledge(store, ANN, number, "", None)
+    send(store, STOP)
+    [case] = cases(client, "")
+    assert (case["alarms"], case["state"]) == (2, "acknowledged" if len(seen) == 2 else "new")
 
 
 @pytest.mark.parametrize("clock", [UNSYNCHRONISED, ClockReading(synchronised=True), None])
@@ -117,7 +127,7 @@ def test_another_versions_records_stay_with_their_box_and_the_page_says_why(stor
     assert client.get("/api/v1/sites/S1").json["health"] == "faulty"
     assert "version 99; this centre reads 1. The box keeps" in client.get("/sites/S1").text
     tell(store, 0, [desk.url])
-    assert titles(desk) == ["INSPECT: unreadable_stop at S1"]
+    assert titles(desk) == ["INSPECT: Unreadable stop at S1"]
 
 
 @pytest.mark.parametrize(
@@ -133,7 +143,7 @@ def test_the_desk_hears_of_a_stop_with_a_bad_field(store, desk, change, rule):
     document["record"] |= change
     assert ingest(store, replace(message, payload=json.dumps(document).encode())).receipts
     tell(store, 0, [desk.url])
-    assert [rule in title for title in titles(desk)] == [True]
+    assert [rule in each["message"] for each in desk.messages] == [True]
 
 
 def test_500_stops_all_reach_a_target_that_refuses_over_2000_characters(store, desk):

@@ -105,7 +105,7 @@ def test_recalled_stops_open_their_cases_and_go_in_one_summary_once_all_is_back(
     [summary] = desk.messages
     assert summary["title"] == "OLD NEWS: 59 stops recalled from the boxes"
     lines = summary["message"].splitlines()
-    assert lines[1].startswith("2026-03-02T11:59:00Z STOP: bearing_absolute at S1, IOCC 1 axle")
+    assert lines[1].startswith("2026-03-02T11:59:00Z STOP: Hot bearing at S1, IOCC 1 axle")
     assert lines[-1] == f"And {59 - (len(lines) - 2)} more."
     assert "Old news, from 2026-03-02 11:59:00" in client.get("/cases/1").text
 
@@ -122,7 +122,8 @@ def test_a_recall_that_never_ends_or_a_target_that_refuses_only_delays_the_summa
 
 @pytest.mark.parametrize(("characters", "lines"), [(160, 0), (400, 0), (4000, 1), (4000, 5)])
 def test_the_summary_fits_its_target(characters, lines):
-    text = old_news_text([Item(hot_stop(), None, "http://c/1")] * 9, "http://c", characters, lines)
+    items = [Item(hot_stop(), "Hot bearing", None, "http://c/1")] * 9
+    text = old_news_text(items, "http://c", characters, lines)
     assert len(text.body) <= characters
     assert len(text.body.splitlines()) <= (lines or 9)
     assert text.body.startswith("OLD NEWS: 9 stops")

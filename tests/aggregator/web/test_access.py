@@ -8,11 +8,19 @@ from tests.support.passes import NOON
 from wayside_aggregator.kit.web import access
 from wayside_aggregator.store import users
 from wayside_aggregator.store.audit import Actor
+from wayside_aggregator.store.roles import ROLES
 
 PASSWORD = "correct horse"
 ROOT = Actor("root", NOON)
 PUBLIC = {"account.log_in", "monitoring.health", "assets.asset", "static"}
 OWN_ACCOUNT = {"account.log_out", "account.save_preferences", "account.change_password"}
+OPERATORS_PAGES = {"imports.imports", "imports.preview", "sites.new_site"}
+ADMINS = {
+    *("users.users", "users.add", "users.remove"),
+    *("api.user_list", "api.add_user", "api.remove_user"),
+    *("limits.push", "sites.enrol_site", "sites.retire_site"),
+    *("api.push_draft", "api.enrol_site", "api.retire_site"),
+}
 
 
 def add(store, role):
@@ -58,13 +66,37 @@ def test_with_users_every_route_needs_a_log_in(store, client):
     assert client.get("/healthz").status_code == 200
 
 
-def test_a_viewer_changes_nothing_and_only_an_admin_keeps_users(store, client):
-    viewer, operator, admin = (add(store, role) for role in ("viewer", "operator", "admin"))
+def least_role(endpoint, method):
+    if endpoint in ADMINS:
+        return "admin"
+    changes = method != "GET" and endpoint not in PUBLIC | OWN_ACCOUNT
+    return "operator" if changes or endpoint in OPERATORS_PAGES else "viewer"
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_each_route_and_form_refuses_exactly_the_roles_that_are_below_it(store, client, role):
+    token, adapter = add(store, role), client.application.url_map.bind("localhost")
     for endpoint, method, path in every_request(client):
-        if method != "GET" and endpoint not in PUBLIC | OWN_ACCOUNT:
-            assert client.open(path, method=method, headers=viewer).status_code == 403, path
-    assert client.get("/api/v1/summary", headers=viewer).status_code == 200
-    assert client.delete("/api/v1/users/viewer", headers=operator).status_code == 403
+        assert adapter.match(path, method)[0] == endpoint
+        is_below = ROLES.index(role) < ROLES.index(least_role(endpoint, method))
+        answer = client.open(path, method=method, headers=token)
+        assert (answer.status_code == 403) == is_below, (method, path)
+
+
+def test_a_form_needs_the_role_of_each_route_of_the_api_that_it_calls(client):
+    """A form calls those as functions, so that only its own role is checked."""
+    views = client.application.view_functions
+    for_admins = {name.removeprefix("api.") for name in ADMINS if name.startswith("api.")}
+    calling = {
+        endpoint
+        for endpoint, view in views.items()
+        if not endpoint.startswith("api.") and for_admins & set(view.__code__.co_names)
+    }
+    assert calling == {name for name in ADMINS if not name.startswith("api.")}
+
+
+def test_only_an_admin_sees_what_is_done_to_users(store, client):
+    viewer, operator, admin = (add(store, role) for role in ROLES)
     assert client.get("/api/v1/audit", headers=operator).json["entries"] == []
     assert client.delete("/api/v1/users/viewer", headers=admin).status_code == 200
     assert client.get("/api/v1/summary", headers=viewer).status_code == 401

@@ -13,6 +13,7 @@ from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.features.desk.notices.queries import Occasion, due_notices, queue_notices
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import StoreError
+from wayside_aggregator.store.pass_writing import import_passes
 from wayside_aggregator.store.sites import add_site
 from wayside_aggregator.web.app import create_app
 from wayside_shared.passes import stable_id
@@ -78,6 +79,9 @@ def test_a_message_that_looked_like_a_stop_sounds_like_one(store, client):
     assert "cannot be shelved" in post(client, "cases/1/shelve", minutes=5, note="No")["error"]
     post(client, "cases/1/acknowledge")
     assert get(client, "desk/stops")["count"] == 0
+    summary = post(client, "handover")
+    assert ([case["number"] for case in summary["stops"]], summary["in_hand"]) == ([1], [])
+    assert summary["handovers"][0]["detail"].startswith("Open stops: 1.")
 
 
 def test_stops_that_cannot_be_read_are_no_all_clear(client, monkeypatch):
@@ -89,12 +93,13 @@ def test_stops_that_cannot_be_read_are_no_all_clear(client, monkeypatch):
 
 
 def test_a_stop_is_not_buried_under_newer_cases(store, client):
+    add_site(store, "S1")
     raise_alarm(store, "stop", "OLD 1", minutes=-600)
     raise_alarm(store, "stop", "OLD 2", minutes=-500)
     post(client, "cases/2/acknowledge")
     for n in range(60):
         raise_alarm(store, car=f"IOCC {n + 1}", minutes=-5 * n)
-    for path in ("/", "/cases", "/cases?site=s"):
+    for path in ("/", "/cases", "/cases?site=s", "/sites/S1"):
         assert lines(client, path)[:3] == ["Case 1", "Case 2", "Case 3"]
     assert len(lines(client, "/cases") + lines(client, "/cases?cursor=0_50")) == 62
     assert get(client, "cases")["cases"][0]["number"] == 3  # As released: the newest.
@@ -183,6 +188,8 @@ def test_out_of_service_hides_one_sites_rule_and_never_a_stop_or_a_second_opinio
     press(client, "/out-of-service/return", **rule)
     assert numbers(client, "active") == [1, 2, 3, 4]
     assert actions(client) == ["took out of service", "returned to service"]
+    details = [entry["detail"] for entry in get(client, "audit")["entries"]]
+    assert details == ["Hot bearing", "Hot bearing: Sun in the scanner"]
 
 
 @pytest.mark.parametrize("rule", ["site_silent", "unreadable_stop"])
@@ -202,6 +209,26 @@ def test_ten_cases_in_ten_minutes_from_one_site_are_one_line(
     assert len(get(client, "desk")["floods"]) == floods
     assert len(lines(client, "/cases")) == 2 + (floods or count)
     assert len(lines(client, "/cases?site=S1&match=whole")) == 1 + count
+
+
+def test_no_flood_hides_another_trains_stop_or_word_of_a_missed_one(store, client):
+    for n in range(10):
+        raise_alarm(store, "stop", f"HOT {n + 1}")
+        raise_alarm(store, "inspect", f"WARM {n + 1}")
+    raise_alarm(store, "stop", "NEXT 1", minutes=5, train="T8")
+    raise_alarm(store, "inspect", None, minutes=1, rule="unreadable_stop")
+    assert lines(client, "/cases") == [
+        "Case 21",
+        "Flood of 10 cases on train T7 from S1",
+        "Case 22",
+        "Flood of 10 cases from S1",
+    ]
+
+
+def test_an_imported_pass_is_no_all_clear(store, client):
+    arrive(store, make_pass())
+    import_passes(store, [make_pass([(140.0, None)], minutes=5)])
+    assert ["raised no alarm" in client.get(f"/trains/{n}").text for n in (1, 2)] == [True, False]
 
 
 def test_many_are_acknowledged_at_once_but_only_as_they_were_seen(store, client):

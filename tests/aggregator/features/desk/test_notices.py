@@ -32,7 +32,7 @@ def test_a_stop_is_told_once_per_wheel_and_detector(store, desk):
     for minutes in (0, 1):
         tell(store, minutes, [desk.url])
     [message] = desk.messages
-    assert message["title"] == "STOP: bearing_absolute at S1, IOCC 1 axle 1 L"
+    assert message["title"] == "STOP: Hot bearing at S1, IOCC 1 axle 1 L"
     assert "252 °F" in message["message"]
     assert "http://centre/cases/1" in message["message"]
     arrive(store, make_pass([(150.0, 20.0)], site="S2", minutes=2))
@@ -110,6 +110,6 @@ def test_a_silent_site_raises_one_alarm_that_ends_when_it_is_heard(store, desk):
     assert states_at(1) == []
     assert states_at(3, started=NOON + timedelta(minutes=2)) == []
     assert states_at(3) == states_at(4) == ["new"]
-    assert [message["title"] for message in desk.messages] == ["INSPECT: site_silent at S1"]
+    assert [message["title"] for message in desk.messages] == ["INSPECT: Silent site at S1"]
     note_heard(store, "S1", NOON + timedelta(minutes=5))
     assert states_at(5) == ["recovered"]

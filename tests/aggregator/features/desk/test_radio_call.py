@@ -37,7 +37,7 @@ def test_the_crews_side_is_known_while_the_train_still_passes(store, client):
     assert "right side" in client.get("/banners").text
     assert "towards falling mileposts" in page
     assert "may still be on the detector" in page
-    assert "Train T7, axle 1, right side." in Item(stop, None, "").lines
+    assert "Train T7, axle 1, right side." in Item(stop, "Hot bearing", None, "").lines
 
 
 def test_the_pass_gives_the_direction_for_a_box_whose_alarms_do_not(store, client):

@@ -35,7 +35,7 @@ def car(car: str) -> str:
     car, show = car_name(car), display()
     found = {
         "cases": listed_cases(find_cases(store(), CaseFilter(car=car), 20)),
-        "work": work_list(store(), WorkFilter(cars=[car]), us=show.us, limit=_WORK_LISTED),
+        "work": work_list(store(), WorkFilter(cars=[car]), us=show.us, limit=_WORK_LISTED + 1),
         "wheels": plan.car_wheels(car).wheels,
         "fitted": fitted_axles(store(), car),
         "repairs": api.car_repairs(car).repairs,
@@ -45,7 +45,7 @@ def car(car: str) -> str:
     if not any(found.values()):
         abort(404, f"Nothing is known of {car}.")
     notes = {"most_inspections": _INSPECTIONS_LISTED, "mistyped": fails_check_digit(car)}
-    return render_template("car.html", car=car, **notes, **found)
+    return render_template("car.html", car=car, most_work=_WORK_LISTED, **notes, **found)
 
 
 @pages.post("/cars/<path:car>/repairs")

@@ -10,7 +10,7 @@ from wayside_aggregator.features.desk.cases.api import CaseNumber, ListedCase, N
 from wayside_aggregator.features.desk.cases.floods import Flood, fold_floods
 from wayside_aggregator.features.desk.cases.queries import case_rows, unreadable_stops
 from wayside_aggregator.kit.web.access import actor
-from wayside_aggregator.kit.web.context import centre, store
+from wayside_aggregator.kit.web.context import centre, store, words
 from wayside_aggregator.kit.web.routing import Body, route
 from wayside_aggregator.store import shelving
 from wayside_aggregator.store.cases import (
@@ -166,12 +166,13 @@ def out_of_service() -> RulesOutOfService:
 @route("POST", "/out-of-service")
 def take_out_of_service(body: Outage) -> RulesOutOfService:
     """Keep one site's alarms of one rule off the desk, but for stops. The `note` says why."""
-    shelving.take_out_of_service(store(), actor(), body.site, body.rule, body.note)
+    title = words()[body.rule]
+    shelving.take_out_of_service(store(), actor(), body.site, body.rule, title, body.note)
     return out_of_service()
 
 
 @route("POST", "/out-of-service/return")
 def return_to_service(body: SiteRule) -> RulesOutOfService:
     """Return a site's rule to service, and its open cases to the desk."""
-    shelving.return_to_service(store(), actor(), body.site, body.rule)
+    shelving.return_to_service(store(), actor(), body.site, body.rule, words()[body.rule])
     return out_of_service()

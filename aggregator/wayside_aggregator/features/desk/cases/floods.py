@@ -1,4 +1,7 @@
-"""The desk's list, worst first, in which a flood from one detector takes one line."""
+"""The desk's list, worst first, in which a flood from one detector takes one line.
+
+A line is acknowledged as a whole, so none hides a second train's stop, or word of a missed one.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,6 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from wayside_aggregator.features.desk.cases.queries import CaseRow
+from wayside_aggregator.store.case_changes import SILENT_RULE, UNREADABLE_RULE
 from wayside_shared.alarms import Severity
 from wayside_shared.times import from_ms
 
@@ -22,13 +26,15 @@ class SeenCase:
 
 @dataclass(frozen=True, slots=True)
 class Flood:
-    """Cases that one site raised in a rush. `severity` is the gravest, and stops flood apart.
+    """Cases that one site raised in a rush. `severity` is the gravest.
 
-    `new` has those of its `cases` that nobody has acknowledged.
+    Stops flood apart from the others, and apart for each `train`. `new` has those of its `cases`
+    that nobody has acknowledged.
     """
 
     site: str
     severity: Severity
+    train: str | None
     cases: int
     new: list[SeenCase]
     rules: list[str]
@@ -38,9 +44,10 @@ class Flood:
 
 def fold_floods(rows: Sequence[CaseRow]) -> list[Flood | int]:
     """The number of each case, in order. A flood stands in the place of its first one."""
-    by_source: defaultdict[tuple[str, bool], list[CaseRow]] = defaultdict(list)
+    by_source: defaultdict[tuple[str, str | None], list[CaseRow]] = defaultdict(list)
     for row in rows:
-        by_source[row.site, row.severity == "stop"].append(row)
+        if row.train or not (row.severity == "stop" or row.rule in (SILENT_RULE, UNREADABLE_RULE)):
+            by_source[row.site, row.train].append(row)
     lines: dict[int, Flood | int] = {row.number: row.number for row in rows}
     for its in by_source.values():
         if flooded := _in_a_rush(its):
@@ -62,6 +69,7 @@ def _flood(rows: list[CaseRow]) -> Flood:
     return Flood(
         site=rows[0].site,
         severity=rows[0].severity,
+        train=rows[0].train,
         cases=len(rows),
         new=[SeenCase(row.number, row.revision) for row in rows if row.is_new],
         rules=sorted({row.rule for row in rows}),

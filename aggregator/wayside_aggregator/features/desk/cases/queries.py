@@ -59,7 +59,7 @@ class AskedBox:
 
 
 class CaseRow(NamedTuple):
-    """As little of a case as tells whether it is part of a flood."""
+    """As little of a case as tells whether it is part of a flood. Only a stop has a `train`."""
 
     number: int
     site: str
@@ -68,13 +68,15 @@ class CaseRow(NamedTuple):
     last_ms: int
     is_new: bool
     revision: str
+    train: str | None
 
 
 def case_rows(store: Store, wanted: CaseFilter, limit: int) -> list[CaseRow]:
     """The worst first."""
     where, parameters = wanted.where()
     query = f"""
-        SELECT cases.number, site, rule, severity, last_ms, acknowledged_ms IS NULL, {REVISION}
+        SELECT cases.number, site, rule, severity, last_ms, acknowledged_ms IS NULL, {REVISION},
+            iif(severity = 'stop', alarm ->> 'train', NULL)
         FROM {WITH_LEAD} WHERE {where} ORDER BY {WORST_FIRST} LIMIT ?
     """
     return list(map(CaseRow._make, store.execute(query, [*parameters, limit])))

@@ -15,13 +15,15 @@ from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import Body, route
 from wayside_aggregator.store.audit import AuditEntry, audit
-from wayside_aggregator.store.cases import REPORTED, CaseFilter, worst_cases
+from wayside_aggregator.store.case_changes import UNREADABLE_RULE
+from wayside_aggregator.store.cases import REPORTED, CaseFilter, count_cases, worst_cases
 from wayside_aggregator.store.shelving import OutOfService, rules_out_of_service
 from wayside_aggregator.store.sites import all_sites
 
 MOST_LISTED = 50
 _HANDED_OVER = "handed over"
 _NO_CONCERN = ("ok", "imported", "revoked")
+_STOPS = CaseFilter(state="open", severity="stop"), CaseFilter(state="open", rule=UNREADABLE_RULE)
 
 
 class Shift(msgspec.Struct, kw_only=True, frozen=True):
@@ -36,8 +38,9 @@ class Handing(Body):
 class Handover:
     """The desk as it stands, and what was done `since`. Each list has at most 50, the worst first.
 
-    `stops` are all that are open, and `in_hand` the other acknowledged cases. `sites` are those
-    that are not well, of `sites_unwell`. `notes` and `handovers` are newest first.
+    `stops` are all that are open, with the messages that looked like one, and `in_hand` the other
+    acknowledged cases. `sites` are those that are not well, of `sites_unwell`. `notes` and
+    `handovers` are newest first.
     """
 
     since: datetime
@@ -64,15 +67,17 @@ def handover(query: Shift) -> Handover:
 
     unwell = [site for site in all_sites(store()) if site.condition(now) not in _NO_CONCERN]
     unwell.sort(key=lambda site: site.condition(now) == "faulty")  # It still watches, in part.
+    stops = [case for wanted in _STOPS for case in cases(wanted)]
     in_hand = [
         case
         for severity in ("inspect", "watch")
         for case in cases(CaseFilter(state="acknowledged", severity=severity, now=now))
+        if case.lead.rule != UNREADABLE_RULE
     ]
     return Handover(
         since=since,
         counts=counts(),
-        stops=cases(CaseFilter(state="open", severity="stop")),
+        stops=stops[:MOST_LISTED],
         in_hand=in_hand[:MOST_LISTED],
         shelved=cases(CaseFilter(state="shelved", now=now)),
         out_of_service=rules_out_of_service(store()),
@@ -87,8 +92,7 @@ def handover(query: Shift) -> Handover:
 @route("POST", "/handover")
 def hand_over(body: Handing) -> Handover:
     """Record that you hand the desk over, with what waits on it and a note for the next shift."""
-    left = counts()
-    stops = left.new["stop"] + left.acknowledged["stop"]
-    state = f"Open stops: {stops}. Cases not acknowledged: {sum(left.new.values())}."
+    stops = sum(count_cases(store(), wanted) for wanted in _STOPS)
+    state = f"Open stops: {stops}. Cases not acknowledged: {sum(counts().new.values())}."
     audit(store(), actor(), _HANDED_OVER, "desk", f"{body.note}\n{state}".strip())
     return handover(Shift())

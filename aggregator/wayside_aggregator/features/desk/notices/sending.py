@@ -24,11 +24,13 @@ from wayside_aggregator.features.desk.notices.queries import (
     recalled_alarm,
 )
 from wayside_aggregator.features.desk.notices.text import Item, NoticeText, old_news_text, text_of
+from wayside_aggregator.kit.words import Words
 from wayside_aggregator.store.alarms import alarm_of_alert
 from wayside_aggregator.store.cases import find_case
 from wayside_aggregator.store.crews import Crew, crew_of_case, crews_of
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.deliveries import recallable
+from wayside_aggregator.store.quantities import declared_quantities
 from wayside_aggregator.store.sites import all_sites
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
@@ -136,6 +138,7 @@ class Recipient:
         self._after = settings.escalate_after
         self._page = settings.page.rstrip("/")
         self._stops = stops
+        self._words = Words()
         self._sent: OrderedDict[tuple[str, Occasion], None] = OrderedDict()
         """What went lately, for a store that cannot note it."""
         self._refused_unstored: datetime | None = None
@@ -158,6 +161,7 @@ class Recipient:
         if not due:
             self._target.forget_refusals()
             return False
+        self._words = Words(store.unless_damaged(lambda: declared_quantities(store), ()))
         alerts = [list(each) for _, each in groupby(due, lambda notice: notice.alert)]
         found = [(each, self._item(store, each, now)) for each in alerts[:_MOST_IN_ONE_MESSAGE]]
         done = [notice for notices, item in found if item is None for notice in notices]
@@ -181,7 +185,10 @@ class Recipient:
             is_whole = min(ages) >= _OLD_NEWS_SETTLES and not _is_refilling(store, now)
             if not is_whole and max(ages) < _OLD_NEWS_WAITS_AT_MOST:
                 return
-            items = [Item(alarm, None, f"{self._page}/cases/{case}") for alarm, case, _ in found]
+            items = [
+                Item(alarm, self._words[alarm.rule], None, f"{self._page}/cases/{case}")
+                for alarm, case, _ in found
+            ]
             taken = self._target.send_old_news(items, f"{self._page}/cases", due[0].attempts)
             if not self._noted(taken):
                 mark_failed(store, due, now)
@@ -207,10 +214,11 @@ class Recipient:
             return None
         alarm = alarm_of_alert(store, case.number, alert) or case.lead
         link, where = f"{self._page}/cases/{case.number}", crew_words(store, alarm)
+        title = self._words[alarm.rule]
         if Occasion.MOVED_ON in due:
             crew = crew_of_case(store, case.number, now)
-            return Item(alarm, crew, link, moved_on_past=alert.split("/", 2)[2], where=where)
-        return Item(alarm, crew, link, Occasion.UNACKNOWLEDGED in due, where=where)
+            return Item(alarm, title, crew, link, moved_on_past=alert.split("/", 2)[2], where=where)
+        return Item(alarm, title, crew, link, Occasion.UNACKNOWLEDGED in due, where=where)
 
     def _tell_from_memory(self, stops: list[Alarm], now: datetime) -> None:
         """Nobody can acknowledge these, so they go to every address at once."""
@@ -220,8 +228,9 @@ class Recipient:
         link = f"The centre's store is failing: {self._page}/"
         while stops:
             items = [
-                Item(stop, Crew("told", stop.told_at) if stop.crew == "told" else _UNKNOWN, link)
+                Item(stop, self._words[stop.rule], crew, link)
                 for stop in stops[:_MOST_IN_ONE_MESSAGE]
+                for crew in [Crew("told", stop.told_at) if stop.crew == "told" else _UNKNOWN]
             ]
             if not (taken := self._send(items)):
                 self._refused_unstored = now

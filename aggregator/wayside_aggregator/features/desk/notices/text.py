@@ -21,9 +21,13 @@ _CREW = {
 
 @dataclass(frozen=True, slots=True)
 class Item:
-    """One alarm in a message. `crew` is None unless it is a stop. `link` leads to the page."""
+    """One alarm in a message, and its rule's `title` in the railway's words.
+
+    `crew` is None unless it is a stop. `link` leads to the page.
+    """
 
     alarm: Alarm
+    title: str
     crew: Crew | None
     link: str
     unacknowledged: bool = False
@@ -38,7 +42,7 @@ class Item:
         marks = "SIMULATED " * alarm.simulated + "NOT ACKNOWLEDGED " * self.unacknowledged
         marks += "TRAIN MOVED ON " * bool(self.moved_on_past)
         marks += "CREW NOT TOLD " * (self.crew is not None and self.crew.state == "not_told")
-        return _as_text(f"{marks}{alarm.severity.upper()}: {alarm.rule} at {alarm.site}{wheel}")
+        return _as_text(f"{marks}{alarm.severity.upper()}: {self.title} at {alarm.site}{wheel}")
 
     @property
     def lines(self) -> list[str]:
@@ -52,7 +56,8 @@ class Item:
         if crew := self.crew:
             when = f" at {iso(crew.told_at.replace(microsecond=0))}" if crew.told_at else ""
             lines.append(f"{_CREW[crew.state]}{when}.")
-        return [*lines, self.link, iso(alarm.time), _as_text(alarm.reason)]
+        # The rule's key is for mail filters and programs.
+        return [*lines, self.link, iso(alarm.time), _as_text(f"{alarm.reason} ({alarm.rule})")]
 
 
 @dataclass(frozen=True, slots=True)

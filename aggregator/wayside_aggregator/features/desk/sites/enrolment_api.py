@@ -96,7 +96,7 @@ def _describe(site: str, body: Description, action: str) -> None:
         given["line"] = check_line(body.line)
     with store().writing():
         if describe_sites(store(), [{"site": site} | given]):
-            detail = ", ".join(f"{key} {value}" for key, value in given.items())
+            detail = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in given.items())
             audit(store(), actor(), action, f"site {site}", detail)
     request_changed_jobs()
 

@@ -17,7 +17,7 @@ from wayside_aggregator.kit.web.context import centre, display, store
 from wayside_aggregator.kit.web.routing import read_form, read_query
 from wayside_aggregator.kit.web.sharing import shared, shared_html
 from wayside_aggregator.store.audit import audit_trail
-from wayside_aggregator.store.cases import CaseFilter, find_cases
+from wayside_aggregator.store.cases import CaseFilter, worst_cases
 from wayside_aggregator.store.passes import recent_passes
 from wayside_shared.units import DECIMALS, DISTANCE
 
@@ -76,7 +76,7 @@ def site(site: str) -> str:
         next_due=display().today + min(interval, timedelta(days=3650)),
         history=upkeep_api.site_history(site, upkeep_api.HistoryQuery(days=days, limit=_ROWS)),
         days=list(_day_by_day(site, days)),
-        cases=listed_cases(find_cases(store(), CaseFilter(state="open", site=site), _ROWS)),
+        cases=listed_cases(worst_cases(store(), CaseFilter(state="open", site=site), _ROWS)),
         passes=recent_passes(store(), _ROWS, site=site),
         entries=audit_trail(store(), _ROWS, subject=f"site {site}"),
         others=enrolment_api.would_shut_out(site),

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.features.desk.sites.queries import sites_with_open_case
+from wayside_aggregator.kit.words import Words
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.case_changes import UNMENDED_RULE, site_subject
 from wayside_aggregator.store.cases import close_case, open_case_about
@@ -31,7 +32,8 @@ def settle_windows(store: Store, now: datetime) -> None:
 
 
 def _unmended(site: Site, window: Window) -> Alarm:
-    faults = "; ".join(f"{name}: {fault}" for name, fault in site.live_faults.items())
+    names = Words()  # A sensor goes by the name that its maintainer gave it.
+    faults = "; ".join(f"{names.get(name, name)}: {it}" for name, it in site.live_faults.items())
     return Alarm(
         id=stable_id(site.id, UNMENDED_RULE, window.number),
         site=site.id,

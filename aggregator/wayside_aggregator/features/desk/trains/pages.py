@@ -8,7 +8,7 @@ from wayside_aggregator.features.desk.trains.charts import train_figures
 from wayside_aggregator.kit.web.context import centre, display, store
 from wayside_aggregator.kit.web.routing import read_query
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
-from wayside_aggregator.store.passes import PASSES_SEARCHED
+from wayside_aggregator.store.passes import PASSES_SEARCHED, is_imported
 from wayside_shared.passes import Pass
 
 pages = Blueprint("trains", __name__)
@@ -30,6 +30,7 @@ def train(number: int) -> str:
         "train.html",
         passing=passing,
         alarms=[listed(stored) for stored in alarms],
+        imported=is_imported(store(), number),
         cars=_first_axles(passing),
         figures=[f.to_json() for f in figures],
     )
