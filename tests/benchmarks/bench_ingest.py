@@ -3,7 +3,7 @@
 A day of 100,000 cars, each seen at ten sites, is sent in three parts: in order of time, as fast as
 it is taken; all at once, as after an outage; and at 10,000 readings a second, while the jobs run
 over and over and a real box raises alarms. The broker is on its defaults. Senders, broker and
-centre share one machine.
+centre share one machine. A plain subscriber is sent the first part too, in the same way.
 """
 
 import resource
@@ -20,8 +20,8 @@ import msgspec
 
 from tests.benchmarks import network
 from tests.benchmarks.bench_box import cpu_s
-from tests.benchmarks.harness import Figure, peak_mb
-from tests.benchmarks.ingest_peers import bare_inserts, hand_made, rows_of
+from tests.benchmarks.harness import Figure, peak_mb, timed
+from tests.benchmarks.ingest_peers import bare_inserts, plain_subscriber, rows_of
 from tests.benchmarks.many_boxes import ManyBoxes, Outgoing
 from tests.support.mosquitto import Mosquitto
 from tests.support.passes import make_pass
@@ -50,10 +50,10 @@ def run():
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         broker = stack.enter_context(Mosquitto(folder))
         rows = [rows_of(passing) for passing in network.passes_on(0, days=5)]
-        usual = hand_made(folder / "usual.db", broker.port, rows[0], seconds=8)
         bare = bare_inserts(folder / "bare.db", [[*chain(*rows[n::20])] for n in range(20)])
 
         sites = sorted({each.site for each in records + backlog})
+        plain = _plain_rate(folder / "plain.db", broker.port, sites, records)
         boxes = stack.enter_context(closing(ManyBoxes(sites, broker.port)))
         with Server(folder, "--broker", broker.url) as server:
             server.expect("listening to")
@@ -62,7 +62,9 @@ def run():
             per_cpu = _readings(records) / (cpu_s(server.pid) - before_s)
             what = f"Stored and trended, from {len(sites):,} sites"
             yield Figure(what, rate, "readings/s", None, bare / 2, "bare SQLite inserts", bare)
-            yield Figure("The same", rate, "readings/s", None, 20 * usual, "hand-made", usual)
+            yield Figure(
+                "The same", rate, "readings/s", peer="a plain subscriber", peer_value=plain
+            )
             yield Figure("The same, per second of the server's CPU", per_cpu, "readings/s")
             rate = _rate(server, boxes, backlog, len(backlog))
             yield Figure("The same, from every outbox at once", rate, "readings/s")
@@ -77,8 +79,8 @@ def run():
 def traffic():
     """In order of time, with each alarm ahead of its pass."""
     with ProcessPoolExecutor() as pool:
-        timed = [each for line in pool.map(_sent_on, range(network.LINES)) for each in line]
-    return [outgoing for _, outgoing in sorted(timed, key=lambda each: each[0])]
+        sent = [each for line in pool.map(_sent_on, range(network.LINES)) for each in line]
+    return [outgoing for _, outgoing in sorted(sent, key=lambda each: each[0])]
 
 
 def _sent_on(line):
@@ -105,13 +107,22 @@ def _readings(records):
     return sum(each.readings for each in records)
 
 
-def _rate(server, boxes, records, most_held):
-    start_s = time.perf_counter()
+def _send(boxes, records, most_held):
     for each in records:
         while boxes.held >= most_held:
             boxes.exchange()
         boxes.add(each)
     boxes.drain()
+
+
+def _plain_rate(path, port, sites, records):
+    with plain_subscriber(path, port, _readings(records)), closing(ManyBoxes(sites, port)) as boxes:
+        return _readings(records) / timed(_send, boxes, records, _ON_THEIR_WAY).seconds
+
+
+def _rate(server, boxes, records, most_held):
+    start_s = time.perf_counter()
+    _send(boxes, records, most_held)
     with Store(server.data) as store:
         wait_for(lambda: not waiting_passes(store, 1), "trending")
     return _readings(records) / (time.perf_counter() - start_s)
