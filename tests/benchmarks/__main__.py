@@ -27,6 +27,7 @@ def row(figure):
 
 
 def run_here(topic):
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the programs do; peers get the same.
     benchmark = importlib.import_module(f"tests.benchmarks.bench_{topic}")
     print(f"\n### {benchmark.__doc__.splitlines()[0].rstrip('.')} (`{topic}`)\n")
     print("| What | Measured | Target | Peer | Ours / peer |\n|---|---|---|---|---|")

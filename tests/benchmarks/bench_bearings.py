@@ -8,9 +8,7 @@ import numpy as np
 import polars as pl
 
 from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
-from tests.benchmarks.trend_scores import corridors, score, untidy_score
 from tests.support.passes import message_of
-from tests.support.untidy_trains import NUISANCES
 from wayside_aggregator.analysis.bearings import (
     BearingReadings,
     detector_bias,
@@ -41,16 +39,6 @@ def run():
         small, large = (_file_timing(Path(folder) / "passes.csv", n) for n in (1, 10))
     yield Figure("Spacing study, from a CSV file", small.seconds, "s", at_most=2)
     yield growth("Spacing study, from a CSV file", small.cpu_seconds, large.cpu_seconds)
-
-    untidy = untidy_score(NUISANCES)
-    yield Figure("Untidy trains: runaways flagged early", 100 * untidy.early, "%", at_least=93)
-    yield Figure("Untidy trains: false trend alarms", untidy.false_any, "per 10,000", at_most=2.5)
-    yield Figure("Untidy trains: dragging brakes named", 100 * untidy.brakes_named, "%")
-
-    found = score(corridors())
-    yield Figure("Runaways flagged a detector early", 100 * found.early_share, "%", at_least=90)
-    yield Figure("Runaways flagged early at inspect or stop", 100 * found.grave_share, "%")
-    yield Figure("False inspect or stop", found.false_per_10_000, "per 10,000", at_most=1)
 
     few, many = (corridor(Plan(cars=100, trains=n, days=5)).passes for n in (4, 40))
     small, large = (timed(find_trends, passes, repeats=3) for passes in (few, many))

@@ -1,11 +1,9 @@
 """Wheel-rail contact: its errors against Kalker's CONTACT, and its speed beside tamaas."""
 
-import os
-from pathlib import Path
-
 import numpy as np
+import tamaas
 
-from tests.benchmarks.harness import Figure, timed
+from tests.benchmarks.harness import Figure, reference_data, timed
 from tests.support import contact as reference
 from wayside_aggregator.analysis.contact import (
     CurvedTrack,
@@ -19,13 +17,12 @@ from wayside_aggregator.analysis.contact.halfspace import CONTACT_MODULUS_MPA, s
 from wayside_aggregator.analysis.contact.overlap import Overlap
 from wayside_aggregator.analysis.contact.sections import typical_rail, typical_wheels
 
-DATA = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data"))
 PATCHES = 20_000
 
 
 def run():
-    if DATA.is_dir():
-        yield from against_the_reference()
+    if data := reference_data():
+        yield from against_the_reference(data)
     wheels, rail = typical_wheels(), typical_rail()
     for grid_mm in (0.5, 0.2):
         yield from beside_tamaas(wheels["worn"], rail, grid_mm)
@@ -47,28 +44,28 @@ def spread(what, errors, unit, median=None, worst=None):
     yield Figure(f"{what}: worst error", np.max(errors), unit, at_most=worst)
 
 
-def against_the_reference():
-    pairs = reference.paired_patches(DATA, "wheel_rail_normal.csv", 0.2)
+def against_the_reference(data):
+    pairs = reference.paired_patches(data, "wheel_rail_normal.csv", 0.2)
     area, peak, centre = reference.normal_errors(reference.possible(pairs))
     yield from spread(f"Area of {len(area)} patches", area, "%", 2, 10)
     yield from spread("Peak pressure", peak, "%", 1, 5)
     yield from spread("Centre of pressure", centre, "mm", worst=0.1)
-    cases, exact = reference.ellipse_cases(DATA)
+    cases, exact = reference.ellipse_cases(data)
     along, across, _ = reference.ellipse_forces(*cases)
     errors = np.hypot(along - exact["fx_n"], across - exact["fy_n"]) / 300
     yield from spread("Creep force on ellipses", errors, "% of μN", 3, 12)
-    errors = reference.creep_errors(reference.paired_patches(DATA, "wheel_rail_rolling.csv", 0.2))
+    errors = reference.creep_errors(reference.paired_patches(data, "wheel_rail_rolling.csv", 0.2))
     yield from spread("Creep force on wheel and rail", errors, "% of μN", 3, 12)
-    inside = reference.in_band(DATA, reference.standard_wheelsets(DATA))
+    inside = reference.in_band(data, reference.standard_wheelsets(data))
     yield Figure("Conicities in EN 15302's band", 100 * np.mean(inside), "%", at_least=98)
-    centre, work, peak = reference.strip_errors(DATA)
+    centre, work, peak = reference.strip_errors(data)
     yield from spread("Strips: centre of load", centre, "mm")
     yield from spread("Strips: frictional work", 100 * work, "%")
     yield from spread("Strips: peak pressure", 100 * peak, "%")
     for what, name in (("Frictionless", "normal"), ("Rolling", "rolling")):
         milliseconds = [
             1e3 * timed(solve_contact, wheel, rail, stance, 0.5, repeats=5).cpu_seconds
-            for wheel, rail, stance, _ in reference.cases_of(DATA, f"wheel_rail_{name}.csv")
+            for wheel, rail, stance, _ in reference.cases_of(data, f"wheel_rail_{name}.csv")
         ]
         for which, value in (("median", np.median(milliseconds)), ("slowest", max(milliseconds))):
             yield Figure(f"{what} case on a 0.5 mm grid: {which}", value, "CPU ms", at_most=20)
@@ -76,6 +73,8 @@ def against_the_reference():
 
 def beside_tamaas(wheel, rail, grid_mm):
     """Both solve the same gap from cold, each at the loosest tolerance that gives 0.1 %."""
+    tamaas.set_log_level(tamaas.LogLevel.error)
+    tamaas.initialize(1)  # One thread, as ours has: more would only add to its CPU time.
     stance = Stance()
     overlap = Overlap(wheel, rail, stance.shift_mm, stance.roll_rad, stance.yaw_rad)
     (plane,) = overlap.planes(overlap.rough_sinking_mm(1e5), grid_mm)
@@ -101,9 +100,6 @@ def beside_tamaas(wheel, rail, grid_mm):
 
 
 def by_tamaas(gap, load_n, tolerance):
-    import tamaas
-
-    tamaas.set_log_level(tamaas.LogLevel.error)
     shape = gap.normal_mm.shape
     size = np.multiply(shape, gap.cell_mm)
     model = tamaas.Model(tamaas.model_type.basic_2d, list(size), list(shape))

@@ -35,9 +35,15 @@ def _sbac_seconds(wheels):
     return timed(sbac, features_in(register.drop("car", "axle", "side"))).seconds
 
 
-def _command_seconds(*arguments):
+def _command(*arguments):
+    """Its seconds from the start of a fresh process, and that process's peak megabytes."""
+    timing = timed(in_fresh_process, _quietly, arguments)
+    return timing.seconds, timing.result[1]
+
+
+def _quietly(arguments):
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        return timed(lambda: main([str(a) for a in arguments], standalone_mode=False)).seconds
+        main(list(map(str, arguments)), standalone_mode=False)
 
 
 def _cluster(path):
@@ -45,7 +51,7 @@ def _cluster(path):
     for times, at_most in (1, 30), (10, None):
         wheels = times * fleet.WHEELS
         fleet.simulate(0, wheels, times * fleet.FAILURES).drop("planted").write_csv(path)
-        took, _ = in_fresh_process(_command_seconds, "cluster", path, "--json")
+        took, _ = _command("cluster", path, "--json")
         yield Figure(f"wayside cluster with validation, {wheels:,} wheels", took, "s", at_most)
         times_s.append(took)
     yield growth("wayside cluster", *times_s)
@@ -63,7 +69,7 @@ def _match(folder):
     for tenths, seconds, megabytes in (1, None, None), (10, 60, 4000):
         pl.concat([tenth] * tenths, rechunk=False).write_csv(register)
         flags = "--combinations", saved, "--csv", folder / "wheels.csv"
-        took, peak = in_fresh_process(_command_seconds, "match", register, *flags)
+        took, peak = _command("match", register, *flags)
         what = f"wayside match, {len(combinations)} combinations, {tenths * tenth.height:,} wheels"
         yield Figure(what, took, "s", at_most=seconds)
         yield Figure(f"{what}, memory", peak, "MB", at_most=megabytes)

@@ -1,15 +1,12 @@
 """Critical wheels: what each method catches on an unseen fleet, and SBAC beside k-prototypes."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 from kmodes.kprototypes import KPrototypes
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import adjusted_rand_score
 
-from tests.benchmarks.harness import Figure
+from tests.benchmarks.harness import Figure, reference_data
 from wayside_aggregator.analysis.wheels.critical import (
     Nominal,
     Search,
@@ -34,10 +31,8 @@ def run():
                 targets = _TARGETS.get(what, {}) if method == "default" else {}
                 unit = "" if what == "combinations" else "%"
                 yield Figure(f"{method}: {what}", value, unit, **targets)
-    default = Path(__file__).parents[3] / "shared" / "data"
-    cleveland = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", default)) / "mixed" / "cleveland.csv"
-    if cleveland.is_file():
-        yield from _cleveland(cleveland)
+    if data := reference_data():
+        yield from _cleveland(data / "mixed" / "cleveland.csv")
 
 
 _TARGETS = {

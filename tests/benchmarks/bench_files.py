@@ -1,11 +1,9 @@
-"""Reading and importing a passes file, beside the csv module doing far less, and the release."""
+"""Reading and importing a passes file, beside polars alone and beside the release."""
 
-import csv
 import os
 import subprocess
 import sys
 import tempfile
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -41,10 +39,10 @@ def read(path):
     return timing.seconds, timing.cpu_seconds
 
 
-def read_by_hand(path):
-    with path.open(newline="") as file:
-        for row in csv.DictReader(file):
-            datetime.fromisoformat(row["time"]), float(row["bearing_rise_f"]), int(row["axle"])
+def read_by_polars(path):
+    """Into typed columns. It is told the file's form, and checks no value."""
+    types = {"time": pl.Datetime("ms", "UTC")}
+    return timed(lambda: pl.read_csv(path, schema_overrides=types).height).seconds
 
 
 def wide(frame):
@@ -101,8 +99,8 @@ def run():
             seconds,
             "s",
             at_most=5,
-            peer="csv.DictReader, with no checks",
-            peer_value=timed(read_by_hand, clean).seconds,
+            peer="polars, with no checks",
+            peer_value=in_fresh_process(read_by_polars, clean)[0],
         )
         yield Figure("... its peak memory", peak_mb, "MB")
         (_, tenth_cpu_s), _ = in_fresh_process(read, tenth)

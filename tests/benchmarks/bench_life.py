@@ -1,10 +1,5 @@
 """Life simulation with its plan, planning again under a budget, and the fit to field lives."""
 
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
 import numpy as np
 from lifelines import LogNormalFitter, WeibullFitter
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -22,7 +17,6 @@ def run():
     small, large = (timed(simulate_and_plan, distinct_groups(count)) for count in (214, 2140))
     yield Figure("214 combinations of 10,000 draws, with their plan", small.seconds, "s", at_most=5)
     yield growth("Combinations with their plan", small.cpu_seconds, large.cpu_seconds)
-    yield Figure("The same 214 through `wayside plan`", through_the_command(), "s", at_most=5)
     yield from under_a_budget(small.result, "214")
     yield from under_a_budget(large.result, "2,140", with_peer=False)
     few, many = (timed(each.result.plan, repeats=3) for each in (small, large))
@@ -51,21 +45,14 @@ def simulate_and_plan(groups):
     return planner
 
 
-def through_the_command():
-    with tempfile.TemporaryDirectory() as folder:
-        combinations(214, rims=1, seed=0).write_csv(path := Path(folder) / "combinations.csv")
-        costs = ["--inspection-cost=0.41", "--repair-cost=1500", "--failure-cost=50000"]
-        command = [sys.executable, "-m", "wayside_aggregator", "plan", path, *costs, "--json"]
-        return timed(lambda: subprocess.run(command, check=True, capture_output=True)).seconds
-
-
 def under_a_budget(planner, size, with_peer=True):
     free = planner.plan()
     budget = (free.smallest_budget * free.optimal.inspection_cost) ** 0.5
     ours = timed(planner.plan, Limits(budget=budget), repeats=3)
     peer = {}
     if with_peer:
-        theirs = timed(by_milp, free, budget)
+        tried = (timed(by_milp, free, budget, presolve, repeats=3) for presolve in (True, False))
+        theirs = min(tried, key=lambda timing: timing.seconds)
         excess = ours.result.optimal.cost / theirs.result.fun - 1
         yield Figure(
             "Cost of the plan under a budget, over milp's", 100 * excess, "%", at_most=0.01
@@ -79,23 +66,36 @@ def under_a_budget(planner, size, with_peer=True):
     )
 
 
-def by_milp(plan, budget):
-    options = [row.options for each in plan.combinations for row in each.groups if row.optimal]
-    one_each = LinearConstraint(block_diag([np.ones((1, len(o.cost))) for o in options]), 1, 1)
-    spent = COSTS.inspection * np.concatenate([o.inspections for o in options])
+def by_milp(plan, budget, presolve):
+    """It is handed each group's options, without those that inspect more than the cheapest one."""
+    costs, spent = [], []
+    for options in (r.options for each in plan.combinations for r in each.groups if r.optimal):
+        useful = options.inspections <= options.inspections[options.cost.argmin()]
+        costs.append(options.cost[useful])
+        spent.append(COSTS.inspection * options.inspections[useful])
+    one_each = LinearConstraint(block_diag([np.ones((1, len(each))) for each in costs]), 1, 1)
     return milp(
-        np.concatenate([o.cost for o in options]),
-        constraints=[one_each, LinearConstraint(spent, ub=budget)],
+        np.concatenate(costs),
+        constraints=[one_each, LinearConstraint(np.concatenate(spent), ub=budget)],
         integrality=1,
         bounds=Bounds(0, 1),
+        options={"presolve": presolve},
     )
 
 
-def field_fit():
+def field_lives():
+    """The days in service of 100,000 wheels, and whether each failed then."""
     rng = np.random.default_rng(0)
     life, age = 4000 * rng.weibull(2, 100_000), rng.uniform(30, 2200, 100_000)
-    lives = np.minimum(life, age), life <= age
-    peer = timed(lambda: [fitter().fit(*lives) for fitter in (WeibullFitter, LogNormalFitter)])
-    ours = timed(fit_lives, *lives)
+    return np.minimum(life, age), life <= age
+
+
+def field_fit():
+    """The least of three runs, so that neither pays for loading. Both must find the same curves."""
+    lives, fitters = field_lives(), (WeibullFitter, LogNormalFitter)
+    peer = timed(lambda: [fitter().fit(*lives) for fitter in fitters], repeats=3)
+    ours = timed(fit_lives, *lives, repeats=3)
+    for fit, theirs in zip((ours.result.weibull, ours.result.lognormal), peer.result, strict=True):
+        assert np.isclose(fit.log_likelihood, theirs.log_likelihood_, rtol=1e-6)
     what = "Weibull and lognormal fits to 100,000 lives"
     return Figure(what, ours.seconds, "s", peer="lifelines", peer_value=peer.seconds)

@@ -13,8 +13,8 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from tests.benchmarks.bench_trend_accuracy import score, score_trends
 from tests.benchmarks.harness import Figure
-from tests.benchmarks.trend_scores import score, score_trends
 from tests.support.machine import REPOSITORY
 from tests.support.passes import NOON, message_of
 from tests.support.source import RELEASES, package_folders, unpack_release

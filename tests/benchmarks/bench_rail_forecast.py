@@ -149,8 +149,13 @@ def rms(errors):
 
 
 def arima_figures(curves=40, steps=6):
-    """Both forecast the same detrended series, and are judged against the true wear."""
-    from statsforecast.models import AutoARIMA
+    """All forecast the same detrended series, and are judged against the true wear.
+
+    For speed, statsforecast is handed the order that we chose for each series, and fits it by its
+    quickest method. Our time includes that choice. AutoARIMA searches other orders by other means,
+    so it is a peer in accuracy alone.
+    """
+    from statsforecast.models import ARIMA, AutoARIMA
 
     series, wanted = [], []
     for seed in range(curves):
@@ -165,23 +170,23 @@ def arima_figures(curves=40, steps=6):
         series.extend(residuals)
         wanted.extend(true_mm - line.wear(steps * step_mgt))
     series = np.array(series)
-    AutoARIMA().forecast(series[0], steps)  # Its first call loads its compiled code.
-    theirs = timed(lambda: [AutoARIMA().forecast(row, steps)["mean"][-1] for row in series])
+    orders = [tuple(order) for order in fit_arima(series).order.tolist()]
+
+    def by_statsforecast(models):
+        pairs = zip(models, series, strict=True)
+        return [model.forecast(row, steps)["mean"][-1] for model, row in pairs]
+
     ours = timed(lambda: fit_arima(series).forecast(series, steps)[:, -1], repeats=3)
+    given = [ARIMA(order, include_mean=False, method="CSS") for order in orders]
+    theirs = timed(by_statsforecast, given, repeats=3)
     our_ms, their_ms = (1000 * each.cpu_seconds / len(series) for each in (ours, theirs))
-    our_mm, their_mm = (rms(np.subtract(each.result, wanted)) for each in (ours, theirs))
-    peer = "statsforecast AutoARIMA"
-    yield Figure(
-        "ARIMA order and forecast, per milepost",
-        our_ms,
-        "ms",
-        peer=peer,
-        peer_value=their_ms,
-    )
-    yield Figure("ARIMA: speed against AutoARIMA", their_ms / our_ms, "×", at_least=200)
-    yield Figure(
-        "ARIMA forecast: RMS error", our_mm, "mm", at_most=their_mm, peer=peer, peer_value=their_mm
-    )
+    peer = "statsforecast, given our orders"
+    yield Figure("ARIMA, per milepost", our_ms, "ms", peer=peer, peer_value=their_ms)
+    error_mm = rms(np.subtract(ours.result, wanted))
+    searched = by_statsforecast(AutoARIMA() for _ in series)
+    for name, forecasts in ((peer, theirs.result), ("statsforecast AutoARIMA", searched)):
+        their_mm = rms(np.subtract(forecasts, wanted))
+        yield Figure("ARIMA forecast: RMS error", error_mm, "mm", their_mm, None, name, their_mm)
 
 
 def line_seconds(miles, rails):

@@ -4,14 +4,11 @@ The wheel is the typical 36 in one with a rim of 14/16 in, under 160 kN on the o
 cracks are 5 and 6 mm deep, and have no friction. The design is the shipped one, on all cores.
 """
 
-import resource
-import subprocess
-import sys
 import tempfile
 
 import numpy as np
 
-from tests.benchmarks.harness import Figure, timed
+from tests.benchmarks.harness import WAYSIDE, Figure, timed, timed_program
 from tests.support.rim import (
     POISSON,
     block_shear_errors,
@@ -64,10 +61,10 @@ def figures(case, crack):
 
 
 def meshed(crack, front_mm, at_most=None):
+    """The mesh is far finer than a user would make it, to be a check. So it is no peer in speed."""
     case = typical_case(place_mm=100, friction=0)
     quick = timed(lambda: LoadedRim(case, [160], life_model()).crack_ranges(crack)[0])
-    peer = timed(meshed_crack_ranges, case, 160, crack, front_mm)
-    *ranges, unknowns = peer.result
+    *ranges, unknowns = meshed_crack_ranges(case, 160, crack, front_mm)
     ours = quick.result.k2_mpa_sqrt_m[::3], quick.result.k3_mpa_sqrt_m[::3]
     for name, k, meshed_k in zip(("K_II", "K_III"), ours, ranges, strict=True):
         what = f"The range of {name}, from that of a meshed crack of {crack.length_mm:g} mm"
@@ -75,18 +72,12 @@ def meshed(crack, front_mm, at_most=None):
         yield worst(
             "Anywhere round the front, as a share of that", (k - meshed_k) / k.max(), at_most
         )
-    name = f"a meshed crack, of {unknowns:,} unknowns"
-    yield Figure(
-        "That crack", quick.cpu_seconds, "s of CPU", peer=name, peer_value=peer.cpu_seconds
-    )
+    yield Figure("The size of that mesh", unknowns, "unknowns")
+    yield Figure("Our K round that crack", quick.cpu_seconds, "s of CPU")
 
 
 def command(what, at_most_s, *arguments):
-    def children_s():
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    line, before_s = [sys.executable, "-m", "wayside_aggregator", "life", *arguments], children_s()
     with tempfile.TemporaryDirectory() as folder:
-        took = timed(lambda: subprocess.run(line, check=True, capture_output=True, cwd=folder))
+        took = timed_program(*WAYSIDE, "life", *arguments, folder=folder, workers=None)
     yield Figure(what, took.seconds, "s", at_most=at_most_s)
-    yield Figure("The same", children_s() - before_s, "s of CPU")
+    yield Figure("The same", took.cpu_seconds, "s of CPU")

@@ -1,18 +1,15 @@
 """Fleet wear: speed beside statsmodels' robust regression, and accuracy on simulated fleets."""
 
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.harness import Figure, growth, in_fresh_process, timed
-from tests.support.machine import REPOSITORY
+from tests.benchmarks.harness import Figure, growth, in_fresh_process, reference_data, timed
 from tests.support.untidy_wear import KINDS, REAL_SETS, real_outcomes, summed_up, untidy_fleet
 from wayside_aggregator.analysis.wear import WearSettings, forecast_wear
 from wayside_sim.datasets.wear import Design, simulate
 
-_LONG = Design(readings=100, days_apart=2, junk_share=0.1, abnormal_share=0.02, renewed_share=0.05)
+LONG = Design(readings=100, days_apart=2, junk_share=0.1, abnormal_share=0.02, renewed_share=0.05)
 _SHORT = Design(components=20_000)
 _SEEDS = range(101, 106)
 """The model was not developed on these."""
@@ -30,8 +27,8 @@ def run():
 
 
 def _real():
-    folder = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", REPOSITORY.parent / "shared" / "data"))
-    for model in ("auto", "line") if folder.is_dir() else ():
+    folder = reference_data()
+    for model in ("auto", "line") if folder else ():
         sets = {name: real_outcomes(folder, name, model=model) for name in REAL_SETS}
         for name, outcomes in sets.items():
             yield from _scores(f"{name}, {model}", outcomes)
@@ -68,12 +65,12 @@ def _speed():
     yield growth("Fleet wear", small_s, large_s)
     yield Figure("The same, in CPU time", large_s, "s", at_most=15)
     bent_s, peak_mb = in_fresh_process(_cpu_seconds, 100_000, True)
-    yield Figure("The same with wear that speeds up, in CPU time", bent_s, "s")
+    yield Figure("The same with wear that speeds up, in CPU time", bent_s, "s", at_most=15)
     yield Figure("The same with wear that speeds up, peak memory", peak_mb, "MB", at_most=2000)
 
 
 def _cpu_seconds(components, bent=False):
-    fleet = simulate(replace(_LONG, components=components))
+    fleet = simulate(replace(LONG, components=components))
     if bent:
         worn = fleet.design.new - fleet.truth
         fleet.value[:] += ~fleet.junk * (worn - 12 * np.expm1(worn / 18))
@@ -82,13 +79,14 @@ def _cpu_seconds(components, bent=False):
 
 
 def _peer_cpu_us():
-    import statsmodels.api as sm
+    """Its time is proportional to the fleet, so 300 components stand for all."""
+    from statsmodels.robust.robust_linear_model import RLM
 
-    fleet = simulate(replace(_LONG, components=300))
+    fleet = simulate(replace(LONG, components=300))
 
     def fit_all():
         for day, value in zip(fleet.day, fleet.value, strict=True):
-            sm.RLM(value, sm.add_constant(day)).fit()
+            RLM(value, np.vander(day, 2)).fit()
 
     return timed(fit_all, repeats=2).cpu_seconds / 300 * 1e6
 

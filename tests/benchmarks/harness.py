@@ -4,10 +4,16 @@
 """
 
 import multiprocessing
+import os
 import resource
+import subprocess
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+WAYSIDE = sys.executable, "-m", "wayside_aggregator"
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,33 @@ def timed(work, *arguments, repeats=1):
         seconds, cpu_s = time.perf_counter() - start_s, time.process_time() - start_cpu_s
         timings.append(Timing(seconds, cpu_s, result))
     return min(timings, key=lambda timing: timing.seconds)
+
+
+def timed_program(*words, folder, repeats=1, workers=1):
+    """The quickest of some runs of a program, from its start to its end. It must succeed.
+
+    `workers` is for a command of Wayside's, and None leaves it one for each core.
+    """
+    env = os.environ | ({"WAYSIDE_WORKERS": str(workers)} if workers else {})
+
+    def cpu_s_of_a_run():
+        before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, f"{words}\n{done.stderr}"
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+
+    timing = timed(cpu_s_of_a_run, repeats=repeats)
+    return replace(timing, cpu_seconds=timing.result)
+
+
+def reference_data():
+    """The folder of data that others made, which does not ship. Without it, says so."""
+    default = Path(__file__).parents[3] / "shared" / "data"
+    folder = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", default))
+    if folder.is_dir():
+        return folder
+    print("| **Skipped:** what needs the folder that WAYSIDE_REFERENCE_DATA names | | | | |")
+    return None
 
 
 def in_fresh_process(work, *arguments):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.benchmarks.bench_network import PLAN, on_network, sixty_sites
-from tests.benchmarks.trend_scores import score
+from tests.benchmarks.bench_trend_accuracy import score
 from tests.support.junction import JUNCTION, NETWORK, PLACES, run_over
 from tests.support.trips import DAY, MILE_KM, patterned, untagged
 from wayside_aggregator.analysis.bearings import (

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.benchmarks.trend_scores import score
+from tests.benchmarks.bench_trend_accuracy import score
 from tests.support.trips import DAY, KIP_KN, MILE_KM, patterned, scan, trip, untagged, weighing
 from wayside_aggregator.analysis.bearings import find_trends
 from wayside_shared.errors import InputError

@@ -1,12 +1,12 @@
-"""Scores trending against the truth of untidy simulated trains, and of a tidier corridor.
+"""Trending, scored against the truth of untidy simulated trains and of a tidier corridor.
 
-`python -m tests.benchmarks.trend_scores` prints the tables of docs/how-to/trending.md
-and draws its curve.
+`python -m tests.benchmarks.bench_trend_accuracy` redraws the manual's curve of the trade-off.
 """
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tests.benchmarks.harness import Figure
 from tests.support import untidy_trains
 from wayside_aggregator.analysis.bearings import find_trends
 from wayside_shared.rules import check_axle, read_rule_set, shipped_rule_set
@@ -15,6 +15,17 @@ from wayside_sim.datasets.passes import Plan, corridor
 PLAN = Plan(sites=14, cars=40, days=4, runaways=3, impact_every=0)
 SEEDS = range(200, 230)
 RISES_F = (9, 12, 15, 18, 24, 30, 40)
+DEFAULT_RISE_F = 15
+CORRIDORS = {
+    "Runaways over 40 to 150 miles": {"runaway_mi": (40, 150)},
+    "Runaways over 20 to 40 miles": {"runaway_mi": (20, 40)},
+    "Runaways over 10 to 20 miles": {"runaway_mi": (10, 20)},
+    "Sites 10 miles apart": {"spacing_mi": 10, "sites": 20},
+    "Noise of 6 °F": {"noise_f": 6},
+    "Noise of 10 °F": {"noise_f": 10},
+    "Long-tailed noise": {"long_tails": True},
+    "Trains of four cars": {"cars": 4, "runaways": 0.4, "days": 30},
+}
 CURVE = Path(__file__).parents[2] / "docs/images/trending-trade-off.svg"
 
 
@@ -89,26 +100,47 @@ def corridors(seeds=SEEDS, **changes):
     return [corridor(replace(PLAN, **changes), seed) for seed in seeds]
 
 
-def untidy_score(nuisances):
+def run():
+    yield from _untidy("All nuisances", untidy_trains.NUISANCES, least_early=93, most_false=2.5)
+    for nuisance in untidy_trains.NUISANCES:
+        yield from _untidy(f"Only `{nuisance}`", [nuisance])
+    for rise_f, found in zip(RISES_F, _by_limit(), strict=True):
+        targets = (90, 1) if rise_f == DEFAULT_RISE_F else ()
+        yield from _tidy(f"A limit of {rise_f} °F", found, *targets)
+    for what, changes in CORRIDORS.items():
+        yield from _tidy(what, score(corridors(SEEDS[:10], **changes)), most_false=1)
+
+
+def _untidy(what, nuisances, least_early=None, most_false=None):
     """Of 60 trains: 384,000 readings and 240 runaways."""
     simulated = untidy_trains.traffic(nuisances, SEEDS[0], trains=60)
-    return untidy_trains.score(simulated, [trend.alarm for trend in find_trends(simulated.passes)])
+    found = untidy_trains.score(simulated, [each.alarm for each in find_trends(simulated.passes)])
+    yield Figure(f"{what}: runaways flagged early", 100 * found.early, "%", at_least=least_early)
+    yield Figure(f"{what}: false inspect or stop", found.false_grave, "per 10,000", at_most=1)
+    yield Figure(f"{what}: false at any severity", found.false_any, "per 10,000", most_false)
+    if "brake" in nuisances:
+        yield Figure(f"{what}: dragging brakes named", 100 * found.brakes_named, "%")
+        yield Figure(f"{what}: runaways called brakes", found.runaways_called_brakes, "runaways")
 
 
-def _row(label, found):
-    print(
-        f"| {label} | {100 * found.early_share:.1f} % of {found.runaways:,} "
-        f"| {100 * found.grave_share:.1f} % "
-        f"| {found.false_per_10_000:.2f} | {found.healthy_readings:,} |"
-    )
+def _tidy(what, found, least_early=None, most_false=None):
+    early = f"{what}: of {found.runaways:,} runaways, flagged early"
+    yield Figure(early, 100 * found.early_share, "%", at_least=least_early)
+    yield Figure("Those at inspect or stop", 100 * found.grave_share, "%")
+    false = f"False inspect or stop, in {found.healthy_readings:,} readings"
+    yield Figure(false, found.false_per_10_000, "per 10,000", at_most=most_false)
+
+
+def _by_limit():
+    usual = corridors()
+    return [score(usual, _rules(rise_f)) for rise_f in RISES_F]
 
 
 def _draw(scores):
-    from matplotlib import rcParams
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
-    rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "wayside"})
-    figure = Figure(figsize=(7, 4), layout="constrained")
+    matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "wayside"})
+    figure = matplotlib.figure.Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     points = [(found.false_per_10_000, 100 * found.early_share) for found in scores]
     grave = [(found.false_per_10_000, 100 * found.grave_share) for found in scores]
@@ -131,30 +163,9 @@ def _draw(scores):
 
 def _rules(rise_f):
     """The noise factor moves in step with the limit, and both pass through their defaults."""
-    toml = f"[bearing_trend]\ninspect_f = {rise_f}\nnoise_factor = {4.25 * rise_f / 15}"
+    toml = f"[bearing_trend]\ninspect_f = {rise_f}\nnoise_factor = {4.25 * rise_f / DEFAULT_RISE_F}"
     return read_rule_set(toml.encode(), "sweep")
 
 
-def main():
-    for nuisances in (*zip(untidy_trains.NUISANCES), untidy_trains.NUISANCES):
-        print(f"| {', '.join(nuisances)} | {untidy_score(nuisances)} |")
-    usual = corridors()
-    scores = [score(usual, _rules(rise_f)) for rise_f in RISES_F]
-    for rise_f, found in zip(RISES_F, scores, strict=True):
-        _row(f"{rise_f} °F", found)
-    _draw(scores)
-    for changes in (
-        {"runaway_mi": (40, 150)},
-        {"runaway_mi": (20, 40)},
-        {"runaway_mi": (10, 20)},
-        {"spacing_mi": 10, "sites": 20},
-        {"noise_f": 6},
-        {"noise_f": 10},
-        {"long_tails": True},
-        {"cars": 4, "runaways": 0.4, "days": 30},
-    ):
-        _row(changes, score(corridors(SEEDS[:10], **changes)))
-
-
 if __name__ == "__main__":
-    main()
+    _draw(_by_limit())

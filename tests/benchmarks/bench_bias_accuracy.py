@@ -1,12 +1,10 @@
-"""Scores the watch on scanners against simulated lines, each with one planted fault.
-
-`python -m tests.benchmarks.bias_scores` prints the table of docs/how-to/trending.md.
-"""
+"""The watch on scanners, scored on simulated lines that each have one planted fault."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from tests.benchmarks.harness import Figure
 from wayside_aggregator.analysis.bearings import detector_bias
 from wayside_shared.quantities import BEARING_RISE
 from wayside_sim.datasets.passes import Plan, corridor
@@ -35,27 +33,22 @@ def with_fault(passes, gain_at):
     return [misread(passing) if passing.site == FAULTY_SITE else passing for passing in passes]
 
 
-def row(sites, trains):
+def run():
+    for sites, trains in LINES:
+        yield from _line(sites, trains)
+
+
+def _line(sites, trains):
     plan = Plan(sites=sites, days=trains // TRAINS_A_DAY, cars=5, gain_error=0.05, impact_every=0)
     lines = [corridor(replace(plan, trains=TRAINS_A_DAY), seed).passes for seed in SEEDS]
     sound = [scanner.flagged for passes in lines for scanner in detector_bias(passes)]
-    beside, shares = [], []
-    for gain_at in FAULTS.values():
+    what, beside = f"{sites} sites, {trains} trains", []
+    for fault, gain_at in FAULTS.items():
         found = []
         for passes in lines:
             for scanner in detector_bias(with_fault(passes, gain_at)):
                 faulty = (scanner.site, scanner.rail) == (FAULTY_SITE, "L")
                 (found if faulty else beside).append(scanner.flagged)
-        shares.append(f"{100 * np.mean(found):.0f} %")
-    false = (f"{sum(flags)} of {len(flags):,}" for flags in (sound, beside))
-    return [f"{sites} sites, {trains} trains", *false, *shares]
-
-
-def main():
-    print("| Line | Sound, flagged | Beside a fault |", " | ".join(FAULTS), "|")
-    for line in LINES:
-        print("|", " | ".join(row(*line)), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        yield Figure(f"{what}: found, {fault}", 100 * np.mean(found), "%")
+    for where, flags in (("with no fault", sound), ("beside a fault", beside)):
+        yield Figure(f"{what}: sound scanners flagged {where}", sum(flags), f"of {len(flags):,}")
