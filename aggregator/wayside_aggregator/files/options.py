@@ -26,8 +26,7 @@ class ColumnRead:
         return f"{self.name} ({self.unit.symbol})" if self.unit.symbol else self.name
 
     def __str__(self) -> str:
-        unit = f" in {self.unit.symbol}" if self.unit.symbol else ""
-        return f"{self.header!r} as {self.name}{unit}"
+        return f"{self.header!r} as {self.heading}"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -151,7 +151,7 @@ def test_a_true_doubt_gives_the_flag(command, advice, wayside, monkeypatch):
 
 def test_an_answer_says_what_it_read(wayside, tmp_path):
     arguments = ("wear", CASES / "19-sixteenths.csv", "--limit", 11, "--workers", 1)
-    said = "'Rim thickness (16ths)' as rim_thickness in sixteenths"
+    said = "'Rim thickness (16ths)' as rim_thickness (sixteenths)"
     assert said in wayside(*arguments, "--report", tmp_path / "page.html").stdout
     assert "as rim_thickness in sixteenths" in (tmp_path / "page.html").read_text()
     (file,) = json.loads(wayside(*arguments, "--json").stdout)["files_read"]

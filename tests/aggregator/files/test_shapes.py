@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import resource
 import subprocess
 import sys
@@ -396,6 +397,7 @@ def test_inspect_shows_the_doubt_and_its_mapping_serves_every_command(tmp_path, 
     file.write_text('Seen,Site,Train,Car,Axle,Side,"Box ""T"""\n03/04/2026 10:15,S,T,A 1,1,L,182\n')
     refused = wayside("inspect", file, "--save", mapping, exit_code=2)
     assert "(not used)" in refused.stdout
+    assert re.search(r"--column takes here: .*\btime\b", refused.stdout)
     assert "--column" in refused.stderr
     assert not mapping.exists()
     flags = ("--column", "time=Seen", "--column", 'bearing_rise_f=Box "T"', "--date-order", "dmy")

@@ -111,6 +111,8 @@ def _show(trial: _Trial, *, guessed: bool) -> None:
         rows += [{"header": header, "name": "(not used)"} for header in read.unused]
         headings = {"header": "Header", "name": "Read as", "unit": "Unit"}
         print_table(Table("Columns", [Column(*each) for each in headings.items()], rows))
+        if read.unused:
+            click.echo(f"\nThe names that --column takes here: {', '.join(read.fields)}.")
         columns = [Column(each.name, each.heading) for each in read.columns]
         print_table(Table("The first rows, as they were understood", columns, read.sample))
         click.echo()

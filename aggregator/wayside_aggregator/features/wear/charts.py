@@ -79,6 +79,7 @@ def rates_figure(fleet: FleetWear, axes: WearAxes) -> go.Figure:
             marker={"color": colour, "symbol": symbol, "size": 12},
             cliponaxis=False,
         )
+    figure.update_xaxes(exponentformat="none")  # Inches a day would read as "300µ".
     return figure.update_layout(bargap=0.05, showlegend=True)
 
 

@@ -50,7 +50,7 @@ def check_sentences(fleet: FleetWear) -> list[str]:
     else:
         sentences.append(tried + (": do not rely on the stated risk." if check.failed else "."))
     if not fleet.lives_at_limit:
-        sentences.append("None of them has reached the limit, so the rest of the way is untried.")
+        sentences.append("No life was measured up to the limit, so its last stretch is untried.")
     return sentences
 
 

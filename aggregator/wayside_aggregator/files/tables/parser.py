@@ -120,7 +120,8 @@ class Parser:
             matches += extra
             if (spare := self._spare(matches)) and not others:
                 unused = listed([self._grid.headers[place] for place in spare])
-                self._warn(f"{self._name}: not used: {unused}; --column OURS=THEIRS uses one")
+                hint = 'To use one, name it with --column NAME="HEADER"'
+                self._warn(f"{self._name}: not used: {unused}. {hint}")
             frame = self._frame(matches, extra)
         finally:
             matches = matches or list(self._matcher.found(self._grid.headers).values())

@@ -165,11 +165,10 @@ def _findings(rail: RailForecast, units: RailUnits) -> Iterator[str]:
 
 def _plan(plan: CurvePlan) -> str:
     curve = f"{rail_name(plan.curve, '')}: " if plan.curve else ""
+    by = f"by {plan.date}, when half of a rail's body is at the limit"
     if plan.together:
-        return (
-            f"{curve}renew both rails together, by {plan.date}; "
-            f"they fall due {plan.years_apart:.1f} years apart."
-        )
+        apart = f"they fall due {plan.years_apart:.1f} years apart"
+        return f"{curve}renew both rails together, {by}; {apart}."
     other = "is not due" if plan.years_apart is None else f"lasts {plan.years_apart:.1f} years more"
     first = rail_name("", plan.first_rail)
-    return f"{curve}renew the {first} alone, by {plan.date}; the other {other}."
+    return f"{curve}renew the {first} alone, {by}; the other {other}."

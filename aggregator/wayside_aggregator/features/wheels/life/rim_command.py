@@ -232,7 +232,7 @@ def _levels_option(name: str, units: Mapping[str, float], help_text: str) -> Dec
 @_levels_option(
     "rims",
     _SIZES | {"16ths": _SIZES["in"] / 16},
-    "Thicknesses.  [default: five, from 10/16 to 40/16 in]",
+    "Thicknesses.  [default: 10, 14, 20, 28 and 40 sixteenths]",
 )
 @_levels_option("places", _SIZES, "From the back of the flange.  [default: 70,100]")
 @_levels_option("depths", _SIZES, "Below the tread.  [default: 3,4.5,6.5,10]")
