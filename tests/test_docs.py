@@ -1,7 +1,8 @@
 """The docs are held to the product.
 
 A page's `sh` and `python` blocks are run in order, in an empty folder. What needs a server, root or
-hardware stands in a `text` block, whose flags are checked.
+hardware stands in a `text` block, whose flags are checked. In a tutorial, a `text` block after an
+`sh` block is what that prints, with `...` for what is left out.
 """
 
 import ast
@@ -13,6 +14,7 @@ import shlex
 import subprocess
 import sys
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -51,16 +53,29 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, wayside, wayside_sim)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     programs, namespace = {"wayside": wayside, "wayside-sim": wayside_sim}, {}
-    for language, code in blocks(PAGES[page], "sh", "python"):
+    found = [*blocks(PAGES[page], "sh", "python", "text"), ("", "")]
+    for (language, code), (next_language, next_code) in pairwise(found):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
-            continue
-        for command in re.findall(r"(?s:[^\n]*<<'END'.*?\nEND)|.+", code.replace("\\\n", "")):
-            if re.search(r"[|<>$]", command) or command.split()[0] not in programs:
-                subprocess.run(["sh", "-ec", command], check=True)
-            else:  # In this process, which saves loading the libraries each time.
-                program, *arguments = shlex.split(command, comments=True)
-                programs[program](*arguments)
+        elif language == "sh":
+            is_output = page.parent.name == "tutorials" and next_language == "text"
+            shown = " ".join(next_code.split()) if is_output else ""
+            printed = " ".join(run(code, programs, exit_code=2 if "Error:" in shown else 0).split())
+            for piece in filter(None, map(str.strip, shown.split("..."))):
+                assert piece in printed
+                printed = printed.partition(piece)[2]
+
+
+def run(code, programs, exit_code):
+    """What a block's commands print."""
+    printed = ""
+    for command in re.findall(r"(?s:[^\n]*<<'END'.*?\nEND)|.+", code.replace("\\\n", "")):
+        if re.search(r"[|<>$]", command) or command.split()[0] not in programs:
+            printed += subprocess.check_output(["sh", "-ec", command], text=True)
+        else:  # In this process, which saves loading the libraries each time.
+            program, *arguments = shlex.split(command, comments=True)
+            printed += programs[program](*arguments, exit_code=exit_code).output
+    return printed
 
 
 @each_page()
