@@ -32,7 +32,7 @@ def example(seed: int) -> pl.DataFrame:
         flanges_in[car, changed] = _NEW_IN
         flanges_in[car] -= rates[car] * (days[car, visit] - days[car, max(visit - 1, 0)])
         for axle, side in np.ndindex(4, 2):
-            read_in = rng.normal(flanges_in[car, axle, side], _NOISE_IN)
+            read_in = rng.normal(float(flanges_in[car, axle, side]), _NOISE_IN)
             rows.append(
                 {
                     "Equip": f"SIMX {4101 + car}",

@@ -153,7 +153,7 @@ def test_an_answer_says_what_it_read(wayside, tmp_path):
     arguments = ("wear", CASES / "19-sixteenths.csv", "--limit", 11, "--workers", 1)
     said = "'Rim thickness (16ths)' as rim_thickness (sixteenths)"
     assert said in wayside(*arguments, "--report", tmp_path / "page.html").stdout
-    assert "as rim_thickness in sixteenths" in (tmp_path / "page.html").read_text()
+    assert "as rim_thickness (sixteenths)" in (tmp_path / "page.html").read_text()
     (file,) = json.loads(wayside(*arguments, "--json").stdout)["files_read"]
     column = {"name": "rim_thickness", "header": "Rim thickness (16ths)", "unit": "sixteenths"}
     assert column in file["columns"]
