@@ -1,21 +1,16 @@
 """Two weak points of contact: the case that topic `contact` leaves out, and the steps of wear."""
 
-import os
-from pathlib import Path
 from unittest.mock import patch
 
-from tests.benchmarks.harness import Figure
+from tests.benchmarks.harness import Figure, reference_data
 from tests.support import contact as reference
-from tests.support.machine import REPOSITORY
 from wayside_aggregator.analysis.contact import CurvedTrack, Truck, wear, wear_curve
 from wayside_aggregator.analysis.contact.sections import typical_rail, typical_wheels
 
-DATA = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", REPOSITORY.parent / "shared" / "data"))
-
 
 def run():
-    if DATA.is_dir():
-        pairs = reference.paired_patches(DATA, "wheel_rail_normal.csv", 0.2)
+    if data := reference_data():
+        pairs = reference.paired_patches(data, "wheel_rail_normal.csv", 0.2)
         kept = [row for _, row in reference.possible(pairs)]
         area, peak, _ = reference.normal_errors([each for each in pairs if each[1] not in kept])
         for what, errors in (("area", area), ("peak pressure", peak)):

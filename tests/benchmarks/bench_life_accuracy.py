@@ -1,7 +1,6 @@
 """Wheel life against real lives, real cracks and published intervals; the two models compared."""
 
 import json
-import os
 import tempfile
 import tomllib
 from pathlib import Path
@@ -9,20 +8,18 @@ from pathlib import Path
 import numpy as np
 from click.testing import CliRunner
 
-from tests.benchmarks.harness import Figure
-from tests.support.machine import REPOSITORY
+from tests.benchmarks.harness import Figure, reference_data
 from wayside_aggregator.analysis.wheels.life import Wheel, finite_element_settings, life_model
 from wayside_aggregator.cli.main import main
 
-DATA = Path(os.environ.get("WAYSIDE_REFERENCE_DATA", REPOSITORY.parent / "shared" / "data"))
 COMPUTED = "--model=finite-elements"
 RIMS_16THS = (10, 12, 14, 16, 20, 28, 40)
 
 
 def run():
-    if DATA.is_dir():
-        yield from real_data()
-        yield from published_intervals()
+    if data := reference_data():
+        yield from real_data(data)
+        yield from published_intervals(data)
     error = life("surface")["left_out_error"]
     yield Figure("The built-in surface, on cases left out: RMS error", 100 * error, "%")
     yield from thin_rims()
@@ -35,23 +32,23 @@ def life(*arguments):
     return json.loads(CliRunner().invoke(main, line, catch_exceptions=False).stdout)
 
 
-def real_data():
-    cages = life("fit", DATA / "life/bearingcage.csv", "--time=hours", "--count=count")["weibull"]
+def real_data(data):
+    cages = life("fit", data / "life/bearingcage.csv", "--time=hours", "--count=count")["weibull"]
     for key, published in (("shape", 2.0353), ("scale", 11_792)):
         what = f"Bearing cages: Weibull {key}"
         yield Figure(what, cages[key], "", peer="published", peer_value=published)
     columns = (f"--column={each}" for each in ("specimen=V1", "kilocycles=V2", "length_mm=V3"))
-    panels = life("growth", DATA / "life/virkler.csv", *columns)
+    panels = life("growth", data / "life/virkler.csv", *columns)
     for key in ("paris_exponent", "scatter"):
         yield Figure(f"Virkler's panels: {key}", panels[key], "")
     yield Figure("Their variance left unexplained", 100 * (1 - panels["r_squared"]), "%")
     yield Figure("Their remaining cycles: median error", 100 * panels["forecast_error"], "%")
 
 
-def published_intervals():
-    early = f"--early-shape={DATA / 'published/inspection_costs.csv'}"
+def published_intervals(data):
+    early = f"--early-shape={data / 'published/inspection_costs.csv'}"
     for model, flag in (("Calibrated", early), ("Finite elements", COMPUTED)):
-        found = life("calibrate", DATA / "published/wheel_intervals.csv", flag)
+        found = life("calibrate", data / "published/wheel_intervals.csv", flag)
         for key in ("left_out_median_error", "left_out_worst_error", "fitted_median_error"):
             yield Figure(f"{model}: {key.replace('_', ' ')}", 100 * found[key], "%")
         errors = [row["error"] for row in found["intervals"] if row["rim_16ths"] == 14]

@@ -1,4 +1,5 @@
 import csv
+import html
 from datetime import date, timedelta
 
 import numpy as np
@@ -101,6 +102,7 @@ def test_the_simulated_example_gives_a_summary_a_table_and_a_page(wayside, waysi
     assert result.stdout.startswith(f"{rows[0]['component']} is due first")
     for shown in ("Rejected", "band of the true wear", "When the limit is reached", "wear rates"):
         assert shown in page.read_text()
+    assert '"exponentformat":"none"' in html.unescape(page.read_text())
 
 
 def test_awkward_components_are_drawn_and_their_names_stay_text(wayside, write, tmp_path):
