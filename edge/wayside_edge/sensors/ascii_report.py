@@ -142,7 +142,8 @@ class AsciiDriver(LineDriver):
                     return [*self._events(form, fields), *fields.faults]
                 except (ValueError, csv.Error) as error:
                     return [Fault("damaged_lines", f"{error}: {text[:80]!r}", "frames_lost")]
-        return [Fault("damaged_lines", f"no format fits {text[:80]!r}", "frames_lost")]
+        cause = f"no [[sensors.lines]] table fits {text[:80]!r}"
+        return [Fault("damaged_lines", cause, "frames_lost")]
 
     def _events(self, form: LineFormat, line: _LineFields) -> list[Event]:
         if form.kind in ("begin", "axle"):

@@ -59,6 +59,8 @@ class SerialLine:
         number = getattr(error, "errno", None)
         if number == errno.EWOULDBLOCK:
             return f"{self.device} is in use by another program"
+        if "returned no data" in str(error):  # pyserial gives this no number.
+            return f"{self.device} was unplugged, or another program reads it"
         # pyserial repeats the path. A name that is not found has a negative number.
         cause = os.strerror(number) if number and number > 0 else getattr(error, "strerror", None)
         return f"cannot read {self.device}: {cause or error}"

@@ -31,6 +31,13 @@ def test_no_job_fails_on_an_empty_store_or_on_one_small_pass(store, client, name
     assert result(store, client, name) is not None
 
 
+def test_the_spacing_job_says_why_it_places_no_detector_and_does_not_fail(store, client):
+    import_passes(store, [make_pass([(102.0, 21.0), *[(20.0, 21.0)] * 3], km_post=5.0)])
+    study = result(store, client, "spacing")
+    assert (study["alerting_bearings"], study.get("placement")) == (1, None)
+    assert "no bearing is hot over any distance" in client.get("/analyses/spacing").text
+
+
 def test_the_bearing_jobs_find_what_was_planted(store, client, wayside):
     plan = Plan(sites=6, cars=8, days=8, gain_error=0.02, sun_f=0, drift_per_day={"S3": -0.05})
     planted = corridor(plan, seed=1)

@@ -87,6 +87,15 @@ def test_a_server_that_is_away_is_named_in_plain_words():
     assert line.problem(refusal.value) == f"cannot read {line.device}: Connection refused"
 
 
+def test_a_port_that_is_unplugged_is_named_in_plain_words(tmp_path):
+    line = SerialLine(str(tmp_path / "tty"), 9600)
+    with Terminal(tmp_path / "tty"):
+        port = line.open()
+    with closing(port), pytest.raises(OSError, match="returned no data") as loss:
+        port.read()
+    assert line.problem(loss.value) == f"{line.device} was unplugged, or another program reads it"
+
+
 @pytest.mark.parametrize(
     ("toml", "cause"),
     [

@@ -40,7 +40,12 @@ def run(context: JobContext, settings: SpacingSettings) -> MakeReport:
         distance, rise = DISTANCE.unit(us=us), TEMPERATURE_RISE.unit(us=us)
         study = studies[distance]
         add = settings.add if study.curve else 0
-        made = joined(layout.reports(study, context.rules, (distance, rise), add))
-        return replace(made, summary=[*made.summary, told])
+        notes = [told]
+        try:
+            made = joined(layout.reports(study, context.rules, (distance, rise), add))
+        except InputError as error:  # A young railway has a study before it has a place to suggest.
+            made = joined(layout.reports(study, context.rules, (distance, rise), add=0))
+            notes.append(f"No new detector is placed: {error}.")
+        return replace(made, summary=[*made.summary, *notes])
 
     return report
