@@ -15,6 +15,7 @@ from urllib.parse import urlencode
 import pytest
 
 from tests.support.machine import BARE_PYTHON, REPOSITORY, Machine, program, run
+from tests.support.manual import blocks
 from tests.support.mosquitto import free_port
 from tests.support.passes import make_pass
 from tests.support.systemd import unit_words
@@ -33,8 +34,8 @@ http {{ access_log off; {temporary} include {root}/etc/nginx/conf.d/*.conf; }}
 
 def documented_commands():
     page = (REPOSITORY / "docs/how-to/deployment.md").read_text()
-    blocks = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
-    return "".join(blocks).replace("\\\n", "").splitlines()
+    commands = "".join(code for _, code in blocks(page, "text"))
+    return commands.replace("\\\n", "").splitlines()
 
 
 class Operator:

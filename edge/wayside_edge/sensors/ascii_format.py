@@ -1,4 +1,4 @@
-"""The settings that map a maker's ASCII report. docs/how-to/sensors.md describes them."""
+"""The settings that map a maker's ASCII report. docs/reference/drivers.md describes them."""
 
 import re
 from collections.abc import Iterable

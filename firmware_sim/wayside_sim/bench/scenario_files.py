@@ -1,4 +1,4 @@
-"""Scenarios from TOML files. docs/how-to/test-bench.md describes the keys."""
+"""Scenarios from TOML files. docs/reference/scenarios.md describes the keys."""
 
 import re
 from pathlib import Path
