@@ -1,8 +1,10 @@
 """The look that all figures share, and their way onto a page."""
 
+import gzip
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from html import escape
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -138,3 +140,9 @@ def figure_json(figure: go.Figure) -> str:
 def plotly_js() -> Traversable:
     """The script that draws figures, from the installed package."""
     return files("plotly") / "package_data" / "plotly.min.js"
+
+
+@cache
+def plotly_js_gzip() -> bytes:
+    """That script in under a third of its bytes, which are the same from one run to the next."""
+    return gzip.compress(plotly_js().read_bytes(), compresslevel=6, mtime=0)

@@ -1,12 +1,13 @@
 """A report on a page: cut down for the centre's, or as one HTML file that needs nothing else."""
 
+from base64 import b64encode
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader
 
-from wayside_aggregator.kit.charts import figure_json, plotly_js
+from wayside_aggregator.kit.charts import figure_json, plotly_js_gzip
 from wayside_aggregator.kit.report import Column, Report
 from wayside_shared import __version__
 
@@ -47,11 +48,11 @@ def standalone_page(report: Report) -> str:
     templates = Environment(loader=PackageLoader(__package__), autoescape=True)
     static = files(__package__) / "static"
     figures = [figure_json(figure) for figure in report.figures()]
-    scripts = (plotly_js(), static / "charts.js") if figures else ()
     return templates.get_template("standalone.html").render(
         report=report,
         figures=figures,
         version=__version__,
         style=(static / "base.css").read_text(encoding="utf-8"),
-        scripts=[script.read_text(encoding="utf-8") for script in scripts],
+        plotly_base64=b64encode(plotly_js_gzip()).decode() if figures else "",
+        scripts=[(static / js).read_text(encoding="utf-8") for js in ("unpack.js", "charts.js")],
     )

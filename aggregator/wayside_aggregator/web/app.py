@@ -15,7 +15,7 @@ from werkzeug.routing import IntegerConverter
 
 from wayside_aggregator import kit
 from wayside_aggregator.features.catalogue import FEATURES, JOBS
-from wayside_aggregator.kit.charts import plotly_js
+from wayside_aggregator.kit.charts import plotly_js, plotly_js_gzip
 from wayside_aggregator.kit.feature import Link
 from wayside_aggregator.kit.web import access, routing
 from wayside_aggregator.kit.web.access import limit, needs
@@ -121,7 +121,19 @@ def _refuse(error: HTTPException) -> ResponseReturnValue:
 @needs(None)
 def asset(name: str) -> Response:
     """Scripts and styles that other packages own. Nothing is loaded from the internet."""
-    return send_file(str(_FILES[name])) if name in _FILES else abort(404)
+    if name not in _FILES:
+        abort(404)
+    if name == "plotly.js" and request.accept_encodings["gzip"]:
+        response = Response(plotly_js_gzip(), mimetype="text/javascript")
+        response.content_encoding = "gzip"
+        # A browser keeps its copy, and asks each time whether an upgrade has changed it.
+        response.cache_control.no_cache = True
+        response.add_etag()
+        response.make_conditional(request)
+    else:
+        response = send_file(str(_FILES[name]))
+    response.vary.add("Accept-Encoding")
+    return response
 
 
 def _once_mirrored(response: Response) -> Response:
