@@ -10,9 +10,6 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from sqlite_utils import Database
-
-from wayside_aggregator.store.migrations import MIGRATIONS, check_not_newer
 from wayside_shared.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -221,6 +218,11 @@ class Store:
         self.close()
 
     def _prepare(self, path: Path) -> None:
+        # sqlite-utils loads pandas if it finds it, and a command on a file needs neither.
+        from sqlite_utils import Database
+
+        from wayside_aggregator.store.migrations import MIGRATIONS, check_not_newer
+
         try:
             self._database = Database(self._connection, execute_plugins=False)
             check_not_newer(self._database, path)

@@ -80,6 +80,15 @@ def test_each_commands_help_shows_an_example(group):
         assert f"{group.name} {' '.join(path)}" in f"{command.help} {command.epilog}"
 
 
+def test_an_analysis_of_a_file_loads_no_library_for_stores_or_charts(tmp_path):
+    code = f"""import sys, wayside_aggregator.cli.main as ours, wayside_sim.cli.main as sim
+sim.main(["data", "traffic", path := {str(tmp_path / "traffic.csv")!r}], standalone_mode=False)
+ours.main(["rail", "predict", path, "--radius-m=500", "--json"], standalone_mode=False)
+print(*sys.modules)"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"plotly", "flask", "sqlite_utils", "scipy.signal"} & set(loaded)
+
+
 def test_help_imports_no_heavy_library():
     code = "import sys, wayside_aggregator.cli.main, wayside_sim.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, signal
+from scipy import fft
 
 from wayside_aggregator.analysis.arrays import Floats
 from wayside_aggregator.analysis.rail.forecast.signals import TINY, smooth
@@ -103,10 +103,14 @@ def _best_path(surface: Floats, stride: int) -> NDArray[np.intp]:
 
 def _peak_and_rival(surface: Floats, path: NDArray[np.intp]) -> tuple[float, float]:
     """The evidence on the path, and on the best parallel path beyond a real dip."""
+    from scipy.signal import (
+        find_peaks,
+    )  # It is slow to load, and the other rail commands need none.
+
     lags = surface.shape[1]
     beside = np.zeros(2 * lags)
     for scores, lag in zip(surface, path, strict=True):
         beside[lags - lag : 2 * lags - lag] += scores
-    peaks, _ = signal.find_peaks(beside, prominence=0.3 * beside[lags])
+    peaks, _ = find_peaks(beside, prominence=0.3 * beside[lags])
     heights = np.sort(beside[peaks])
     return float(beside[lags]), float(heights[-2]) if len(heights) > 1 else 0.0

@@ -1,10 +1,9 @@
 """Rail wear from operating conditions: what a meta-model predicts, and how well it fits."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from plotly.graph_objects import Figure
 
 from wayside_aggregator.analysis.rail.prediction import (
     INPUTS,
@@ -18,10 +17,12 @@ from wayside_aggregator.analysis.rail.prediction import (
 )
 from wayside_aggregator.analysis.rail.prediction.inputs import RADIUS
 from wayside_aggregator.analysis.rail.prediction.metamodel import coefficients_of, ranges_of
-from wayside_aggregator.features.rail.prediction import charts, sentences
-from wayside_aggregator.features.rail.prediction.charts import fit_figure
+from wayside_aggregator.features.rail.prediction import sentences
 from wayside_aggregator.kit.report import Column, Report, Table
 from wayside_shared.wording import percent
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 _Row = dict[str, Any]
 
@@ -192,7 +193,9 @@ def _bins_table(prediction: Prediction, *, us: bool) -> Table:
     return Table("Traffic, most wearing first", list(cells), rows)
 
 
-def _charts(prediction: Prediction, *, us: bool) -> list[Figure]:
+def _charts(prediction: Prediction, *, us: bool) -> list["Figure"]:
+    from wayside_aggregator.features.rail.prediction import charts
+
     period = sentences.period_of(prediction)
     figures = [charts.life_figure(prediction)]
     if prediction.outcome.moments.sd_mm2:
@@ -238,7 +241,7 @@ def fit_report(fit: Fit, *, us: bool = False) -> Report:
         },
         tables=[_surfaces_table(fit, us=us), _ranges_table(fit, us=us)],
         warnings=[poor] if accuracy.r_squared < _POOR_R_SQUARED else [],
-        figures=lambda: [fit_figure(fit)],
+        figures=lambda: _fit_charts(fit),
     )
 
 
@@ -282,3 +285,9 @@ def _range(surfaces: tuple[Surface, ...], place: int, *, us: bool) -> str:
     if not ends[0] <= ends[1]:
         return "not given"
     return " to ".join(dict.fromkeys(INPUTS[place].text(end, us=us) for end in ends))
+
+
+def _fit_charts(fit: Fit) -> list["Figure"]:
+    from wayside_aggregator.features.rail.prediction.charts import fit_figure
+
+    return [fit_figure(fit)]
