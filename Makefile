@@ -6,7 +6,7 @@ QUICK := tests/shared tests/edge $(addprefix tests/aggregator/,cases ingest jobs
 AXE := $(if $(shell command -v npm),.venv/installed-axe)
 EMULATOR := $(if $(shell command -v npm),.venv/installed-emulator)
 
-.PHONY: install demo test quick lint lowest bench fuzz mutants edge
+.PHONY: install demo test quick lint docs lowest bench fuzz mutants edge
 
 install: .venv/installed
 
@@ -24,6 +24,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Renews the generated reference, and builds the manual as a site in site/.
+docs: .venv/installed-dev
+	$(BIN)/python -m docs.generate
+	$(BIN)/mkdocs build --quiet
 
 # The tests, on exactly the lower bounds in pyproject.toml. TESTS="tests/shared" runs only those.
 lowest:

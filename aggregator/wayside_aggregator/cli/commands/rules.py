@@ -21,8 +21,10 @@ def command() -> None:
 
 @command.command()
 @click.argument("file")
-@click.option("--site", "sites", multiple=True, metavar="ID", help="To this box. Repeatable.")
-@click.option("--all", "to_all", is_flag=True, help="To every box, and to those that come later.")
+@click.option("--site", "sites", multiple=True, metavar="ID", help="Push to this box. Repeatable.")
+@click.option(
+    "--all", "to_all", is_flag=True, help="Push to every box, and to those that come later."
+)
 @data_option()
 def push(file: str, sites: tuple[str, ...], to_all: bool, data: Path) -> None:
     """Send a rule set. FILE is TOML, or north-america or europe.

@@ -48,7 +48,7 @@ _EUROPEAN_GAUGE_DEPTH_MM = 14.0
 @click.option(
     "--contour-unit",
     type=click.Choice(["mm", "cm", "in", "m"]),
-    help="Of a file that states none.  [default: by its size]",
+    help="The unit of a file that states none.  [default: by its size]",
 )
 @click.option(
     "--kind",

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from wayside_aggregator.analysis.contact import RailShape, WheelShape
 
 _DIAMETER = click.option(
-    "--diameter-mm", type=Number(200, 2500), help="Of the wheel.  [default: 920]"
+    "--diameter-mm", type=Number(200, 2500), help="The wheel's diameter.  [default: 920]"
 )
 _FLAGS = (
-    click.option("--gauge-mm", type=Number(300, 2500), help="Of the track.  [default: 1435]"),
+    click.option("--gauge-mm", type=Number(300, 2500), help="The track's gauge.  [default: 1435]"),
     click.option(
         "--gauge-depth-mm",
         type=Number(1, 40),
@@ -35,7 +35,9 @@ _FLAGS = (
         help="The rail's gauge side; left has the lower x.  [default: where its top falls]",
     ),
     click.option(
-        "--back-to-back-mm", type=Number(300, 2500), help="Of the wheelset.  [default: 1360]"
+        "--back-to-back-mm",
+        type=Number(300, 2500),
+        help="Between the backs of the wheels.  [default: 1360]",
     ),
     _DIAMETER,
     click.option(

@@ -44,7 +44,7 @@ _FLAGS = (
     click.option(
         "--mapping",
         metavar="TOML",
-        help="The flags below, as `wayside inspect` saved them; or a name that the page saved.",
+        help="Flags for reading, as `wayside inspect` saved them; or a name that the page saved.",
     ),
     click.option(
         "--column",

@@ -135,7 +135,11 @@ def _needed_role() -> Role | None:
     if request.endpoint == "static":
         return None
     view = current_app.view_functions.get(request.endpoint or "")
-    usual: Role = "viewer" if request.method in _READING or view is None else "operator"
+    return role_for(view, request.method) if view else "viewer"
+
+
+def role_for(view: Callable[..., Any], method: str) -> Role | None:
+    usual: Role = "viewer" if method in _READING else "operator"
     return getattr(view, "needed_role", usual)
 
 

@@ -112,8 +112,10 @@ class _Questions:
 )
 @rules_option("The rule set whose bearing limits count")
 @distances_option("compare", "Test whether two spacings differ, such as 15,20.")
-@click.option("--detector-cost", type=NOT_NEGATIVE, help="Of one detector, for one period.")
-@click.option("--miss-cost", type=NOT_NEGATIVE, help="Of one hot bearing that goes unseen.")
+@click.option(
+    "--detector-cost", type=NOT_NEGATIVE, help="The cost of one detector, for one period."
+)
+@click.option("--miss-cost", type=NOT_NEGATIVE, help="The cost of a hot bearing that goes unseen.")
 @click.option(
     "--failures",
     type=POSITIVE,

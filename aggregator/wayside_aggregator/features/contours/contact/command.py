@@ -34,7 +34,9 @@ _MEASURES = {"radius": LENGTH, "cant": SIZE, "speed": SPEED, "axle_load": LOAD}
 @click.argument("wheel", type=FILE)
 @click.argument("rail", type=FILE)
 @click.option("--load-kn", type=POSITIVE, default=100.0, help="The wheel's vertical load.")
-@click.option("--shift-mm", type=Number(), default=0.0, help="Of the wheelset, towards this rail.")
+@click.option(
+    "--shift-mm", type=Number(), default=0.0, help="The wheelset's shift towards this rail."
+)
 @click.option("--roll-rad", type=Number(), default=0.0, help="Above 0, this wheel is the lower.")
 @click.option("--yaw-rad", type=Number(), default=0.0, help="Above 0, it runs at this rail.")
 @click.option("--friction", type=NOT_NEGATIVE, default=0.3, help="0 leaves out the creep forces.")
@@ -79,7 +81,7 @@ def contact_command(
 @click.argument("rail", type=FILE)
 @click.option("--left-wheel", type=FILE, help="The other wheel's contour.  [default: the same]")
 @click.option("--left-rail", type=FILE, help="The other rail's contour.  [default: the same]")
-@click.option("--left-diameter-mm", type=Number(200, 2500), help="Of the other wheel.")
+@click.option("--left-diameter-mm", type=Number(200, 2500), help="The other wheel's diameter.")
 @click.option("--limit", type=POSITIVE, help="The highest conicity at 3 mm that is allowed.")
 @placing_options
 @worker_options
@@ -165,12 +167,12 @@ def _conicity(
     default=1.0,
     help="The share of the gauge face's wear that grease leaves, beyond lowering its friction.",
 )
-@click.option("--hardness-hb", type=POSITIVE, default=290.0, help="Of the rails.")
+@click.option("--hardness-hb", type=POSITIVE, default=290.0, help="The rails' Brinell hardness.")
 @click.option(
     "--longitudinal-stiffness-kn-mm", type=POSITIVE, default=15.0, help="At each axle box."
 )
 @click.option("--lateral-stiffness-kn-mm", type=POSITIVE, default=8.0, help="At each axle box.")
-@click.option("--wheelbase-m", type=POSITIVE, default=1.8, help="Of the truck.")
+@click.option("--wheelbase-m", type=POSITIVE, default=1.8, help="The truck's wheelbase.")
 @click.option("--mgt", type=POSITIVE, help="Wear the rails with so many million gross tons.")
 @click.option("--scale", type=POSITIVE, default=1.0, help="Multiplies the wear, to calibrate it.")
 @placing_options

@@ -38,14 +38,22 @@ from wayside_shared.units import DISTANCE, LENGTH, SIZE
     type=click.Choice(["left", "right"]),
     help="In the latest contour; left has the lower x.  [default: the more worn]",
 )
-@click.option("--mgt-per-year", type=POSITIVE, help="For dates.  [default: as between contours]")
-@measure_option("radius", LENGTH, "The curve's, for too few contours.  [default: 600 m]")
+@click.option(
+    "--mgt-per-year", type=POSITIVE, help="The traffic, for dates.  [default: as between contours]"
+)
+@measure_option("radius", LENGTH, "The curve's radius, for too few contours.  [default: 600 m]")
 @measure_option("cant", SIZE, "Likewise.  [default: 80 mm]", number=Number())
 @measure_option("tolerance", SIZE, "Grinding is due at a cut this deep.  [default: 0.5 mm]")
 @measure_option("limit", SIZE, "The wear at which a rail is renewed.  [default: 11/16 in]")
-@click.option("--crack-mm", type=NOT_NEGATIVE, help="Of cracks, after 25 MGT.  [default: 0.3]")
+@click.option(
+    "--crack-mm", type=NOT_NEGATIVE, help="How deep cracks grow in 25 MGT.  [default: 0.3]"
+)
 @click.option("--pass-mm", type=POSITIVE, help="What one pass grinds off.  [default: 0.15]")
-@click.option("--visit-cost", type=NOT_NEGATIVE, help="For a km of one rail.  [default: 600]")
+@click.option(
+    "--visit-cost",
+    type=NOT_NEGATIVE,
+    help="A grinder's visit, for a km of one rail.  [default: 600]",
+)
 @click.option("--pass-cost", type=NOT_NEGATIVE, help="Likewise.  [default: 400]")
 @click.option("--renewal-cost", type=POSITIVE, help="Likewise.  [default: 150000]")
 @click.option(

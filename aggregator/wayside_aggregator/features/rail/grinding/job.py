@@ -27,8 +27,8 @@ class GrindingJobSettings:
 
 
 def read_settings(section: Section) -> GrindingJobSettings:
-    numbers = [each.name for each in fields(GrindingPolicy) if each.name != "intervals_mgt"]
-    policy = {key: section.number(key, low=0) for key in numbers if key in section}
+    numbers = [each for each in fields(GrindingPolicy) if each.name != "intervals_mgt"]
+    policy = {each.name: section.number(each.name, each.default, low=0) for each in numbers}
     return GrindingJobSettings(
         reference=section.text("reference", ""),
         target=section.text("target", ""),

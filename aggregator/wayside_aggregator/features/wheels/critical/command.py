@@ -69,14 +69,19 @@ def _columns_option(flag: str, help_text: str) -> Decorator:
     default=1.0,
     help="Wheels of the fleet that each failed row stands for.",
 )
-@click.option("--safe-weight", type=POSITIVE, default=1.0, help="The same for each safe row.")
+@click.option(
+    "--safe-weight",
+    type=POSITIVE,
+    default=1.0,
+    help="Wheels of the fleet that each safe row stands for.",
+)
 @click.option(
     "--max-clustered",
     type=Count(10, 20_000),
     default=3000,
     help="Of more wheels than this, cluster a sample.",
 )
-@click.option("--folds", type=Count(2, 100), default=5, help="Of the cross-validation.")
+@click.option("--folds", type=Count(2, 100), default=5, help="The folds of the cross-validation.")
 @seed_option
 @click.option(
     "--save",

@@ -101,16 +101,24 @@ def _case_options(action: Action) -> Action:
         help="The plate's design.",
     )
     @click.option("--plate-mm", type=Number(), default=20.0, help="Its thickness at the rim.")
-    @click.option("--friction", type=NOT_NEGATIVE, default=0.25, help="Of wheel on rail.")
+    @click.option(
+        "--friction", type=NOT_NEGATIVE, default=0.25, help="The friction of wheel on rail."
+    )
     @click.option(
         "--creepage", type=Number(), default=0.0, help="Below 0 brakes, and above drives."
     )
     @click.option("--yaw-rad", type=Number(), default=0.0, help="Above 0, it runs at this rail.")
     @click.option(
-        "--residual-hoop-mpa", type=Number(), default=0.0, help="In the rim; tension is above 0."
+        "--residual-hoop-mpa",
+        type=Number(),
+        default=0.0,
+        help="The hoop stress in the rim; tension is above 0.",
     )
     @click.option(
-        "--crack-friction", type=NOT_NEGATIVE, default=0.25, help="Between the crack's faces."
+        "--crack-friction",
+        type=NOT_NEGATIVE,
+        default=0.25,
+        help="The friction between the crack's faces.",
     )
     @click.option("--fineness", type=Number(), default=1.0, help="2 halves the elements.")
     @partial(placing_options, with_diameter=False)
@@ -130,7 +138,7 @@ def _case_options(action: Action) -> Action:
 @measure_option("load", LOAD, "The load on the wheel, in kips.  [default: the car type's usual]")
 @measure_option("crack", SIZE, "The crack's whole length, in inches.  [default: 3.175 mm]")
 @measure_option("depth", SIZE, "Its depth below the tread, in inches.  [default: 6 mm]")
-@click.option("--aspect", type=Number(), default=1.5, help="Its length over its width.")
+@click.option("--aspect", type=Number(), default=1.5, help="The crack's length over its width.")
 @measure_option("place", SIZE, "Where the rail touches, in inches from the back of the flange.")
 @click.option(
     "--shift-mm", type=Number(), default=0.0, help="Or the wheelset's shift towards this rail."

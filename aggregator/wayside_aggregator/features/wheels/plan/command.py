@@ -43,13 +43,20 @@ def _flag(names: str, kind: "click.ParamType[Any]", help_text: str, **more: Any)
 
 @click.command()
 @click.argument("file", type=TABLE_FILE)
-@_flag("--inspection-cost inspection", NOT_NEGATIVE, "To inspect one wheel.", required=True)
-@_flag("--repair-cost repair", NOT_NEGATIVE, "To replace one wheel.", required=True)
-@_flag("--failure-cost failure", NOT_NEGATIVE, "Of one failure, beyond the repair.", required=True)
+@_flag(
+    "--inspection-cost inspection", NOT_NEGATIVE, "The cost of inspecting one wheel.", required=True
+)
+@_flag("--repair-cost repair", NOT_NEGATIVE, "The cost of replacing one wheel.", required=True)
+@_flag(
+    "--failure-cost failure",
+    NOT_NEGATIVE,
+    "The cost of one failure, beyond the repair.",
+    required=True,
+)
 @_flag(
     "--drive-by-cost drive_by",
     NOT_NEGATIVE,
-    "For one wheel a day; it moves no interval.",
+    "A daily cost for each wheel; it moves no interval.",
     default=0,
 )
 @_flag("--min-reliability", SHARE, "What every interval must keep.", default=0.8333)
@@ -66,8 +73,10 @@ def _flag(names: str, kind: "click.ParamType[Any]", help_text: str, **more: Any)
 @_flag("--other-failure-rate", SHARE, "Failures a year for each wheel outside the plan.", default=0)
 @_flag("--population-reliability", SHARE, "The least share of all wheels to get through a year.")
 @_flag("--second-shape", POSITIVE, "The Weibull shape of a second, competing failure mode.")
-@_flag("--second-scale-days", POSITIVE, "Its scale.")
-@_flag("--second-failure-cost second_failure", NOT_NEGATIVE, "Its cost, if not --failure-cost.")
+@_flag("--second-scale-days", POSITIVE, "That mode's Weibull scale.")
+@_flag(
+    "--second-failure-cost second_failure", NOT_NEGATIVE, "That mode's cost, if not --failure-cost."
+)
 @_flag("--history", TABLE_FILE, "Failures and clean inspections, to update the curves.")
 @_flag(
     "--prior-failures", POSITIVE, "How many failures the curves are worth against it.", default=5
