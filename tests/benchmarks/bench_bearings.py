@@ -111,9 +111,9 @@ def _live(messages):
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
         trending = LiveTrending(store)
         for first in range(0, len(messages), BATCH):
-            passes = record(store, list(map(decode, messages[first : first + BATCH]))).passes
-            trending_s += timed(trending.catch_up, passes).seconds
-            readings += _count(passes)
+            record(store, batch := list(map(decode, messages[first : first + BATCH])))
+            trending_s += timed(trending.catch_up).seconds
+            readings += _count([each.content.passing for each in batch])
             assert trending.problem is None
     seconds = time.perf_counter() - start_s
     return readings / seconds, trending_s / seconds

@@ -77,8 +77,7 @@ def _prepare(data):
     with Store(data, create=True) as store:
         fill(store, now)
         trending = LiveTrending(store)
-        while trending.catch_up():
-            pass
+        trending.catch_up()
         for job in JOBS.values():
             run_job(store, job, JobSetup(JOBS), now)
         add_user(store, Actor("bench", now), "ann", "operator", "a simulated password")

@@ -5,7 +5,6 @@ one in 25 is silent. Times are CPU time in the server's process. `worst` is that
 has to work out all that browsers share, and the mean is that of 50 browsers which ask every 2 s.
 """
 
-import gc
 import random
 import tempfile
 import time
@@ -20,10 +19,10 @@ from tests.support.passes import NOON, make_pass
 from tests.support.sites import site_alarm
 from wayside_aggregator.analysis.bearings import Link
 from wayside_aggregator.cases.alarms import add_alarm
-from wayside_aggregator.cli.serving import _ALLOCATIONS_PER_COLLECTION
 from wayside_aggregator.features.bearings.network.queries import describe_sites, set_links
 from wayside_aggregator.features.bearings.network.tracking import tracker_of
 from wayside_aggregator.features.desk.sites.queries import begin_period, note_listening
+from wayside_aggregator.jobs.scheduler import collect_seldom
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.kit.web.sharing import FRESH_S
 from wayside_aggregator.store.database import Store
@@ -49,8 +48,7 @@ def run():
 def measure(store, now):
     app = create_app(Centre(folder=store.folder, now=lambda: now))
     tracker, client, passes = tracker_of(app), app.test_client(), totals(store).passes
-    gc.freeze()  # Both as the server does.
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    collect_seldom()  # As the server does.
     start_s = time.process_time()
     tracker.journeys(store, now)
     each_ms = 1000 * (time.process_time() - start_s) / passes

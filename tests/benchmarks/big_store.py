@@ -101,7 +101,7 @@ def _add_passes(store):
                     add_alarm(store, alarm, alarm.time)
                 for each in packed:
                     add_pass(store, each)
-                trending.catch_up([each.passing for each in packed])
+                trending.catch_up()
                 assert not trending.problem, trending.problem
 
 

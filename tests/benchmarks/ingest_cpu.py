@@ -29,7 +29,8 @@ def main(path, batch):
         trending, start_s = LiveTrending(store), time.process_time()
         for start in range(0, len(messages), batch):
             decoded = [decode(message) for message in messages[start : start + batch]]
-            trending.catch_up(record(store, decoded).passes)
+            recorded = record(store, decoded)
+            trending.catch_up(*[recorded.passes] if hasattr(recorded, "passes") else ())
         assert trending.problem is None
         print(time.process_time() - start_s, store.value("SELECT count(*) FROM alarms"))
 

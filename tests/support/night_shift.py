@@ -44,7 +44,7 @@ def fill(store, now):
         _add_sites(store, simulated, now)
         for passing in passes:
             add_pass(store, pack(passing))
-        LiveTrending(store).catch_up(passes)
+        LiveTrending(store).catch_up()
         _open_cases(store, passes)
         _add_work(store, passes, now)
     return passes

@@ -1,6 +1,5 @@
 """Starts the parts of the centre, in order, and runs them until a signal ends it."""
 
-import gc
 import signal
 import threading
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.bearings.live_process import TrendingProcess
 from wayside_aggregator.features.bearings.network.tracking import tracker_of
 from wayside_aggregator.features.desk.cases.stops import StopFollower
 from wayside_aggregator.features.desk.notices.sending import NoticeSettings, Recipient, recipients
@@ -20,7 +19,7 @@ from wayside_aggregator.features.desk.sites.windows import settle_windows
 from wayside_aggregator.features.desk.work.places import last_sites_of
 from wayside_aggregator.ingest.service import Ingest
 from wayside_aggregator.jobs.running import JobSetup
-from wayside_aggregator.jobs.scheduler import Repeating, Scheduler, apart
+from wayside_aggregator.jobs.scheduler import Repeating, Scheduler, apart, collect_seldom
 from wayside_aggregator.kit.web.access import is_loopback
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.database import Store, StoreError, known_damage
@@ -34,7 +33,6 @@ from wayside_shared.addresses import BrokerAddress
 from wayside_shared.errors import InputError
 from wayside_shared.times import utc_now
 
-_ALLOCATIONS_PER_COLLECTION = 20_000
 _ARCHIVING = "wayside_aggregator.features.archive.moving:archive_passes"
 
 _Watched = Repeating | Recipient | StopFollower | Mirror
@@ -73,7 +71,8 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
                 f"first run: wayside user add NAME --role admin --data {settings.data}"
             )
         broker = _broker(settings.broker, stack)
-        ingest = Ingest(store, broker, LiveTrending(store, settings.jobs.rules))
+        trending = TrendingProcess(settings.jobs.rules)
+        ingest = Ingest(store, broker, trending)
         watched: list[_Watched] = []
         centre = Centre(
             folder=settings.data,
@@ -90,6 +89,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         notices = replace(settings.notices, page=settings.notices.page or page)
         told = recipients(notices, ingest.stops)
         tasks = _tasks(told, stack.enter_context(closing(Scheduler(settings.jobs))))
+        tasks.append(Repeating("trending", trending.tend, 0))
         tasks.append(Repeating("pushing rules", ingest.pusher.tend, 1))
         tasks.append(Repeating("the sites' history", HistoryKeeper(ingest.is_listening).tend, 5))
         tasks.append(Repeating("following trains", tracker.tend, 0.1))
@@ -110,9 +110,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         watched += [*told, follower, *tasks]
         for task in tasks:
             task.start(settings.data, stop)
-        # Passes are large tuples that hold no cycles, and Python would search them over and over.
-        gc.freeze()
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        collect_seldom()
         say(f"Broker: {broker}\nStatus page: {page}")
         ingest.run(stop)
 

@@ -49,13 +49,16 @@ class Inbox:
             self._arrived.notify()
         return True
 
-    def take(self, timeout_s: float) -> list[Message]:
+    def take(self, timeout_s: float, *, recalled: bool = True) -> list[Message]:
         """As many messages as make one transaction; none if the time runs out."""
         batch: list[Message] = []
         room = _BATCH_BYTES
+        lanes = {
+            kind: lane for kind, lane in self._waiting.items() if recalled or kind != "recalled"
+        }
         with self._arrived:
-            self._arrived.wait_for(lambda: any(self._waiting.values()), timeout_s)
-            for kind, waiting in self._waiting.items():
+            self._arrived.wait_for(lambda: any(lanes.values()), timeout_s)
+            for kind, waiting in lanes.items():
                 while waiting and room > 0:
                     batch.append(waiting.popitem(last=False)[1])
                     self._bytes[kind] -= _size(batch[-1])

@@ -33,7 +33,7 @@ from wayside_aggregator.store.sites import (
 )
 from wayside_shared.alarms import Alarm
 from wayside_shared.messages import MOST_RUNS, UNNUMBERED, Recall, Receipt, Status
-from wayside_shared.passes import Pass, stable_id
+from wayside_shared.passes import stable_id
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +45,10 @@ _TWO_BOXES = (
 
 @dataclass(slots=True)
 class Recorded:
-    """What one transaction did. `passes` are the new ones; `outcomes` counts the messages."""
+    """What one transaction did. `outcomes` counts the messages."""
 
     receipts: list[tuple[str, Receipt]] = field(default_factory=list)
     recalls: list[tuple[str, Recall]] = field(default_factory=list)
-    passes: list[Pass] = field(default_factory=list)
     outcomes: Counter[str] = field(default_factory=Counter)
 
 
@@ -65,7 +64,7 @@ def record(store: Store, batch: Sequence[Decoded], *, books: bool = True) -> Rec
         for decoded in batch:
             if books and decoded.ticket:
                 note_heard(store, decoded.site, decoded.message.time)
-            outcome, unseen = _record_one(store, decoded, recorded)
+            outcome, unseen = _record_one(store, decoded)
             recorded.outcomes[outcome] += 1
             if books and isinstance(decoded.content, Status) and not decoded.message.retained:
                 heartbeats[decoded.site] = decoded.content
@@ -93,7 +92,7 @@ def _recall_for(store: Store, site: str, status: Status) -> Recall | None:
     return Recall(epoch=epoch, wanted=tuple(wanted[:MOST_RUNS]), sender=status.sender)
 
 
-def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str, bool]:
+def _record_one(store: Store, decoded: Decoded) -> tuple[str, bool]:
     """Its outcome, and whether the store had no record with its id."""
     problem, news, unseen = decoded.problem, False, False
     match decoded.content:
@@ -110,10 +109,9 @@ def _record_one(store: Store, decoded: Decoded, recorded: Recorded) -> tuple[str
                 passing, problem = with_values_set_aside(packed.passing, kept, [*clashing.values()])
                 packed = pack(passing)
             outcome = add_pass(store, packed)
-            if news := (unseen := outcome is Outcome.ADDED):
-                recorded.passes.append(packed.passing)
-                if decoded.recalled:
-                    note_recalled(store, decoded.site, packed.passing.id)
+            news = unseen = outcome is Outcome.ADDED
+            if news and decoded.recalled:
+                note_recalled(store, decoded.site, packed.passing.id)
             elif outcome is Outcome.CONFLICT:
                 problem = f"pass {packed.passing.id!r} is stored already, with other readings"
     if problem:

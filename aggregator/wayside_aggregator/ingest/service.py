@@ -3,7 +3,6 @@
 import logging
 import threading
 from collections import Counter
-from collections.abc import Sequence
 from typing import Protocol
 
 from wayside_aggregator.cases.recent_stops import RecentStops
@@ -18,7 +17,6 @@ from wayside_aggregator.store.database import DamageError, Store, StoreError
 from wayside_shared.addresses import BrokerAddress
 from wayside_shared.alarms import Alarm
 from wayside_shared.messages import Receipt
-from wayside_shared.passes import Pass
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +24,14 @@ OUTCOMES = ("stored", "repeat", "heartbeat", "set_aside", "dropped", "refused")
 """What can become of a message. The last two get no receipt, so the box sends them again."""
 
 _UNSTORED_STOPS_SHOWN = 10
+_WAIT_S = 0.1
 
 
 class Trending(Protocol):
     """Looks at passes once they are stored. `problem` says what last went wrong."""
 
     problem: str | None
-
-    def catch_up(self, fresh: Sequence[Pass], /) -> bool:
-        """Returns whether more passes wait. It never raises."""
+    is_behind: bool
 
 
 class Ingest:
@@ -67,11 +64,11 @@ class Ingest:
     def run(self, stop: threading.Event) -> None:
         self._link.start()
         try:
-            behind = False
             while not stop.is_set():
                 self._link.check()
-                batch = self._inbox.take(timeout_s=0 if behind else 0.25)
-                behind = self._trending.catch_up(self._commit(batch) if batch else ())
+                # Passes are trended as they were stored, so old ones must not pile up before live.
+                if batch := self._inbox.take(_WAIT_S, recalled=not self._trending.is_behind):
+                    self._commit(batch)
         finally:
             self._link.stop()
 
@@ -80,12 +77,11 @@ class Ingest:
         if message.payload and not self._inbox.put(message):
             self.outcomes["dropped"] += 1
 
-    def _commit(self, batch: list[Message]) -> list[Pass]:
-        """Returns the passes that are new."""
+    def _commit(self, batch: list[Message]) -> None:
         admitted = self._admission.admitted(batch)
         self.outcomes["refused"] += len(batch) - len(admitted)
         if not admitted:
-            return []
+            return
         decoded = [decode(message) for message in admitted]
         try:
             done, whole = [record(self._store, decoded)], True
@@ -99,7 +95,7 @@ class Ingest:
             self._note_stops(decoded, stored=False)
             self.outcomes["dropped"] += len(admitted)
             self._turned_away.update(each.site for each in decoded if each.ticket)
-            return []
+            return
         self._disk_problem = None
         for recorded in done:
             for site, receipt in recorded.receipts:
@@ -110,7 +106,6 @@ class Ingest:
         self._turned_away |= self._inbox.sites_to_prompt()
         while whole and self._turned_away:  # Their boxes have been trying ever more slowly.
             self._link.send(self._turned_away.pop(), Receipt())
-        return [passing for recorded in done for passing in recorded.passes]
 
     def _record_around_damage(self, batch: list[Decoded]) -> list[Recorded]:
         """One at a time, so that a bad page holds up only the records that need it."""

@@ -2,6 +2,7 @@
 
 So no job ever delays an alarm."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -23,6 +24,7 @@ from wayside_shared.times import utc_now
 
 _NICENESS = 10
 _BUSY_S = 5.0
+_ALLOCATIONS_PER_COLLECTION = 20_000
 log = logging.getLogger(__name__)
 
 
@@ -78,7 +80,8 @@ def apart(task: str, store: Store, now: datetime, **settings: object) -> None:
 def _work_apart(
     task: str, folder: Path, now: datetime, settings: dict[str, object], told: Connection
 ) -> None:
-    _step_back()
+    attach_to_server()
+    os.nice(_NICENESS)
     try:
         with Store(folder) as store, store.explaining():
             while True:
@@ -93,16 +96,22 @@ def _work_apart(
         told.send(str(error) or repr(error))
 
 
-def _step_back() -> None:
-    """Make this process give way to the server, and end with it."""
+def attach_to_server() -> None:
+    """Make a process that the server has started log as it does, and end with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_server, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    os.nice(_NICENESS)
+
+
+def collect_seldom() -> None:
+    """Passes are large tuples that hold no cycles, and Python would search them over and over."""
+    gc.freeze()
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
 
 
 def _work(folder: Path, setup: JobSetup) -> None:
-    _step_back()
+    attach_to_server()
+    os.nice(_NICENESS)
     with Store(folder) as store, suppress(BusyError), store.exclusive_task("job"):
         for job in setup.jobs.values():
             if is_due(store, job, setup, utc_now()):

@@ -39,7 +39,7 @@ def send(store, passes, rules=RULES):
     for passing in passes:
         records = (*alarms_for(passing, rules), passing)
         ingest(store, *(message_of(each, n, passing.id) for n, each in enumerate(records, 1)))
-        (centre := LiveTrending(store, rules)).catch_up([passing])
+        (centre := LiveTrending(store, rules)).catch_up()
         assert centre.problem is None
 
 

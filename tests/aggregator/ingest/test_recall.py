@@ -86,6 +86,8 @@ def test_recalled_records_wait_behind_all_that_is_live():
     for message in (old, old, *live[::-1]):
         inbox.put(message)
     assert inbox.take(0) == [*live, old]
+    inbox.put(old)
+    assert (inbox.take(0, recalled=False), inbox.take(0)) == ([], [old])
 
 
 def test_recalled_stops_open_their_cases_and_go_in_one_summary_once_all_is_back(

@@ -23,8 +23,7 @@ def on_day(day, rise_c=20.0, **more):
 
 def trended(store, *passes):
     arrive(store, *passes)
-    while LiveTrending(store).catch_up():
-        pass
+    LiveTrending(store).catch_up()
 
 
 def test_old_routine_readings_go_and_alarms_and_wear_history_stay(store):

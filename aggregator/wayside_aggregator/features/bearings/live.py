@@ -2,10 +2,10 @@
 
 import logging
 from collections import OrderedDict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
+from wayside_aggregator.analysis.bearings.evidence import Trend
 from wayside_aggregator.analysis.bearings.network import Network
 from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.standouts import (
@@ -29,8 +29,8 @@ from wayside_shared.times import utc_now
 
 log = logging.getLogger(__name__)
 
-_BACKLOG_PER_ROUND = 16
-"""Passes of an import or an outage that one round takes on: few enough to delay no alarm."""
+_PASSES_PER_ROUND = 50
+"""About a tenth of a second's work, which is as long as a box's pass waits behind an import."""
 
 _AXLES_AT_HAND = 400_000
 """The recent passes that are kept in memory, at about 300 bytes an axle."""
@@ -42,55 +42,84 @@ _AXLES_PER_PASS = 20
 class LiveTrending:
     """All that it knows is in the store, so a restart changes nothing.
 
-    `problem` says what went wrong in the last round that had work to do.
+    `problem` says what went wrong in the last round that had work to do. It `is_behind` while the
+    boxes' passes fill whole rounds.
     """
 
     def __init__(self, store: Store, rules: RuleSet | None = None) -> None:
         self.rules = rules or shipped_rule_set()
         self.problem: str | None = None
+        self.is_behind = False
         self._store = store
         self._history = _StoredHistory(store, followed_keys(self.rules))
 
-    def catch_up(self, fresh: Sequence[Pass] = ()) -> bool:
-        """Trend passes that wait, and return whether more do. It never raises.
+    def catch_up(self) -> None:
+        """Trend all the passes that wait."""
+        while self.one_round():
+            pass
 
-        `fresh` are those just stored, which need not be read back.
-        """
-        limit = len(fresh) + _BACKLOG_PER_ROUND
+    def one_round(self) -> bool:
+        """Trend some of them, and return whether to go on at once. It never raises."""
         try:
             with self._store.explaining():
-                waiting = queries.waiting_passes(self._store, limit)
-            if waiting:
-                with self._store.writing():
-                    self._round(waiting, {(p.site, p.id): p for p in fresh})
+                waiting = queries.waiting_passes(self._store, _PASSES_PER_ROUND)
+                self.is_behind = len(waiting) == _PASSES_PER_ROUND and not waiting[-1].import_number
+                if waiting:
+                    self._trend(waiting)
         except Exception as error:
             problem = f"trending waits, and will try again: {error}"
             if problem != self.problem:
                 log.error("%s", problem, exc_info=not isinstance(error, StoreError))
-            self.problem = problem
+            self.problem, self.is_behind = problem, False
             return False
-        return len(waiting) == limit
+        return bool(waiting)
 
-    def _round(self, waiting: list[queries.Waiting], fresh: dict[tuple[str, str], Pass]) -> None:
-        self._history.look_again()
+    def _trend(self, waiting: list[queries.Waiting]) -> None:
+        """The work is done between the writes, so that ingest need not wait for it.
+
+        If a pass is replaced meanwhile, all stay waiting. Doing them again changes nothing.
+        """
+        store = self._store
         faults: list[int] = []
-        found: dict[int, list[Standout]] = {}
+        scanned: dict[int, tuple[Scan, list[Standout]]] = {}
         due: set[int] = set()
-        for _, number, site, pass_id in waiting:
-            with _isolated(number, faults):
-                if scan := self._history.scan(number, fresh.get((site, pass_id))):
-                    found[number] = standouts(scan, self.rules)
-                    queries.add_scan(self._store, number, scan, found[number])
-                    due |= self._affected_by(scan, found[number])
-        # Imported passes are history: they count as evidence, and raise no alarm of their own.
-        for number in queries.sent_by_boxes(self._store, due):
-            with _isolated(number, faults):
-                self._judge(number, found.get(number))
-        queries.mark_trended(self._store, waiting)
+        with store.reading():
+            self._history.look_again(waiting)
+            for number in (each.number for each in waiting):
+                with _isolated(number, faults):
+                    if scan := self._history.scan(number):
+                        scanned[number] = scan, (found := standouts(scan, self.rules))
+                        due |= self._affected_by(scan, found) | ({number} if found else set())
+        with store.writing():
+            if not queries.still_wait(store, waiting):
+                return
+            for number, (scan, found) in scanned.items():
+                with _isolated(number, faults):
+                    queries.add_scan(store, number, scan, found)
+        verdicts: dict[int, tuple[Pass, list[Trend]]] = {}
+        with store.reading():
+            # Imported passes are history: they count as evidence, and raise no alarm of their own.
+            for number in queries.sent_by_boxes(store, due):
+                with _isolated(number, faults):
+                    if scan := self._history.scan(number):
+                        found = (
+                            scanned[number][1] if number in scanned else standouts(scan, self.rules)
+                        )
+                        verdicts[number] = (
+                            scan.passing,
+                            judge(scan, found, self._history, self.rules),
+                        )
+        with store.writing():
+            if not queries.still_wait(store, waiting):
+                return
+            for number, (passing, trends) in verdicts.items():
+                with _isolated(number, faults):
+                    self._raise(passing, trends)
+            queries.mark_trended(store, waiting)
         self.problem = f"trending failed on pass {faults[0]}; see the log" if faults else None
 
     def _affected_by(self, scan: Scan, found: list[Standout]) -> set[int]:
-        """The passes to judge: this one if it has standouts, and any that overtook it."""
+        """The passes that were trended before this one, but ran after it and depend on it."""
         due: set[int] = set()
         if BEARING_RISE.key in scan.passing.readings:
             due |= queries.overtaking_passes(self._store, scan, scan.time_ms + trip_ms(self.rules))
@@ -102,13 +131,9 @@ class LiveTrending:
             )
         return due
 
-    def _judge(self, number: int, found: list[Standout] | None) -> None:
-        scan = self._history.scan(number)
-        if scan is None:
-            return
-        found = standouts(scan, self.rules) if found is None else found
-        trends, now = judge(scan, found, self._history, self.rules), utc_now()
-        queries.set_trend_alarms(self._store, scan.passing, [t.alarm for t in trends], now)
+    def _raise(self, passing: Pass, trends: list[Trend]) -> None:
+        now = utc_now()
+        queries.set_trend_alarms(self._store, passing, [trend.alarm for trend in trends], now)
         for trend in trends:
             if trend.evidence.other_kinds:
                 join_cases_of_wheelset(self._store, trend.alarm, now)
@@ -139,24 +164,25 @@ class _StoredHistory:
         self._silent: set[str] | None = None
         self._unknown: set[str] = set()
 
-    def scan(self, number: int, fresh: Pass | None = None) -> Scan | None:
+    def scan(self, number: int) -> Scan | None:
         if number in self._scans:
             self._scans.move_to_end(number)
             kept, scan = self._scans[number]
             if scan.network is not self._network:
                 self._scans[number] = kept, (scan := Scan(kept, self._network))
             return scan
-        passing = fresh or load_pass(self._store, number, self._keys)
+        passing = load_pass(self._store, number, self._keys)
         if passing is None:
             return None
-        readings = {key: passing.readings[key] for key in self._keys if key in passing.readings}
-        passing = replace(passing, readings=readings)
         self._scans[number] = passing, (scan := Scan(passing, self._network))
         self._axles += len(passing.train_axle) + _AXLES_PER_PASS
         while self._axles > _AXLES_AT_HAND:
-            _, (oldest, _) = self._scans.popitem(last=False)
-            self._axles -= len(oldest.train_axle) + _AXLES_PER_PASS
+            self._forget(next(iter(self._scans)))
         return scan
+
+    def _forget(self, number: int) -> None:
+        if kept := self._scans.pop(number, None):
+            self._axles -= len(kept[0].train_axle) + _AXLES_PER_PASS
 
     def related(self, scan: Scan, cars: Collection[str], since_ms: int) -> list[Scan]:
         numbers = queries.related_passes(self._store, scan, cars, since_ms)
@@ -188,8 +214,10 @@ class _StoredHistory:
         last = self.scan_at(site, time_ms)
         return not (site in self._silent or site in self._unknown or (last and last.is_blind))
 
-    def look_again(self) -> None:
-        """Sites and links may have changed since the last round."""
+    def look_again(self, waiting: Iterable[queries.Waiting]) -> None:
+        """Sites and links may have changed, and a new pass may have a removed one's number."""
+        for each in waiting:
+            self._forget(each.number)
         self._detectors = self._silent = None
         self._unknown.clear()
         self._network = stored_network(self._store)

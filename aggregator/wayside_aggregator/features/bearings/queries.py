@@ -53,12 +53,13 @@ class Waiting(NamedTuple):
     number: int
     site: str
     id: str
+    readings: int
 
 
 def waiting_passes(store: Store, limit: int) -> list[Waiting]:
     """Those from boxes first. An import's passes wait until it is finished."""
     query = """
-        SELECT untrended.import, pass, site, id
+        SELECT untrended.import, pass, site, id, readings
         FROM untrended CROSS JOIN all_passes ON number = pass
         WHERE untrended.import < (
             SELECT coalesce(min(number), 1e18) FROM unfinished_imports WHERE data = 'passes'
@@ -66,6 +67,15 @@ def waiting_passes(store: Store, limit: int) -> list[Waiting]:
         ORDER BY untrended.import, pass LIMIT ?
     """
     return [Waiting(*row) for row in store.execute(query, (limit,))]
+
+
+def still_wait(store: Store, passes: Sequence[Waiting]) -> bool:
+    """False if one has been removed, as a fragment is when the whole of its train comes."""
+    query = """
+        SELECT 1 FROM untrended CROSS JOIN all_passes ON number = pass
+        WHERE untrended.import = ? AND pass = ? AND site = ? AND id = ? AND readings = ?
+    """
+    return all(store.value(query, each) for each in passes)
 
 
 def mark_trended(store: Store, passes: Sequence[Waiting]) -> None:

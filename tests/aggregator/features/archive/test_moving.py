@@ -205,7 +205,8 @@ def test_a_lost_file_is_named_and_holds_up_nothing_else(damage, filled, wayside,
     refusal = client.get(f"/api/v1/cars/{CAR}/readings")
     assert (refusal.status_code, lost.name in refusal.json["error"]) == (503, True)
     assert lost.name in wayside("bias", *data, exit_code=1, env={"WAYSIDE_TRACEBACK": ""}).stderr
-    assert ingest(filled, message_of(PASSES[0]), message_of(make_pass(minutes=9), 2)).passes
+    sent = ingest(filled, message_of(PASSES[0]), message_of(make_pass(minutes=9), 2))
+    assert sent.outcomes == {"repeat": 1, "stored": 1}
     assert lost.name in wayside("check", *data, exit_code=1).stdout
     salvaged = wayside.json("check", *data, "--salvage", tmp_path / "new")["salvaged"]
     assert salvaged["lost_passes"] == count
@@ -247,7 +248,7 @@ def test_a_row_for_each_car_in_each_pass_shrinks_to_one_for_each_trip(store, mon
 
 
 def test_retention_leaves_the_archive_alone(filled):
-    LiveTrending(filled).catch_up(PASSES)
+    LiveTrending(filled).catch_up()
     before = list(each_pass(filled))
     archive(filled)
     assert thin_readings(filled, LATER, timedelta(days=1)) == 0
@@ -271,7 +272,8 @@ def test_the_command_shrinks_the_store_unless_a_server_has_it(store, wayside, mo
 
 def test_the_servers_daily_move_waits_for_retention_and_does_not_lose_its_turn(filled, monkeypatch):
     heard, told = Pipe(duplex=False)
-    monkeypatch.setattr(scheduler, "_step_back", lambda: None)
+    monkeypatch.setattr(scheduler, "attach_to_server", lambda: None)
+    monkeypatch.setattr(scheduler, "_NICENESS", 0)
     with ExitStack() as retention:
         retention.enter_context(filled.exclusive_task("archiving"))
         monkeypatch.setattr("time.sleep", lambda _: retention.close())

@@ -1,3 +1,4 @@
+import multiprocessing
 import random
 from dataclasses import replace
 from datetime import timedelta
@@ -10,6 +11,8 @@ from wayside_aggregator.analysis.bearings import WheelChange, find_trends
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.features.bearings import live as trending
 from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.bearings.live_process import TrendingProcess
+from wayside_aggregator.features.bearings.queries import waiting_passes
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.audit import Actor
@@ -19,7 +22,9 @@ from wayside_aggregator.store.passes import totals
 from wayside_aggregator.store.repairs import Repair, record_repair
 from wayside_aggregator.store.sites import note_status
 from wayside_shared.messages import Status
+from wayside_shared.rules import shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
+from wayside_sim.processes import wait_for
 
 
 @pytest.fixture
@@ -48,7 +53,7 @@ def send(store, passes, restart_every=10_000):
         if number % restart_every == 0:
             centre = LiveTrending(store)
         arrive(store, passing)
-        centre.catch_up([passing])
+        centre.catch_up()
         assert centre.problem is None
 
 
@@ -105,8 +110,7 @@ def test_a_backlog_is_caught_up_and_imported_passes_are_evidence_but_raise_nothi
     arrive(store, *history[::2])
     import_passes(store, history[1::2])
     centre = LiveTrending(store)
-    while centre.catch_up():
-        pass
+    centre.catch_up()
     sent = {passing.id for passing in history[::2]}
     assert live(store) == {alarm for alarm in replayed(history) if alarm.pass_id in sent}
 
@@ -114,7 +118,7 @@ def test_a_backlog_is_caught_up_and_imported_passes_are_evidence_but_raise_nothi
 def test_an_import_is_not_trended_until_it_is_whole(store):
     def failing():
         yield from [scan(n % 5, minutes=n * 200, axles=4) for n in range(500)]
-        assert not LiveTrending(store).catch_up()
+        assert not LiveTrending(store).one_round()
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -137,7 +141,7 @@ def test_a_fault_over_one_pass_is_reported_and_holds_nothing_up(store, monkeypat
     )
     centre = LiveTrending(store)
     arrive(store, scan(5, train="other"), *trip(0, 45))
-    assert not centre.catch_up()
+    centre.catch_up()
     assert "failed on pass 1" in centre.problem
     assert (totals(store).passes, len(live(store))) == (3, 1)
 
@@ -170,3 +174,58 @@ def test_a_dragging_brake_is_told_once_in_any_order(store, order):
     announce(store, passes)
     send(store, passes[::order])
     assert [(alarm.site, alarm.rule) for alarm in live(store)] == [("S1", "dragging_brake")]
+
+
+def head_end_of(passing, axles=4):
+    """What a box sends of a train that it saw only begin."""
+    columns = ("train_axle", "car", "axle", "turned")
+    return replace(
+        passing,
+        **{name: getattr(passing, name)[:axles] for name in columns},
+        readings={key: column[: 2 * axles] for key, column in passing.readings.items()},
+        flags=("incomplete",),
+    )
+
+
+@pytest.mark.parametrize("moment", ["standouts", "judge", None])
+def test_the_whole_of_a_train_is_judged_whenever_it_replaces_its_fragment(
+    store, monkeypatch, moment
+):
+    first, warm = trip(0, 45)
+    late, centre = [warm], LiveTrending(store)
+
+    def with_the_whole_arriving(*arguments):
+        with Store(store.folder) as ingest:
+            arrive(ingest, *late)
+        late.clear()
+        return step(*arguments)
+
+    if moment:
+        step = getattr(trending, moment)
+        monkeypatch.setattr(trending, moment, with_the_whole_arriving)
+    arrive(store, scan(5, {(10, "L"): 45}, train="other", minutes=-2 * DAY), first)
+    arrive(store, head_end_of(warm))
+    centre.catch_up()
+    arrive(store, *late)
+    centre.catch_up()
+    assert [alarm.pass_id for alarm in live(store)] == [warm.id]
+
+
+def test_trendings_process_is_reported_and_started_again_if_it_dies(store):
+    process, (first, warm) = TrendingProcess(shipped_rule_set()), trip(0, 45)
+    others = set(multiprocessing.active_children())
+
+    def tend_until(done):
+        wait_for(lambda: process.tend(store, NOON) or done(), "trending")
+
+    arrive(store, first)
+    tend_until(lambda: not waiting_passes(store, 1))
+    [child] = set(multiprocessing.active_children()) - others
+    child.kill()
+    arrive(store, warm)
+    tend_until(lambda: process.problem)
+    assert "was ended" in process.problem
+    tend_until(lambda: live(store) and not process.problem)
+    [child] = set(multiprocessing.active_children()) - others
+    child.kill()
+    child.join()

@@ -143,7 +143,7 @@ def trend_alarms(store, passes):
     centre = LiveTrending(store)
     for passing in passes:
         arrive(store, passing)
-        centre.catch_up([passing])
+        centre.catch_up()
         assert centre.problem is None
     alarms = (stored.alarm for stored in find_alarms(store, AlarmFilter(), 10_000))
     return [alarm for alarm in alarms if alarm.rule == "bearing_trend"]

@@ -291,7 +291,7 @@ def test_a_bearing_that_stays_warm_is_followed_to_its_next_car(store, take, get,
         rises = [(20.0 + n % 3, 21.0) for n in range(40)]
         rises[0 if day < -2 else 6] = (50.0, 21.0) if day < -2 else (20.0, 50.0)
         arrive(store, make_pass(rises, minutes=day * DAY_MIN, train=f"T{day}"))
-        trending.catch_up([])
+        trending.catch_up()
     found = [(a["car"], a["side"]) for a in get("alarms?rule=bearing_trend")["alarms"]]
     assert found == [("IOCC 2", "R")] * warned
 

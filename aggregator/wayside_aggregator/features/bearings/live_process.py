@@ -1,0 +1,81 @@
+"""Runs live trending in a process of its own, so that it shares no interpreter with ingest."""
+
+import logging
+import multiprocessing
+import time
+from datetime import datetime
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from wayside_aggregator.features.bearings.queries import waiting_passes
+from wayside_aggregator.jobs.scheduler import attach_to_server, collect_seldom
+from wayside_aggregator.store.database import Store
+from wayside_shared.rules import RuleSet
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY_S = 0.05
+_TELL_EVERY_S = 1.0
+_HUNG_AFTER_S = 60.0
+
+
+class TrendingProcess:
+    """It starts with the first pass. One that dies or hangs is reported, and started again."""
+
+    def __init__(self, rules: RuleSet) -> None:
+        self.problem: str | None = None
+        self.is_behind = False
+        self._rules = rules
+        self._running: tuple[BaseProcess, Connection] | None = None
+
+    def tend(self, store: Store, now: datetime) -> None:
+        """Waits for the process's next word."""
+        if not self._running:
+            if not waiting_passes(store, 1):
+                time.sleep(_LOOK_EVERY_S)
+                return
+            self._running = self._start(store.folder)
+        process, heard = self._running
+        try:
+            if heard.poll(_HUNG_AFTER_S):
+                self.problem, self.is_behind = heard.recv()
+                return
+            cause = "did not answer"
+        except EOFError:
+            cause = "was ended, perhaps for want of memory"
+        process.kill()
+        process.join()
+        heard.close()
+        problem = f"trending's process {cause}; it starts again"
+        log.error("%s", problem)
+        self.problem, self.is_behind = problem, False
+        time.sleep(_TELL_EVERY_S)
+        self._running = self._start(store.folder)
+
+    def _start(self, folder: Path) -> tuple[BaseProcess, Connection]:
+        self._running = None
+        context = multiprocessing.get_context("spawn")
+        heard, told = context.Pipe(duplex=False)
+        process = context.Process(target=_trend, args=(folder, self._rules, told), daemon=True)
+        with told:
+            process.start()
+        return process, heard
+
+
+def _trend(folder: Path, rules: RuleSet, told: Connection) -> None:
+    from wayside_aggregator.features.bearings.live import LiveTrending
+
+    attach_to_server()
+    collect_seldom()
+    with Store(folder) as store:
+        store.expect_many_writes()
+        trending, said, said_s = LiveTrending(store, rules), None, 0.0
+        while True:
+            goes_on = trending.one_round()
+            state = trending.problem, trending.is_behind
+            if state != said or time.monotonic() - said_s > _TELL_EVERY_S:
+                told.send(said := state)
+                said_s = time.monotonic()
+            if not goes_on:
+                time.sleep(_LOOK_EVERY_S)
