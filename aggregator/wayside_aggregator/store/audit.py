@@ -39,11 +39,6 @@ def audit(store: Store, actor: Actor, action: str, subject: str, detail: str = "
         store.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?)", row)
 
 
-def last_entry(store: Store) -> int:
-    """Its number changes whenever anybody does anything."""
-    return store.value("SELECT max(number) FROM audit") or 0
-
-
 def audit_trail(
     store: Store,
     limit: int,

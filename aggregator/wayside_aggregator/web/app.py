@@ -21,6 +21,7 @@ from wayside_aggregator.kit.web import access, routing
 from wayside_aggregator.kit.web.access import limit, needs
 from wayside_aggregator.kit.web.context import Centre, centre, display, store, words
 from wayside_aggregator.kit.web.names import Name, NameWithSlashes
+from wayside_aggregator.kit.web.sharing import forget_shared
 from wayside_aggregator.store.database import SqliteError, Store, StoreError
 from wayside_aggregator.store.users import cookie_secret
 from wayside_aggregator.web import api, pages
@@ -78,7 +79,7 @@ def create_app(state: Centre) -> Flask:
     with Store(state.folder) as opened:
         access.guard(app, opened.unless_damaged(lambda: cookie_secret(opened), secrets.token_hex()))
     app.after_request(_with_security_headers)
-    app.after_request(_once_mirrored)
+    app.after_request(_after_a_change)
     for blueprint in (*_PAGES, routing.api, monitoring, assets):
         app.register_blueprint(blueprint)
     app.register_error_handler(HTTPException, _refuse)
@@ -136,8 +137,9 @@ def asset(name: str) -> Response:
     return response
 
 
-def _once_mirrored(response: Response) -> Response:
+def _after_a_change(response: Response) -> Response:
     if request.method not in ("GET", "HEAD") and response.status_code < 400:
+        forget_shared()
         centre().wait_for_mirror()
     return response
 

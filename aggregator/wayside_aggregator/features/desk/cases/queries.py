@@ -20,6 +20,7 @@ from wayside_shared.times import from_ms, to_ms
 _DECODER = msgspec.json.Decoder(Alarm)
 _ENTRIES_READ = 100_000
 """The audit trail has no index by time, and no week adds so many."""
+_FEW_PASSES = 1000
 _OF_CASE = "alert IN (SELECT alert FROM alarms WHERE case_number = ?)"
 
 
@@ -132,26 +133,26 @@ def newest_pass(store: Store) -> int:
     return store.value("SELECT max(number) FROM all_passes") or 0
 
 
-def passes_with_cars(store: Store, cars: Collection[str], since: datetime, after: int) -> set[int]:
-    """Those that boxes have sent live, with any of these cars, and a number above `after`."""
+def live_passes_with(
+    store: Store, cars: Collection[str], trains: Collection[str], since: datetime, after: int
+) -> list[int]:
+    """Those that boxes sent live, with any of these cars or labels, and a number above `after`."""
+    since_ms = to_ms(since) + 1
+    if newest_pass(store) - after <= _FEW_PASSES:  # Their times bound how much of the past is read.
+        query = "SELECT min(+time_ms) FROM all_passes WHERE number > ?"
+        since_ms = max(since_ms, store.value(query, (after,)) or 0)
     query = f"""
-        SELECT pass FROM ({PASSES_OF_CARS}) CROSS JOIN all_passes ON number = pass
-        WHERE pass > :after AND import IS NULL AND NOT recalled
+        SELECT number FROM all_passes WHERE import IS NULL AND NOT recalled AND number IN (
+            SELECT pass FROM ({PASSES_OF_CARS}) WHERE pass > :after
+            UNION
+            SELECT number FROM all_passes
+            WHERE time_ms >= :since AND +number > :after
+                AND train IN (SELECT value FROM json_each(:trains))
+        ) ORDER BY number
     """
-    span = {"since": to_ms(since) + 1, "until": 2**62, "after": after}
-    return {n for (n,) in store.execute(query, span | {"cars": json.dumps(list(cars))})}
-
-
-def passes_of_train(
-    store: Store, train: str, since: datetime, until: datetime, after: int
-) -> set[int]:
-    """The same, for a train's label."""
-    query = """
-        SELECT number FROM all_passes
-        WHERE time_ms > ? AND time_ms <= ? AND number > ? AND train = ?
-            AND import IS NULL AND NOT recalled
-    """
-    return {n for (n,) in store.execute(query, (to_ms(since), to_ms(until), after, train))}
+    span = {"since": since_ms, "until": 2**62, "after": after}
+    names = {"cars": json.dumps(list(cars)), "trains": json.dumps(list(trains))}
+    return [number for (number,) in store.execute(query, span | names)]
 
 
 def followed_to(store: Store, alert: str) -> int:
@@ -162,6 +163,11 @@ def followed_to(store: Store, alert: str) -> int:
 def add_sighting(store: Store, alert: str, sighting: Sighting, now: datetime) -> None:
     row = (alert, sighting.pass_number, sighting.site, to_ms(sighting.time), to_ms(now))
     store.execute("INSERT OR IGNORE INTO stop_sightings VALUES (?, ?, ?, ?, ?)", row)
+
+
+def was_sighted(store: Store, case: int, sighting: Sighting) -> bool:
+    query = f"SELECT 1 FROM stop_sightings WHERE {_OF_CASE} AND site = ? AND time_ms = ?"
+    return bool(store.value(query, (case, sighting.site, to_ms(sighting.time))))
 
 
 def sightings_of(store: Store, case: int) -> list[Sighting]:

@@ -5,6 +5,7 @@ on the train's way are asked too. A request is repeated until the box's heartbea
 nothing is left with the broker, and a restart of either end loses nothing.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -21,7 +22,7 @@ from wayside_aggregator.store.passes import load_pass
 from wayside_aggregator.store.sites import Site, all_sites, find_site
 from wayside_shared.alarms import Telling
 from wayside_shared.crew_requests import LONGEST_S, CrewAnswer, CrewRequest, find_wheel, request_for
-from wayside_shared.passes import stable_id
+from wayside_shared.passes import Pass, stable_id
 
 _LONGEST = timedelta(seconds=LONGEST_S)
 _ANSWER_WITHIN = timedelta(seconds=5)
@@ -59,10 +60,14 @@ class StopFollower:
         untold = [stop for stop in stops if _is_to_be_announced(stop, now)]
         for stop in untold:
             self._ask(store, stop, self._followed[stop.alert], now)
+        behind = defaultdict(list)
         for stop in stops:
             if (followed := self._followed[stop.alert]).looked_to < newest:
-                _look_for_train(store, stop, followed, now)
-                followed.looked_to = newest
+                behind[followed.looked_to].append((stop, followed.request))
+        for after, together in behind.items():
+            _look_for_trains(store, together, after, now)
+            for stop, _ in together:
+                self._followed[stop.alert].looked_to = newest
         if not _is_recent(self._swept, _SWEEP_EVERY, now):
             self._sweep(store, untold, now)
             self._swept = now
@@ -178,29 +183,41 @@ def _note_crew(
             add_alarm(store, replace(alarm, crew=crew, told_at=told_at), now)
 
 
-def _look_for_train(store: Store, stop: OpenStop, followed: _Followed, now: datetime) -> None:
+def _look_for_trains(
+    store: Store, stops: list[tuple[OpenStop, CrewRequest]], after: int, now: datetime
+) -> None:
+    """In the passes with a number above `after`. A flood of stops costs little more than one."""
+    since = min(stop.alarms[0].time for stop, _ in stops)
+    cars = {car for _, request in stops for car in _cars_of(request)}
+    trains = {request.train for _, request in stops if request.train}
+    for number in queries.live_passes_with(store, cars, trains, since, after):
+        if passing := load_pass(store, number, keys=()):
+            others = (each for each in stops if each[0].pass_number != number)
+            if seen := [stop for stop, request in others if _carries(passing, stop, request)]:
+                with store.writing():
+                    for stop in seen:
+                        _escalate(store, stop, Sighting(number, passing.site, passing.time), now)
+
+
+def _cars_of(request: CrewRequest) -> set[str]:
+    return {each.car for each in request.neighbours} | {request.car or ""}
+
+
+def _carries(passing: Pass, stop: OpenStop, request: CrewRequest) -> bool:
     """A car is followed for as long as its stop is open, and a train only while it may be one."""
-    request, since, after = followed.request, stop.alarms[0].time, followed.looked_to
-    cars = [each.car for each in request.neighbours] + [request.car or ""]
-    numbers = queries.passes_with_cars(store, cars, since, after)
-    if request.train:
-        numbers |= queries.passes_of_train(store, request.train, since, since + _LONGEST, after)
-    for number in sorted(numbers - {stop.pass_number}):
-        passing = load_pass(store, number, keys=())
-        if passing is None or not find_wheel(request, passing):
-            continue
-        if passing.time - since <= _LONGEST or (request.car and request.car in passing.car):
-            _escalate(store, stop, Sighting(number, passing.site, passing.time), now)
+    later = passing.time - stop.alarms[0].time
+    if later <= timedelta(0) or not find_wheel(request, passing):
+        return False
+    return later <= _LONGEST or bool(request.car and request.car in passing.car)
 
 
 def _escalate(store: Store, stop: OpenStop, sighting: Sighting, now: datetime) -> None:
     case = stop.case_number
-    with store.writing():
-        if sighting not in queries.sightings_of(store, case):
-            set_alert(store, case, gravity_and_alert(store, case)[1] or stop.alert, now)
-            detail = f"Its train has passed {sighting.site} with the stop still open."
-            audit(store, Actor("Wayside", now), "escalated", f"case {case}", detail)
-        queries.add_sighting(store, stop.alert, sighting, now)
+    if not queries.was_sighted(store, case, sighting):
+        set_alert(store, case, gravity_and_alert(store, case)[1] or stop.alert, now)
+        detail = f"Its train has passed {sighting.site} with the stop still open."
+        audit(store, Actor("Wayside", now), "escalated", f"case {case}", detail)
+    queries.add_sighting(store, stop.alert, sighting, now)
 
 
 def _answers(site: Site) -> tuple[CrewAnswer, ...]:
