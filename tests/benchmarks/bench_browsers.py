@@ -51,7 +51,8 @@ def run():
         box = Box(folder, "REAL", 0, server.broker)
         head = Player(stack.enter_context(pseudo_terminal(box.port)))
         stack.enter_context(box).expect("connected to")
-        head.idle(15)  # The server first finds where the trains are.
+        while "catching up on passes" in server.text(""):  # It first finds where the trains are.
+            head.idle(3)
         alone_ms = _alarms_ms(server, head, 0, 20)
         with ProcessPoolExecutor(1) as pool:
             before_s = cpu_s(server.pid)

@@ -18,9 +18,9 @@ Listed = tuple[str, int, bytes]
 WITHIN = f"listed_ms BETWEEN :since - {MS_PER_DAY} AND :until AND time_ms BETWEEN :since AND :until"
 """The condition on `car_passes` for a span of time, with both ends."""
 
+# With DISTINCT, SQLite would read the whole view. So a pass comes once for each of those cars.
 PASSES_OF_CARS = f"""
-    SELECT DISTINCT pass FROM car_passes
-    WHERE car IN (SELECT value FROM json_each(:cars)) AND {WITHIN}
+    SELECT pass FROM car_passes WHERE car IN (SELECT value FROM json_each(:cars)) AND {WITHIN}
 """
 """The passes that have any of a JSON list of cars."""
 
