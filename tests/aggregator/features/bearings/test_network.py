@@ -13,6 +13,7 @@ from wayside_aggregator.analysis.bearings import Network, find_trends
 from wayside_aggregator.features.bearings.live import LiveTrending
 from wayside_aggregator.features.bearings.network.queries import (
     set_links,
+    silent_sites,
     sites_ahead,
     stored_links,
     stored_network,
@@ -42,7 +43,7 @@ def railway(store):
 
 def ahead_of(store, passes):
     arrive(store, *passes)
-    return sites_ahead(store, recent_passes(store, 1)[0].number)
+    return sites_ahead(store, recent_passes(store, 1)[0].number, silent_sites(store))
 
 
 def imported(wayside, store, kind, text, exit_code=0):
@@ -76,7 +77,7 @@ def test_a_silent_site_is_named_with_the_one_beyond_it(railway):
 
 def test_the_site_ahead_on_one_unnamed_line(store):
     arrive(store, *trip(0, 0, 0))
-    assert [sites_ahead(store, number) for number in (1, 2, 3, 4)] == [["S1"], ["S2"], [], []]
+    assert [sites_ahead(store, number, ()) for number in (1, 2, 3, 4)] == [["S1"], ["S2"], [], []]
 
 
 def test_a_pass_keeps_its_line_through_a_message_the_store_and_a_file(store, wayside, tmp_path):

@@ -133,9 +133,9 @@ def test_the_next_detector_is_the_one_beyond_a_site_under_maintenance(store, api
     for n in (1, 2, 3):
         beat(store, f"S{n}", km_post=10.0 * n)
     arrive(store, make_pass(km_post=10.0, direction="increasing"))
-    assert sites_ahead(store, 1) == ["S2"]
+    assert sites_ahead(store, 1, silent_sites(store)) == ["S2"]
     maintain(api, "S2")
-    assert sites_ahead(store, 1) == ["S3", "S2"]
+    assert sites_ahead(store, 1, silent_sites(store)) == ["S3", "S2"]
     assert [ahead["site"] for ahead in api("trips")["trips"][0]["next_detectors"]] == ["S3"]
     assert (silent_sites(store), silent_sites(store, at(60))) == ({"S2"}, set())
 

@@ -100,16 +100,15 @@ def silent_sites(store: Store, now: datetime | None = None) -> set[str]:
     } | {window.site for window in unsettled_windows(store) if window.holds(now or latest)}
 
 
-def sites_ahead(store: Store, pass_number: int) -> list[str]:
+def sites_ahead(store: Store, pass_number: int, silent: Collection[str]) -> list[str]:
     """The sites that the train of a stored pass may reach next, farthest first.
 
     That is one on each branch of a fork, and on both sides if the train's heading is unknown. A
-    silent site is named together with those beyond it.
+    `silent` site is named together with those beyond it.
     """
     found = trip_of(store, pass_number, _usual_trip_hours(), so_far=True)
     if found is None:
         return []
-    silent = silent_sites(store)
     heard = found.ahead(lambda site: site not in silent)
     return list(dict.fromkeys(ahead.site for ahead in (*heard, *found.ahead())))
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from wayside_aggregator.cases.alarms import add_alarm
-from wayside_aggregator.features.bearings.network.queries import sites_ahead
+from wayside_aggregator.features.bearings.network.queries import silent_sites, sites_ahead
 from wayside_aggregator.features.desk.cases import queries
 from wayside_aggregator.features.desk.cases.queries import AskedBox, OpenStop, Sighting
 from wayside_aggregator.store.audit import Actor, audit
@@ -41,6 +41,8 @@ class _Followed:
     request: CrewRequest
     looked_to: int
     sent: dict[str, datetime] = field(default_factory=dict)
+    ahead: dict[int, list[str]] = field(default_factory=dict)
+    """By the pass that last saw its train. It is worked out again after each sweep."""
 
 
 class StopFollower:
@@ -52,6 +54,7 @@ class StopFollower:
         self._followed: dict[str, _Followed] = {}
         self._first_tried: dict[str, datetime] = {}
         self._swept: datetime | None = None
+        self._silent: set[str] | None = None
 
     def tend(self, store: Store, now: datetime) -> None:
         stops, newest = queries.open_stops(store), queries.newest_pass(store)
@@ -70,7 +73,9 @@ class StopFollower:
                 self._followed[stop.alert].looked_to = newest
         if not _is_recent(self._swept, _SWEEP_EVERY, now):
             self._sweep(store, untold, now)
-            self._swept = now
+            self._swept, self._silent = now, None
+            for followed in self._followed.values():
+                followed.ahead.clear()
 
     def _follow(self, store: Store, stop: OpenStop) -> _Followed | None:
         alarm = next((alarm for alarm in stop.alarms if alarm.car), stop.alarms[0])
@@ -99,8 +104,24 @@ class StopFollower:
             _note_crew(store, stop, "owed", now)
             return
         _note_crew(store, stop, "not_told", now)
-        for site_id in _sites_on_its_way(store, stop, now) - asked.keys():
+        for site_id in self._sites_on_its_way(store, stop, followed, now) - asked.keys():
             ask(site_id)
+
+    def _sites_on_its_way(
+        self, store: Store, stop: OpenStop, followed: _Followed, now: datetime
+    ) -> set[str]:
+        """The site that last saw the train, which may still reach it, and those ahead of that."""
+        alarm = stop.alarms[0]
+        if not alarm.simulated and now - alarm.time > _LONGEST:
+            return set()  # It came out of a backlog. A recording brings its own time.
+        seen = [
+            each for each in queries.sightings_of(store, stop.case_number) if each.time > alarm.time
+        ]
+        last = seen[-1] if seen else Sighting(stop.pass_number, alarm.site, alarm.time)
+        if last.pass_number not in followed.ahead:
+            self._silent = silent_sites(store) if self._silent is None else self._silent
+            followed.ahead[last.pass_number] = sites_ahead(store, last.pass_number, self._silent)
+        return {last.site, *followed.ahead[last.pass_number]}
 
     def _ask_box(
         self,
@@ -160,18 +181,6 @@ def _is_to_be_announced(stop: OpenStop, now: datetime) -> bool:
 def _may_yet_announce(box: AskedBox, now: datetime) -> bool:
     patience = {"unanswered": _ANSWER_WITHIN, "announcing": OWED_AT_MOST}.get(box.state)
     return patience is not None and _is_recent(box.asked, patience, now)
-
-
-def _sites_on_its_way(store: Store, stop: OpenStop, now: datetime) -> set[str]:
-    """The site that last saw the train, which may still reach it, and those ahead of that."""
-    alarm = stop.alarms[0]
-    if not alarm.simulated and now - alarm.time > _LONGEST:
-        return set()  # It came out of a backlog. A recording brings its own time.
-    seen = [
-        each for each in queries.sightings_of(store, stop.case_number) if each.time > alarm.time
-    ]
-    last = seen[-1] if seen else Sighting(stop.pass_number, alarm.site, alarm.time)
-    return {last.site, *sites_ahead(store, last.pass_number)}
 
 
 def _note_crew(

@@ -10,7 +10,7 @@ import msgspec
 from wayside_aggregator.features.desk.cases.api import ListedCase, Note, listed_cases
 from wayside_aggregator.features.desk.cases.desk_api import Counts, counts
 from wayside_aggregator.features.desk.cases.queries import notes_since
-from wayside_aggregator.features.desk.sites.api import ListedSite, listed_sites
+from wayside_aggregator.features.desk.sites.api import ListedSite, listed_sites, present_sites
 from wayside_aggregator.kit.web.access import actor
 from wayside_aggregator.kit.web.context import centre, store
 from wayside_aggregator.kit.web.routing import Body, route
@@ -18,7 +18,6 @@ from wayside_aggregator.store.audit import AuditEntry, audit
 from wayside_aggregator.store.case_changes import UNREADABLE_RULE
 from wayside_aggregator.store.cases import REPORTED, CaseFilter, count_cases, worst_cases
 from wayside_aggregator.store.shelving import OutOfService, rules_out_of_service
-from wayside_aggregator.store.sites import all_sites
 
 MOST_LISTED = 50
 _HANDED_OVER = "handed over"
@@ -65,7 +64,7 @@ def handover(query: Shift) -> Handover:
     def cases(wanted: CaseFilter) -> list[ListedCase]:
         return listed_cases(worst_cases(store(), wanted, MOST_LISTED))
 
-    unwell = [site for site in all_sites(store()) if site.condition(now) not in _NO_CONCERN]
+    unwell = [site for site in present_sites() if site.condition(now) not in _NO_CONCERN]
     unwell.sort(key=lambda site: site.condition(now) == "faulty")  # It still watches, in part.
     stops = [case for wanted in _STOPS for case in cases(wanted)]
     in_hand = [
