@@ -17,6 +17,7 @@ from itertools import chain
 from pathlib import Path
 
 import msgspec
+import psutil
 
 from tests.benchmarks import network
 from tests.benchmarks.bench_box import cpu_s
@@ -57,9 +58,9 @@ def run():
         boxes = stack.enter_context(closing(ManyBoxes(sites, broker.port)))
         with Server(folder, "--broker", broker.url) as server:
             server.expect("listening to")
-            before_s = cpu_s(server.pid)
+            before_s = sum(map(cpu_s, _processes(server)))
             rate = _rate(server, boxes, records, _ON_THEIR_WAY)
-            per_cpu = _readings(records) / (cpu_s(server.pid) - before_s)
+            per_cpu = _readings(records) / (sum(map(cpu_s, _processes(server))) - before_s)
             what = f"Stored and trended, from {len(sites):,} sites"
             yield Figure(what, rate, "readings/s", None, bare / 2, "bare SQLite inserts", bare)
             yield Figure(
@@ -68,12 +69,19 @@ def run():
             yield Figure("The same, per second of the server's CPU", per_cpu, "readings/s")
             rate = _rate(server, boxes, backlog, len(backlog))
             yield Figure("The same, from every outbox at once", rate, "readings/s")
-            yield Figure("The server's peak memory", peak_mb(server.pid), "MB", at_most=500)
+            memory_mb = sum(map(peak_mb, _processes(server)))
+            yield Figure("Peak memory of the server and its trending", memory_mb, "MB", at_most=500)
 
         (jobs := folder / "jobs.toml").write_text("".join(f"{j}.every_min = 0\n" for j in JOBS))
         server = stack.enter_context(Server(folder, "--broker", broker.url, "--jobs", jobs))
         yield from _alarm_figures(folder, broker, server, boxes, steady)
         yield Figure("Trend alarms raised", _check(server, records + backlog + steady), "alarms")
+
+
+def _processes(server):
+    """All but the jobs', which runs at low priority."""
+    parent = psutil.Process(server.pid)
+    return [each.pid for each in (parent, *parent.children()) if each.nice() == parent.nice()]
 
 
 def traffic():

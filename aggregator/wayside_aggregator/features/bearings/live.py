@@ -29,8 +29,11 @@ from wayside_shared.times import utc_now
 
 log = logging.getLogger(__name__)
 
-_PASSES_PER_ROUND = 50
-"""About a tenth of a second's work, which is as long as a box's pass waits behind an import."""
+_PASSES_PER_ROUND = 200
+"""A third of a second's work, which is as long as a box's pass waits behind an import.
+
+Each round waits twice for its turn to write, so shorter ones would fall behind ingest.
+"""
 
 _AXLES_AT_HAND = 400_000
 """The recent passes that are kept in memory, at about 300 bytes an axle."""

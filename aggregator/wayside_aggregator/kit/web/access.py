@@ -5,6 +5,7 @@ While there are no users, whoever is at this machine is an admin, and nobody els
 """
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,6 +42,9 @@ REQUESTS = RateLimitItemPerMinute(30_000)
 GUESSES_AT_ONE_NAME = RateLimitItemPerMinute(5, 5)
 GUESSES = RateLimitItemPerMinute(30, 5)
 """All three count by client address, so that a stranger cannot lock the desk out."""
+
+_counting = threading.Lock()
+"""Two requests at once can make MemoryStorage start one timer twice, which raises."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +194,9 @@ def _count_request() -> None:
 
 def _count(allowed: RateLimitItem, what: str, *more: str) -> None:
     keys = (str(request.remote_addr), *more)
-    if not _limiter().hit(allowed, *keys):
+    with _counting:
+        is_within = _limiter().hit(allowed, *keys)
+    if not is_within:
         reset_s = _limiter().get_window_stats(allowed, *keys).reset_time
         wait_s = max(1, math.ceil(reset_s - time.time()))
         cause = f"Too many {what}: the limit is {allowed}. Try again in {wait_s} s."

@@ -13,6 +13,7 @@ from wayside_aggregator.features.bearings.network.queries import describe_sites,
 from wayside_aggregator.features.desk.sites.layout import lay_out
 from wayside_aggregator.kit.web import sharing
 from wayside_aggregator.store.sites import all_sites
+from wayside_sim.processes import wait_for
 
 
 def marks(page):
@@ -98,7 +99,11 @@ def test_a_large_network_is_drawn_once_for_all_but_shows_an_action_at_once(
     beat(store, "S1", sensors={"head": "silent"})
     assert "S1: ok" in marks(client.get("/").text)
     clock_s[0] += sharing.FRESH_S + 0.1
-    assert "S1: may be blind" in marks(client.get("/").text)
+    assert "S1: ok" in marks(client.get("/").text)  # Nobody waits while it is made anew.
+    wait_for(lambda: "S1: may be blind" in marks(client.get("/").text), "the new drawing")
+    beat(store, "S2", sensors={"head": "silent"})
+    clock_s[0] += 2 * sharing.FRESH_S + 0.1
+    assert "S2: may be blind" in marks(client.get("/").text)
     client.post("/api/v1/maintenance", json={"site": "S1", "hours": 1, "reason": "New head"})
     assert "S1: maintenance" in marks(client.get("/").text)
     client.set_cookie("units", "metric")

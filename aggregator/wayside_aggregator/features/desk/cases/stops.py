@@ -199,13 +199,17 @@ def _look_for_trains(
     since = min(stop.alarms[0].time for stop, _ in stops)
     cars = {car for _, request in stops for car in _cars_of(request)}
     trains = {request.train for _, request in stops if request.train}
-    for number in queries.live_passes_with(store, cars, trains, since, after):
-        if passing := load_pass(store, number, keys=()):
-            others = (each for each in stops if each[0].pass_number != number)
-            if seen := [stop for stop, request in others if _carries(passing, stop, request)]:
-                with store.writing():
-                    for stop in seen:
-                        _escalate(store, stop, Sighting(number, passing.site, passing.time), now)
+    seen = [
+        (stop, Sighting(number, passing.site, passing.time))
+        for number in queries.live_passes_with(store, cars, trains, since, after)
+        if (passing := load_pass(store, number, keys=()))
+        for stop, request in stops
+        if stop.pass_number != number and _carries(passing, stop, request)
+    ]
+    if seen:
+        with store.writing():
+            for stop, sighting in seen:
+                _escalate(store, stop, sighting, now)
 
 
 def _cars_of(request: CrewRequest) -> set[str]:
