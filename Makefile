@@ -5,6 +5,8 @@ QUICK := tests/shared tests/edge $(addprefix tests/aggregator/,cases ingest jobs
 # The tests on an emulated Pico, and those with axe-core, are skipped where there is no npm.
 AXE := $(if $(shell command -v npm),.venv/installed-axe)
 EMULATOR := $(if $(shell command -v npm),.venv/installed-emulator)
+# The tests start hundreds of programs, which would each compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test quick lint docs lowest bench fuzz mutants edge
 

@@ -19,19 +19,20 @@ from pathlib import Path
 
 import pytest
 
+from docs.generate import outdated_pages
+from docs.generate.settings import tables_of_keys
+from tests.support.machine import run as run_program
 from tests.support.manual import LIVE_TUTORIALS, blocks
 from tests.support.source import public_names
 from wayside_aggregator.cli.main import main
 from wayside_aggregator.kit.cli.program import leaf_commands
-from wayside_aggregator.kit.web.routing import ROUTES
-from wayside_aggregator.web import app  # noqa: F401 (It registers the routes.)
 from wayside_sim.cli.main import main as sim_main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
-    path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    path: path.read_text()
+    for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-ALL_TEXT = " ".join(" ".join(PAGES.values()).split())
 COMMANDS = {
     " ".join((program.name, *path)): command
     for program in (main, sim_main)
@@ -96,23 +97,36 @@ def test_a_pages_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_readme_leads_to_every_page():
-    linked = re.findall(r"\((docs/\S+\.md)", PAGES[ROOT / "README.md"])
-    assert {ROOT / "README.md", *(ROOT / each for each in linked)} == set(PAGES)
+def test_the_contents_lead_to_every_page():
+    linked = re.findall(r"\]\((\S+\.md)", PAGES[ROOT / "docs/index.md"])
+    assert {ROOT / "docs" / each for each in linked} == set(ROOT.glob("docs/*/*.md"))
 
 
-def test_every_command_is_documented():
-    usage = subprocess.check_output([sys.executable, "-m", "wayside_edge", "--help"], text=True)
-    on_the_box = [
-        f"wayside-edge {name}" for name in re.findall(r"^    (\w+) ", usage, re.MULTILINE)
-    ]
-    assert "wayside-edge run" in on_the_box
-    assert [name for name in (*COMMANDS, *on_the_box) if name not in ALL_TEXT] == []
+def test_the_site_builds_strictly_with_a_page_for_each_public_module(tmp_path):
+    run_program(sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path, cwd=ROOT)
+    for module, names in public_names().items():
+        page = (tmp_path / f"reference/python/{module}.html").read_text(encoding="utf-8")
+        assert {name for name in names if f'id="{module}.{name}"' not in page} == set()
 
 
-def test_every_route_is_documented():
-    paths = {re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", route.rule) for route in ROUTES}
-    assert [path for path in paths if f"{path}`" not in PAGES[ROOT / "docs/reference/api.md"]] == []
+def test_the_generated_reference_is_up_to_date():
+    assert [page.name for page in outdated_pages()] == [], "run `make docs`"
+
+
+def test_every_setting_is_listed_with_its_meaning():
+    page = PAGES[ROOT / "docs/reference/settings.md"]
+    listed = set(re.findall(r"<!-- generated: (.+) -->", page))
+    assert {name for name, keys in tables_of_keys().items() if keys} <= listed
+    assert (
+        re.findall(r"^\| (`.+?`) \|.*\|  \|$", page.partition("rule keys")[0], re.MULTILINE) == []
+    )
+
+
+def test_every_command_is_used_outside_the_generated_reference():
+    written = " ".join(" ".join(t.split()) for p, t in PAGES.items() if p.name != "commands.md")
+    commands = re.findall(r"^### (.+)", PAGES[ROOT / "docs/reference/commands.md"], re.MULTILINE)
+    assert {"wayside-edge run", *COMMANDS} <= set(commands)
+    assert [name for name in commands if name not in written] == []
 
 
 @pytest.mark.parametrize(("name", "listed"), public_names().items(), ids=list(public_names()))

@@ -12,7 +12,7 @@ _SECTION = "Python modules"
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     listed = Path(config.docs_dir, _LIST).read_text(encoding="utf-8")
-    [reference] = (part["Reference"] for part in config.nav if "Reference" in part)
+    [reference] = (part["Reference"] for part in config.nav or () if "Reference" in part)
     pages = []
     for module, guide, names in re.findall(
         r"^\| \[`(\S+)`\]\((\S+)\) \|(.*)", listed, re.MULTILINE

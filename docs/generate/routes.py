@@ -40,17 +40,19 @@ def _details(operation: Json, schemas: Json) -> Iterator[str]:
         schema: Json = next(iter(content["schema"].get("anyOf", ())), content["schema"])
         return schemas[schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema
 
-    query = [each for each in operation["parameters"] if each["in"] == "query"]
-    if own := [
-        _field(p["name"], p["schema"], p["required"]) for p in query if p["name"] not in _PAGING
-    ]:
-        yield f"- Parameters: {'; '.join(own)}."
+    asked = [
+        _field(each["name"], each["schema"], each["required"])
+        for each in operation["parameters"]
+        if each["in"] == "query" and each["name"] not in _PAGING
+    ]
+    if asked:
+        yield f"- Parameters: {'; '.join(asked)}."
     if "requestBody" in operation:
         body = record(operation["requestBody"])
-        if fields := [
-            _field(*each, each[0] in body["required"]) for each in body["properties"].items()
-        ]:
-            yield f"- Body: {'; '.join(fields)}."
+        sent = (
+            _field(key, each, key in body["required"]) for key, each in body["properties"].items()
+        )
+        yield f"- Body: {'; '.join(sent)}."
     if keys := record(operation["responses"]["200"]).get("properties"):
         yield f"- Answer: {code_list(keys)}."
 
