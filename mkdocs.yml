@@ -42,3 +42,91 @@ plugins:
             show_if_no_docstring: true
             separate_signature: true
             show_signature_annotations: true
+
+nav:
+  - Contents: index.md
+  - Tutorials:
+      - tutorials/hut.md
+      - tutorials/detector.md
+      - tutorials/due-dates.md
+      - tutorials/rail-plan.md
+  - How-to guides:
+      - At the track:
+          - how-to/deployment.md
+          - how-to/box.md
+          - how-to/sensors.md
+          - how-to/wiring.md
+          - how-to/limits.md
+          - how-to/test-bench.md
+      - At the centre:
+          - how-to/centre.md
+          - how-to/users.md
+          - how-to/security.md
+          - how-to/files.md
+          - how-to/jobs.md
+          - how-to/backups.md
+          - how-to/archive.md
+          - how-to/upgrading.md
+      - On the page:
+          - how-to/page.md
+          - how-to/shop.md
+          - how-to/parts.md
+          - how-to/maintenance.md
+          - how-to/network.md
+      - Bearings:
+          - how-to/trending.md
+          - how-to/spacing.md
+      - Wheels:
+          - how-to/wear.md
+          - how-to/impacts.md
+          - how-to/profiles.md
+          - how-to/critical-wheels.md
+          - how-to/wheel-life.md
+          - how-to/wheel-rim.md
+          - how-to/inspection-plan.md
+      - Rails:
+          - how-to/rail-forecast.md
+          - how-to/rail-grinding.md
+          - how-to/rail-prediction.md
+          - how-to/contact.md
+      - In the code:
+          - how-to/extending.md
+  - Reference:
+      - reference/glossary.md
+      - reference/commands.md
+      - reference/settings.md
+      - reference/file-formats.md
+      - reference/rules.md
+      - reference/quantities.md
+      - reference/drivers.md
+      - reference/sensor-head.md
+      - reference/scenarios.md
+      - reference/messages.md
+      - reference/api.md
+      - reference/routes.md
+      - reference/python.md
+      - reference/benchmarks.md
+  - Explanation:
+      - The system:
+          - explanation/failures.md
+          - explanation/box.md
+          - explanation/crew.md
+          - explanation/reliability.md
+          - explanation/architecture.md
+      - Bearings:
+          - explanation/trending.md
+          - explanation/network.md
+          - explanation/spacing.md
+      - Wheels:
+          - explanation/wear.md
+          - explanation/impacts.md
+          - explanation/profiles.md
+          - explanation/critical-wheels.md
+          - explanation/wheel-life.md
+          - explanation/wheel-rim.md
+          - explanation/inspection-plan.md
+      - Rails:
+          - explanation/rail-forecast.md
+          - explanation/rail-grinding.md
+          - explanation/rail-prediction.md
+          - explanation/contact.md
