@@ -1,5 +1,6 @@
 """Rail wear forecasts on simulated curves: accuracy, ARIMA beside statsforecast, and 100 miles."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -174,7 +175,8 @@ def arima_figures(curves=40, steps=6):
 
     def by_statsforecast(models):
         pairs = zip(models, series, strict=True)
-        return [model.forecast(row, steps)["mean"][-1] for model, row in pairs]
+        with warnings.catch_warnings(action="ignore"):  # Its optimiser doubts many short series.
+            return [model.forecast(row, steps)["mean"][-1] for model, row in pairs]
 
     ours = timed(lambda: fit_arima(series).forecast(series, steps)[:, -1], repeats=3)
     given = [ARIMA(order, include_mean=False, method="CSS") for order in orders]
