@@ -16,6 +16,7 @@ from wayside_aggregator.store.jobs import request_if_changed
 from wayside_aggregator.store.quantities import with_remembered
 from wayside_shared.alarms import Alarm
 from wayside_shared.errors import InputError
+from wayside_shared.passes import DECREASING, INCREASING
 from wayside_shared.rules import RuleSet, shipped_rule_set
 from wayside_shared.times import utc_now
 from wayside_shared.units import DISTANCE, LOAD, SIZE, TEMPERATURE, TEMPERATURE_RISE, Dimension
@@ -119,6 +120,11 @@ class Display:
             return line or ""
         number = round(DISTANCE.unit(us=self.us).from_metric(km_post), 2)
         return f"{line + ', ' if line else ''}{'MP' if self.us else 'km'} {number:g}"
+
+    def heading(self, direction: str | None) -> str:
+        """A direction that a box gave in its own words stays as it is."""
+        way = {INCREASING: "rising", DECREASING: "falling"}.get(direction or "")
+        return f"towards {way} {'mileposts' if self.us else 'km posts'}" if way else direction or ""
 
     def time(self, time: datetime) -> str:
         return f"{time.astimezone(self.zone):%Y-%m-%d %H:%M:%S %Z}"
