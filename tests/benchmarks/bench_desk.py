@@ -38,7 +38,7 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 def run():
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
         night_shift.fill(store, utc_now())
-        with served(store) as app:
+        with served(store, utc_now) as app:
             asked = Counter()
             app.before_request(lambda: asked.update([request.path[1:]]))
             client = app.test_client()

@@ -5,13 +5,12 @@ import shutil
 from contextlib import contextmanager
 from dataclasses import replace
 
-from tests.support.passes import arrive
+from tests.support.passes import NOON, arrive
 from wayside_aggregator.kit.web.context import Centre
 from wayside_aggregator.store.sites import find_site
 from wayside_aggregator.web.app import create_app
 from wayside_aggregator.web.server import serving
 from wayside_shared.passes import DECREASING
-from wayside_shared.times import utc_now
 
 CHROMIUM = os.environ.get("WAYSIDE_CHROMIUM") or shutil.which("chromium")
 OFFLINE = [
@@ -21,17 +20,33 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
     "--mute-audio",
+    "--disable-smooth-scrolling",
 ]
 PHONE = {"width": 360, "height": 740}
 DESK = {"width": 1366, "height": 768}
 
 
 @contextmanager
-def served(store):
+def served(store, now=lambda: NOON):
     """Yields the application, with its address as `page`."""
-    app = create_app(Centre(folder=store.folder))
+    app = create_app(Centre(folder=store.folder, now=now))
     with serving(app, "127.0.0.1", 0, behind_proxy=False) as app.page:
         yield app
+
+
+def tab_to(page, control, most=100):
+    """Reach a `control` with Tab alone. From the top of a page, that is by way of the skip link."""
+    element = control.element_handle()
+    if element.evaluate("it => document.activeElement === document.body && !!it.closest('main')"):
+        while page.evaluate("document.activeElement.textContent") != "Skip to the content":
+            page.keyboard.press("Tab")
+            assert (most := most - 1), "Tab does not reach the skip link"
+        page.keyboard.press("Enter")
+    for _ in range(most):
+        if element.evaluate("it => it === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    raise AssertionError(f"{control} is too many tabs away")
 
 
 def run_hot(store, passes):
@@ -44,10 +59,10 @@ def run_hot(store, passes):
         (p for p in latest if p.direction == DECREASING and p.site[1:] != "1" and p.car[9]),
         key=lambda passing: passing.time,
     )
-    site, now = find_site(store, f"{last.site[0]}{int(last.site[1:]) - 1}"), utc_now()
+    site = find_site(store, f"{last.site[0]}{int(last.site[1:]) - 1}")
     rises_c = list(last.readings["bearing_rise_c"])
     rises_c[2 * 9] = 140.0
-    there = {"site": site.id, "km_post": site.km_post, "time": now, "track": "2"}
+    there = {"site": site.id, "km_post": site.km_post, "time": NOON, "track": "2"}
     hot = replace(last, id="hot", readings={"bearing_rise_c": tuple(rises_c)}, **there)
-    arrive(store, hot, at=now)
+    arrive(store, hot)
     return hot

@@ -1,9 +1,13 @@
+import shutil
 from contextlib import ExitStack
 
 import pytest
 
+from tests.support import night_shift
 from tests.support.browsing import CHROMIUM, OFFLINE
 from tests.support.mosquitto import Mosquitto
+from tests.support.passes import NOON
+from wayside_aggregator.store.database import Store
 
 
 @pytest.fixture
@@ -16,6 +20,21 @@ def start():
 @pytest.fixture
 def mosquitto(tmp_path, start):
     return start(Mosquitto(tmp_path))
+
+
+@pytest.fixture(scope="session")
+def first_night(tmp_path_factory):
+    with Store(tmp_path_factory.mktemp("night"), create=True) as store:
+        return store.folder, night_shift.fill(store, NOON)
+
+
+@pytest.fixture
+def night(first_night, tmp_path):
+    """A store of the night shift as it is at NOON, with its `passes`."""
+    folder, passes = first_night
+    with Store(shutil.copytree(folder, tmp_path / "night")) as store:
+        store.passes = passes
+        yield store
 
 
 @pytest.fixture(scope="module")

@@ -6,14 +6,12 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import night_shift
-from tests.support.browsing import DESK, PHONE, run_hot, served
-from tests.support.passes import hot_stop
+from tests.support.browsing import DESK, PHONE, run_hot, served, tab_to
+from tests.support.passes import NOON, hot_stop
 from wayside_aggregator.cases.alarms import add_alarm
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.cases import CaseFilter, count_cases, find_case
 from wayside_aggregator.store.users import add_user
-from wayside_shared.times import utc_now
 
 expect.set_options(timeout=90_000)
 
@@ -35,7 +33,8 @@ LISTEN = """
 
 
 @pytest.fixture
-def centre(store, page):
+def centre(request, page):
+    store = request.getfixturevalue("night" if "night" in request.fixturenames else "store")
     page.add_init_script(LISTEN)
     with served(store) as app:
         yield app
@@ -44,11 +43,10 @@ def centre(store, page):
 
 def until(page, condition):
     """The page's own policy forbids the eval that `wait_for_function` needs."""
-    for _ in range(900):
-        if page.evaluate(condition):
-            return
-        page.wait_for_timeout(100)
-    pytest.fail(f"never true: {condition}")
+    page.evaluate(f"""new Promise((done, fail) => {{
+        setInterval(() => ({condition}) && done(), 20);
+        setTimeout(() => fail(new Error("it never came true")), 90_000);
+    }})""")
 
 
 def leads_on(page, key):
@@ -56,26 +54,17 @@ def leads_on(page, key):
         page.keyboard.press(key)
 
 
-def tab_to(page, name):
-    for _ in range(8):
-        page.keyboard.press("Tab")
-        if page.evaluate("document.activeElement.textContent") == name:
-            return
-    pytest.fail(f"{name} is too many tabs away")
-
-
 def raise_watch(store, number, **changes):
-    alarm = replace(hot_stop(), id=f"w{number}", car=f"AB {number}", time=utc_now())
-    add_alarm(store, replace(alarm, **{"severity": "watch"} | changes), utc_now())
+    alarm = replace(hot_stop(), id=f"w{number}", car=f"AB {number}", time=NOON)
+    add_alarm(store, replace(alarm, **{"severity": "watch"} | changes), NOON)
 
 
 @pytest.mark.parametrize("screen", [DESK, PHONE], ids=["desk", "phone"])
-def test_a_stop_is_taken_from_any_page_to_its_closing_by_keyboard(store, centre, page, screen):
-    passes = night_shift.fill(store, utc_now())
+def test_a_stop_is_taken_from_any_page_to_its_closing_by_keyboard(night, centre, page, screen):
     page.set_viewport_size(screen)
     page.goto(centre.page + "sites")
     page.keyboard.press("End")
-    hot = run_hot(store, passes)
+    hot = run_hot(night, night.passes)
     expect(page).to_have_title(re.compile(r"^\(1 stop\) Sites"))
     expect(page.get_by_role("link", name="STOP")).to_be_in_viewport()
     until(page, "tones.includes(880)")
@@ -107,7 +96,7 @@ def test_a_stop_is_taken_from_any_page_to_its_closing_by_keyboard(store, centre,
     page.keyboard.type("fhot")
     page.keyboard.press("Tab")
     page.keyboard.type("Salem siding")
-    tab_to(page, "Close: confirmed")
+    tab_to(page, page.get_by_role("button", name="Close: confirmed"), most=9)
     leads_on(page, "Enter")
     expect(state).to_contain_text("Closed by (local): confirmed")
 
@@ -174,7 +163,7 @@ def test_a_page_that_has_lost_its_server_or_its_log_in_is_no_all_clear(store, ce
     centre.wsgi_app = answer
     expect(page).to_have_title("Search · Wayside")
 
-    add_user(store, Actor("root", utc_now()), "ann", "admin", "a long enough password")
+    add_user(store, Actor("root", NOON), "ann", "admin", "a long enough password")
     expect(page).to_have_title(re.compile(r"^\(LOGGED OUT\)"))
     page.get_by_role("link", name="Log in again").click()
     expect(page.get_by_text("No alarm is shown or sounded")).to_be_visible()

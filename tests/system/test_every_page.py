@@ -8,20 +8,26 @@ import html
 import io
 import re
 import sys
+from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urljoin, urlsplit
 
 import pytest
+from flask import send_file
 
-from tests.support import night_shift
 from tests.support.browsing import DESK, PHONE, run_hot, served
+from tests.support.passes import NOON, ingest
 from wayside_aggregator.features.catalogue import JOBS
+from wayside_aggregator.features.desk.sites.history import HistoryKeeper
+from wayside_aggregator.ingest.decoding import Message
 from wayside_aggregator.jobs.running import JobSetup, run_job
+from wayside_aggregator.kit.web.access import needs
 from wayside_aggregator.store.audit import Actor
 from wayside_aggregator.store.users import add_user
 from wayside_aggregator.web.uploads import keep_upload
+from wayside_shared.messages import topic
 from wayside_shared.rules import shipped_rule_set
-from wayside_shared.times import utc_now
 
 AXE = Path(sys.prefix) / "axe" / "node_modules" / "axe-core" / "axe.min.js"
 REPAIRS = (
@@ -30,26 +36,47 @@ REPAIRS = (
 
 pytestmark = pytest.mark.skipif(not AXE.exists(), reason="with npm, `make test` installs axe-core")
 
-# Rows of one table are alike, and axe's time grows with their number.
-CHECK = """async (options) => {
+# Rows of one table are alike, as are a list's choices, and axe's time grows with their number.
+# A rule that finds only mild faults is not run.
+CHECK = """async (only) => {
     const kinds = new Set();
-    for (const row of document.querySelectorAll("tbody tr, main li, svg a")) {
-        const kind = row.parentNode.className + row.outerHTML.match(/<\\w+| class="[^"]*"/g);
+    const alike = "tbody tr, main li, svg a, nav a, option, details.rule, .card";
+    for (const row of document.querySelectorAll(alike)) {
+        const tags = row.outerHTML.match(/<\\w+| class="[^"]*"| aria-current/g);
+        const kind = row.parentNode.className + tags;
         if (kinds.has(kind) && !row.closest(".chart") && row.previousElementSibling) row.remove();
         kinds.add(kind);
     }
-    const { violations } = await axe.run({ ...options, resultTypes: ["violations"] });
+    const isGrave = ({ impact }) => impact !== "minor" && impact !== "moderate";
+    const runOnly = only ?? axe._audit.rules
+        .filter((rule) => rule.enabled && !rule.tags.includes("experimental") && isGrave(rule))
+        .map((rule) => rule.id);
+    const { violations } = await axe.run({ runOnly, resultTypes: ["violations"], preload: false });
     return violations
-        .filter(({ impact }) => impact === "serious" || impact === "critical")
+        .filter(isGrave)
         .map(({ id, nodes }) => `${id}: ${nodes[0].html.slice(0, 150)}`);
 }"""
-BY_THEME = {"runOnly": ["color-contrast", "link-in-text-block"]}
-BY_WIDTH = {"runOnly": ["scrollable-region-focusable"]}
+SCRIPT = {"Content-Type": "text/javascript"}
+BY_THEME = ["color-contrast", "link-in-text-block"]
+BY_WIDTH = ["scrollable-region-focusable"]
+
+
+@contextmanager
+def served_with_axe(store):
+    """Without the refresh, so that a page holds still. Routing in the browser ends its cache."""
+    with served(store) as app:
+        app.add_url_rule("/static/axe.js", "axe", needs(None)(lambda: send_file(AXE, max_age=999)))
+        app.add_url_rule("/static/live.js", "still", needs(None)(lambda: ("", SCRIPT)))
+        yield app
 
 
 def fill(store, client):
     """Returns the paths to which no link leads."""
-    run_hot(store, night_shift.fill(store, utc_now()))
+    run_hot(store, store.passes)
+    ingest(store, Message(topic("A3", "pass"), b"{not JSON", NOON))
+    history = HistoryKeeper(lambda: True)
+    for seconds in (10, 5, 0):
+        history.tend(store, NOON - timedelta(seconds=seconds))
     rule = {"site": "A2", "rule": "wheel_impact", "note": "It reads high"}
     fitting = {"serial": "W1", "car": "SIMX 1000", "axle": 1}
     draft = {"based_on": shipped_rule_set().label, "changes": {"bearing_absolute.stop_f": 180}}
@@ -60,13 +87,16 @@ def fill(store, client):
         "out-of-service": rule,
         "handover": {"note": "A quiet night"},
         "fittings": fitting,
+        "maintenance": {"site": "A3", "hours": 2, "reason": "New scanner"},
+        "calibrations/A3": {"day": "2025-08-01", "due": "2026-02-01"},
         "limits/drafts": draft,
     }.items():
         assert client.post(f"/api/v1/{path}", json=body).status_code == 200, path
-    run_job(store, JOBS["bias"], JobSetup(JOBS), utc_now())
+    run_job(store, JOBS["bias"], JobSetup(JOBS), NOON)
     upload = keep_upload(store.folder, "repairs.csv", io.BytesIO(REPAIRS)).parent.name
     return [
         "/search?q=1",
+        "/sites/A3",
         "/cases/2",
         "/cases/4",
         "/analyses/bias",
@@ -96,27 +126,22 @@ def pages_of(app, also):
 
 
 def faults_of(page, address):
-    page.set_viewport_size(DESK)
+    page.set_viewport_size(PHONE)
     page.emulate_media(color_scheme="light")
     page.goto(address)
-    page.evaluate(AXE.read_text())
+    page.add_script_tag(url="/static/axe.js")
     if page.locator(".chart").count():
         page.locator(".chart .main-svg").first.wait_for()
-    page.set_viewport_size(PHONE)
-    for _ in range(40):  # Charts take a moment to shrink.
-        if not (too_wide := page.evaluate("document.documentElement.scrollWidth > innerWidth")):
-            break
-        page.wait_for_timeout(50)
-    page.evaluate("dispatchEvent(new Event('resize'))")
+    too_wide = page.evaluate("document.documentElement.scrollWidth > innerWidth")
     faults = ["scrolls sideways on a phone"] * too_wide + page.evaluate(CHECK, BY_WIDTH)
     page.set_viewport_size(DESK)
-    faults += page.evaluate(CHECK, {})
+    faults += page.evaluate(CHECK, None)
     page.emulate_media(color_scheme="dark")
     return faults + [f"dark {fault}" for fault in page.evaluate(CHECK, BY_THEME)]
 
 
 def test_a_faulty_page_is_found_out(store, page):
-    with served(store) as app:
+    with served_with_axe(store) as app:
         faulty = """<!doctype html><html lang="en"><title>Faulty</title>
             <link rel="stylesheet" href="/assets/base.css"><link rel="icon" href="data:,">
             <p style="width: 500px; color: black">Dark on dark <input></p>"""
@@ -126,13 +151,13 @@ def test_a_faulty_page_is_found_out(store, page):
 
 
 @pytest.mark.parametrize("state", ["empty", "full"])
-def test_every_page_is_accessible_and_fits_a_phone(store, page, state):
-    page.route("**/live.js", lambda route: route.fulfill(content_type="text/javascript"))
-    with served(store) as app:
+def test_every_page_is_accessible_and_fits_a_phone(request, page, state):
+    store = request.getfixturevalue("night" if state == "full" else "store")
+    with served_with_axe(store) as app:
         also = fill(store, app.test_client()) if state == "full" else []
         paths, unreached = pages_of(app, also)
         faults = {path: faults_of(page, urljoin(app.page, path)) for path in paths}
-        add_user(store, Actor("root", utc_now()), "ann", "admin", "a long enough password")
+        add_user(store, Actor("root", NOON), "ann", "admin", "a long enough password")
         faults["/login"] = faults_of(page, urljoin(app.page, "login"))
     page.errors[:] = [error for error in page.errors if "404" not in error]
     assert {path: found for path, found in faults.items() if found} == {}

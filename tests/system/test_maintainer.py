@@ -3,24 +3,19 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import night_shift
+from tests.support.browsing import PHONE, served, tab_to
 from tests.support.night_shift import SILENT_SITE
-from tests.support.passes import NOON
 from tests.support.sites import beat
-from wayside_aggregator.kit.web.context import Centre
-from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.server import serving
 from wayside_shared.bundles import read_bundle
 
-MOST_TABS = 100
+expect.set_options(timeout=90_000)
 
 
 @pytest.fixture
-def address(store, wayside, start):
-    night_shift.fill(store, NOON)
-    wayside("site", "broker", "mqtts://localhost:8883", "--data", store.folder)
-    app = create_app(Centre(folder=store.folder, now=lambda: NOON))
-    return start(serving(app, "127.0.0.1", 0, behind_proxy=False))
+def address(night, page):
+    with served(night) as app:
+        yield app.page
+        page.goto("about:blank")
 
 
 class Keyboard:
@@ -28,15 +23,11 @@ class Keyboard:
 
     def __init__(self, page):
         self._page = page
-        page.set_viewport_size({"width": 360, "height": 740})
+        page.set_viewport_size(PHONE)
 
     def reach(self, role, name):
-        control = self._page.get_by_role(role, name=name).first.element_handle()
-        for _ in range(MOST_TABS):
-            self._page.keyboard.press("Tab")
-            if control.evaluate("control => control === document.activeElement"):
-                return self._page.keyboard
-        raise AssertionError(f"{name} is over {MOST_TABS} tabs away")
+        tab_to(self._page, self._page.get_by_role(role, name=name).first)
+        return self._page.keyboard
 
     def enter(self):
         with self._page.expect_navigation():
@@ -44,7 +35,7 @@ class Keyboard:
         assert self._page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_a_silent_site_is_found_worked_on_and_calibrated(store, page, address):
+def test_a_silent_site_is_found_worked_on_and_calibrated(night, page, address):
     keys = Keyboard(page)
     page.goto(address)
     network = page.locator("#network")
@@ -65,7 +56,7 @@ def test_a_silent_site_is_found_worked_on_and_calibrated(store, page, address):
     expect(page.locator("#windows")).to_contain_text("until 2026-03-02 14:00:00 UTC: New modem")
     assert f"{SILENT_SITE} (maintenance)" in page.request.get(address).text()
 
-    beat(store, SILENT_SITE)
+    beat(night, SILENT_SITE)
     keys.reach("textbox", "What was done").type("Heat source, both rails")
     keys.enter()
     keys.reach("button", "End now")
@@ -75,7 +66,8 @@ def test_a_silent_site_is_found_worked_on_and_calibrated(store, page, address):
     assert "Unwatched" not in page.request.get(address).text()
 
 
-def test_a_site_is_added_enrolled_and_retired(page, address):
+def test_a_site_is_added_enrolled_and_retired(night, wayside, page, address):
+    wayside("site", "broker", "mqtts://localhost:8883", "--data", night.folder)
     keys = Keyboard(page)
     page.goto(f"{address}sites")
     keys.reach("link", "Add a site")
@@ -96,7 +88,7 @@ def test_a_site_is_added_enrolled_and_retired(page, address):
         "F11.bundle",
     )
     assert bundle.position == {"km_post": pytest.approx(258.3, abs=0.001)}
-    expect(page.get_by_role("button", name="Download a new bundle")).to_be_visible(timeout=60_000)
+    expect(page.get_by_role("button", name="Download a new bundle")).to_be_visible()
 
     keys.reach("checkbox", "Ignore its box").press("Space")
     keys.reach("textbox", "Why it is retired").type("Line closed")

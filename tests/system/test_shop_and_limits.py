@@ -1,39 +1,23 @@
 """The foreman and the engineer do their main tasks on a busy night, by keyboard and on a phone."""
 
-import shutil
-
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import night_shift
+from tests.support.browsing import PHONE, served, tab_to
 from tests.support.passes import NOON
 from wayside_aggregator.features.catalogue import JOBS
 from wayside_aggregator.jobs.running import JobSetup, run_job
-from wayside_aggregator.kit.web.context import Centre
-from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.repairs import each_repair
 from wayside_aggregator.store.rollouts import all_pushes
-from wayside_aggregator.web.app import create_app
-from wayside_aggregator.web.server import serving
 
 expect.set_options(timeout=90_000)
 
 
-@pytest.fixture(scope="module")
-def filled(tmp_path_factory):
-    with Store(tmp_path_factory.mktemp("night"), create=True) as store:
-        night_shift.fill(store, NOON)
-    return store.folder
-
-
 @pytest.fixture
-def night(filled, tmp_path, start, page):
-    """The store, with the page open on its overview."""
-    store = start(Store(shutil.copytree(filled, tmp_path / "night")))
-    app = create_app(Centre(folder=store.folder, now=lambda: NOON))
-    page.goto(start(serving(app, "127.0.0.1", 0, behind_proxy=False)))
-    yield store
-    page.goto("about:blank")
+def centre(night, page):
+    with served(night) as app:
+        yield app
+        page.goto("about:blank")
 
 
 class Keyboard:
@@ -43,12 +27,7 @@ class Keyboard:
         self.page = page
 
     def reach(self, target):
-        element = target.element_handle()
-        for _ in range(90):
-            if element.evaluate("it => it === document.activeElement"):
-                return
-            self.page.keyboard.press("Tab")
-        pytest.fail(f"Tab does not reach {target}")
+        tab_to(self.page, target)
 
     def use(self, target, key="Enter"):
         self.reach(target)
@@ -66,7 +45,7 @@ class Phone:
 
     def __init__(self, page):
         self.page = page
-        page.set_viewport_size({"width": 360, "height": 740})
+        page.set_viewport_size(PHONE)
 
     def reach(self, target):
         target.scroll_into_view_if_needed()
@@ -86,16 +65,15 @@ class Phone:
 
 
 @pytest.fixture(params=[Keyboard, Phone])
-def hand(request, page):
-    return request.param(page)
+def hand(request, page, centre):
+    """It starts on the lightest page, since every page has the menu."""
+    made = request.param(page)
+    page.goto(centre.page + "search")
+    return made
 
 
-def test_the_foreman_finds_a_car_prints_its_order_and_ticks_its_work_off(night, page, hand):
-    def api(path):
-        return page.request.get(f"{home}api/v1/{path}").json()
-
-    home = page.url
-    [due, *_] = api("work/cars?kind=pad&days=3650")["cars"]
+def test_the_foreman_finds_a_car_prints_its_order_and_ticks_its_work_off(night, centre, page, hand):
+    [due, *_] = centre.test_client().get("/api/v1/work/cars?kind=pad&days=3650").json["cars"]
     [item, *_], site = due["items"], due["arriving"]["site"]
     hand.use(page.get_by_role("link", name="Work list", exact=True))
     hand.type(page.get_by_label("Place"), site.lower())
