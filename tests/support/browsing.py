@@ -38,9 +38,7 @@ def tab_to(page, control, most=100):
     """Reach a `control` with Tab alone. From the top of a page, that is by way of the skip link."""
     element = control.element_handle()
     if element.evaluate("it => document.activeElement === document.body && !!it.closest('main')"):
-        while page.evaluate("document.activeElement.textContent") != "Skip to the content":
-            page.keyboard.press("Tab")
-            assert (most := most - 1), "Tab does not reach the skip link"
+        tab_to(page, page.locator("a[href='#content']"), most)
         page.keyboard.press("Enter")
     for _ in range(most):
         if element.evaluate("it => it === document.activeElement"):
