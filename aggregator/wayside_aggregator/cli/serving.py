@@ -1,7 +1,6 @@
 """Starts the parts of the centre, in order, and runs them until a signal ends it."""
 
 import signal
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -35,9 +34,6 @@ from wayside_shared.errors import InputError
 from wayside_shared.times import utc_now
 
 _ARCHIVING = "wayside_aggregator.features.archive.moving:archive_passes"
-
-_SWITCH_S = 0.0005
-"""A thread gives up the interpreter for each row from SQLite, and by default waits 5 ms for it."""
 
 _Watched = Repeating | Recipient | StopFollower | Mirror
 
@@ -115,7 +111,6 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
         for task in tasks:
             task.start(settings.data, stop)
         collect_seldom()
-        sys.setswitchinterval(_SWITCH_S)
         say(f"Broker: {broker}\nStatus page: {page}")
         ingest.run(stop)
 

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 import secrets
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib.resources import files
 from typing import Any
@@ -21,7 +22,7 @@ from wayside_aggregator.kit.web import access, routing
 from wayside_aggregator.kit.web.access import limit, needs
 from wayside_aggregator.kit.web.context import Centre, centre, display, store, words
 from wayside_aggregator.kit.web.names import Name, NameWithSlashes
-from wayside_aggregator.kit.web.sharing import forget_shared
+from wayside_aggregator.kit.web.sharing import forget_shared, in_turn
 from wayside_aggregator.store.database import SqliteError, Store, StoreError
 from wayside_aggregator.store.users import cookie_secret
 from wayside_aggregator.web import api, pages
@@ -48,6 +49,7 @@ _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
+_AT_ONCE = ("/banners", "/api/", "/healthz", "/metrics", "/static/", "/assets/")
 _MODULES = [
     *(m.name for p in (api, pages) for m in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")),
     *(name for feature in FEATURES.values() for name in feature.routes),
@@ -62,8 +64,16 @@ class _RowNumber(IntegerConverter):
     regex = r"[0-9]{1,18}"
 
 
+class _App(Flask):
+    def dispatch_request(self) -> ResponseReturnValue:
+        """Stops, programs and people's actions never wait for their turn."""
+        is_page = request.method == "GET" and not request.path.startswith(_AT_ONCE)
+        with in_turn() if is_page else nullcontext():
+            return super().dispatch_request()
+
+
 def create_app(state: Centre) -> Flask:
-    app = Flask(__name__)
+    app = _App(__name__)
     app.extensions["wayside"] = replace(state, jobs=JOBS)
     app.url_map.converters.update(id=_RowNumber, default=Name, path=NameWithSlashes)
     folders = [files(package) / "templates" for package in (__package__, kit.__name__, *FEATURES)]

@@ -42,7 +42,7 @@ def serving(app: Flask, host: str, port: int, *, behind_proxy: bool) -> Iterator
     server = create_server(
         app,
         sockets=[listener],
-        threads=6,
+        threads=12,
         connection_limit=500,
         max_request_body_size=MAX_UPLOAD_BYTES,
         ident="Wayside",

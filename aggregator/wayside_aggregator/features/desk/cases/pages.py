@@ -12,6 +12,7 @@ from wayside_aggregator.features.desk.cases.charts import trip_figure
 from wayside_aggregator.features.desk.cases.radio_call import radio_call
 from wayside_aggregator.kit.web.context import centre, display, store
 from wayside_aggregator.kit.web.routing import page_from, read_fields, read_form, read_query
+from wayside_aggregator.kit.web.sharing import shared
 from wayside_aggregator.store.alarms import rules_seen
 from wayside_aggregator.store.cases import CaseFilter, Found
 from wayside_aggregator.store.database import StoreError
@@ -31,7 +32,7 @@ def waiting_stops() -> desk_api.WaitingStops | None:
     """None if they cannot be read. The page that tells of a failing store shows them too."""
     try:
         with store().explaining():
-            return desk_api.waiting_stops()
+            return shared("waiting stops", desk_api.waiting_stops, urgent=True)
     except StoreError:
         return None
 
