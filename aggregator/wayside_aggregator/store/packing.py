@@ -68,9 +68,7 @@ def unpack_consist(packed: bytes) -> dict[str, Any]:
 
 def shared_names(cars: Sequence[str | None]) -> tuple[str | None, ...]:
     """With one string for each car, in place of one for each axle of each pass."""
-    known = list(filter(None, set(cars)))
-    names: dict[str | None, str] = dict(zip(known, map(sys.intern, known), strict=True))
-    return tuple(map(names.get, cars, cars))
+    return tuple([car and sys.intern(car) for car in cars])
 
 
 def unpack_array(packed: bytes) -> NDArray[np.float64]:
@@ -81,7 +79,11 @@ def unpack_array(packed: bytes) -> NDArray[np.float64]:
 
 def unpack_values(packed: bytes) -> tuple[float | None, ...]:
     """Readings, with None for a missing one."""
-    return tuple([value if value == value else None for value in unpack_array(packed).tolist()])
+    array = unpack_array(packed)
+    values: list[float | None] = array.tolist()
+    for place in np.flatnonzero(np.isnan(array)).tolist():
+        values[place] = None
+    return tuple(values)
 
 
 def unpack_axles(packed: bytes) -> NDArray[np.int16]:

@@ -31,6 +31,9 @@ _SWEEP_EVERY = timedelta(seconds=4)
 _BLOCKED_AFTER = timedelta(seconds=10)
 """A box that is still heard so long after it was first tried, and has heard nothing, cannot."""
 
+_PER_TRANSACTION = 100
+"""Sightings that are written at once: few enough to delay no alarm."""
+
 _TRIAL = CrewRequest(id="")
 
 
@@ -206,10 +209,15 @@ def _look_for_trains(
         for stop, request in stops
         if stop.pass_number != number and _carries(passing, stop, request)
     ]
-    if seen:
+    of_cases = {(stop.case_number, sighting) for stop, sighting in seen}
+    news = {each for each in of_cases if not queries.was_sighted(store, *each)}
+    for start in range(0, len(seen), _PER_TRANSACTION):
         with store.writing():
-            for stop, sighting in seen:
-                _escalate(store, stop, sighting, now)
+            for stop, sighting in seen[start : start + _PER_TRANSACTION]:
+                if (key := (stop.case_number, sighting)) in news:
+                    news.remove(key)
+                    _escalate(store, stop, sighting, now)
+                queries.add_sighting(store, stop.alert, sighting, now)
 
 
 def _cars_of(request: CrewRequest) -> set[str]:
@@ -226,11 +234,9 @@ def _carries(passing: Pass, stop: OpenStop, request: CrewRequest) -> bool:
 
 def _escalate(store: Store, stop: OpenStop, sighting: Sighting, now: datetime) -> None:
     case = stop.case_number
-    if not queries.was_sighted(store, case, sighting):
-        set_alert(store, case, gravity_and_alert(store, case)[1] or stop.alert, now)
-        detail = f"Its train has passed {sighting.site} with the stop still open."
-        audit(store, Actor("Wayside", now), "escalated", f"case {case}", detail)
-    queries.add_sighting(store, stop.alert, sighting, now)
+    set_alert(store, case, gravity_and_alert(store, case)[1] or stop.alert, now)
+    detail = f"Its train has passed {sighting.site} with the stop still open."
+    audit(store, Actor("Wayside", now), "escalated", f"case {case}", detail)
 
 
 def _answers(site: Site) -> tuple[CrewAnswer, ...]:
