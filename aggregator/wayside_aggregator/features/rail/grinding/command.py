@@ -42,7 +42,7 @@ from wayside_shared.units import DISTANCE, LENGTH, SIZE
     "--mgt-per-year", type=POSITIVE, help="The traffic, for dates.  [default: as between contours]"
 )
 @measure_option("radius", LENGTH, "The curve's radius, for too few contours.  [default: 600 m]")
-@measure_option("cant", SIZE, "Likewise.  [default: 80 mm]", number=Number())
+@measure_option("cant", SIZE, "The curve's cant.  [default: 80 mm]", number=Number())
 @measure_option("tolerance", SIZE, "Grinding is due at a cut this deep.  [default: 0.5 mm]")
 @measure_option("limit", SIZE, "The wear at which a rail is renewed.  [default: 11/16 in]")
 @click.option(
@@ -54,8 +54,8 @@ from wayside_shared.units import DISTANCE, LENGTH, SIZE
     type=NOT_NEGATIVE,
     help="A grinder's visit, for a km of one rail.  [default: 600]",
 )
-@click.option("--pass-cost", type=NOT_NEGATIVE, help="Likewise.  [default: 400]")
-@click.option("--renewal-cost", type=POSITIVE, help="Likewise.  [default: 150000]")
+@click.option("--pass-cost", type=NOT_NEGATIVE, help="One pass over that km.  [default: 400]")
+@click.option("--renewal-cost", type=POSITIVE, help="Renewing that km.  [default: 150000]")
 @click.option(
     "--interval-mgt",
     "intervals_mgt",

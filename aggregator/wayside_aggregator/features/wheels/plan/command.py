@@ -79,7 +79,7 @@ def _flag(names: str, kind: "click.ParamType[Any]", help_text: str, **more: Any)
 )
 @_flag("--history", TABLE_FILE, "Failures and clean inspections, to update the curves.")
 @_flag(
-    "--prior-failures", POSITIVE, "How many failures the curves are worth against it.", default=5
+    "--prior-failures", POSITIVE, "The curves' weight against --history, in failures.", default=5
 )
 @_flag("--annual-failure-cost", NOT_NEGATIVE, "What such failures cost now, for saving and return.")
 @_flag("--failures-caught", SHARE, "The share of them in these combinations.", default=1)
