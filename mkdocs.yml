@@ -4,6 +4,7 @@ strict: true
 use_directory_urls: false # So that the site also opens from a folder.
 exclude_docs: generate/
 hooks: [docs/generate/hooks.py]
+extra_css: [site.css]
 
 validation:
   omitted_files: warn
@@ -30,7 +31,8 @@ markdown_extensions:
       permalink: true
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-,;:()"/]+' # So that "(WILD)" is found by "WILD".
   - mkdocstrings:
       handlers:
         python:
@@ -38,6 +40,8 @@ plugins:
           options:
             show_root_toc_entry: false
             show_source: false
+            merge_init_into_class: true
+            filters: ["!^_"]
             show_bases: false
             show_if_no_docstring: true
             separate_signature: true

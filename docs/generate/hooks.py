@@ -1,13 +1,16 @@
-"""MkDocs' hooks: a page for each public module, which mkdocstrings fills from the docstrings."""
+"""MkDocs' hooks: a page for each public module, from its docstrings, and the order of a search."""
 
 import re
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 _LIST = "reference/python.md"
 _SECTION = "Python modules"
+_SEARCH_BOOSTS = {"reference/glossary.md": 3, "reference/python/": 0.1}
+"""Most who search for a word want its meaning, and not every field that is named after it."""
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -24,3 +27,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         files.append(File.generated(config, f"reference/python/{module}.md", content=text))
     reference.append({_SECTION: pages})
     return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    for start, boost in _SEARCH_BOOSTS.items():
+        if page.file.src_uri.startswith(start):
+            page.meta["search"] = {"boost": boost}
+    return markdown

@@ -120,7 +120,8 @@ def _asked_by(read: Callable[[], object]) -> dict[str, Keys]:
         for name in (*_TYPES, "metric"):
             stack.enter_context(patch.object(Section, name, watched(name)))
         read()
-    return dict(found)
+    # A shipped rule set is read too, unless an earlier caller has left it in the cache.
+    return {name: keys for name, keys in found.items() if name.startswith(("box", "jobs"))}
 
 
 def _described(method: str, asked: dict[str, Any]) -> tuple[str, tuple[str, str]]:
