@@ -40,6 +40,7 @@ plugins:
           options:
             show_root_toc_entry: false
             show_source: false
+            preload_modules: [wayside_shared] # The analyses export some of its names.
             merge_init_into_class: true
             filters: ["!^_"]
             show_bases: false

@@ -9,7 +9,7 @@ from mkdocs.structure.pages import Page
 
 _LIST = "reference/python.md"
 _SECTION = "Python modules"
-_SEARCH_BOOSTS = {"reference/glossary.md": 3, "reference/python/": 0.1}
+_SEARCH_BOOSTS = {"reference/glossary.md": 3, "reference/python/": 0.001}
 """Most who search for a word want its meaning, and not every field that is named after it."""
 
 
