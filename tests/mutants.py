@@ -29,13 +29,23 @@ AREAS = {
     ),
     "trains": (
         ["wayside_edge/trains/*", "wayside_edge/health.py"],
-        ["edge/test_all_clear.py", "edge/test_box.py", "edge/sensors/test_ascii.py", "edge/trains"],
+        [
+            *(f"edge/test_{name}.py" for name in ("all_clear", "box", "several_sensors")),
+            *("edge/sensors/test_ascii.py", "edge/trains"),
+        ],
     ),
     "announcer": (
         ["wayside_edge/announcer/*", "wayside_edge/box.py"],
         [
             f"edge/test_{name}.py"
-            for name in ("owed_stops", "wording", "announcer", "all_clear", "box")
+            for name in (
+                "owed_stops",
+                "wording",
+                "announcer",
+                "all_clear",
+                "box",
+                "several_sensors",
+            )
         ],
     ),
     "delivery": (["wayside_edge/delivery/*"], ["edge/delivery"]),

@@ -80,7 +80,7 @@ def command(
         document = {"kind": trial.kind, "files_read": files, "doubts": trial.doubts}
         click.echo(to_json(document | {"error": trial.error}))
     else:
-        _show(trial, guessed=not kind)
+        _show(trial, "" if kind else _caution(trial, trials))
     if trial.error:
         raise InputError(trial.error + "\nThe mapping was not saved." * bool(save))
     if save:
@@ -101,10 +101,17 @@ def _trial(kind: str, source: Source, options: ReadOptions) -> _Trial:
     return _Trial(kind, list(files.values()), doubts, None)
 
 
-def _show(trial: _Trial, *, guessed: bool) -> None:
+def _caution(best: _Trial, trials: Sequence[_Trial]) -> str:
+    """A refused file may show no more than the few columns that several kinds have."""
+    alike = [each.kind for each in trials if each.fit[0] == best.fit[0] > 0]
+    if best.error and len(alike) > 1:
+        return f" By its headers it may hold any of {', '.join(alike)}; say which with --kind."
+    return " If it holds something else, give --kind."
+
+
+def _show(trial: _Trial, caution: str) -> None:
     for read in trial.files:
-        other = " If it holds something else, give --kind." * guessed
-        click.echo(printable(f"{read.file} is read as {trial.kind}.{other}"))
+        click.echo(printable(f"{read.file} is read as {trial.kind}.{caution}"))
         for shape in read.shapes:
             click.echo(printable(f"It has {shape}."))
         rows = [{"header": c.header, "name": c.name, "unit": c.unit.symbol} for c in read.columns]
