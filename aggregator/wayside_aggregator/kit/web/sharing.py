@@ -62,7 +62,7 @@ def shared(key: Hashable, make: Callable[[], T], *, urgent: bool = False) -> T:
     if urgent:
         kept.renew(make, _URGENT_FRESH_S)
     elif kept.age_s > (FRESH_S if g.get("is_renewing") else 2 * FRESH_S):
-        kept.renew(make)
+        _renew_with_its_parts(kept, make)
     elif kept.age_s > FRESH_S and not (kept.is_wanted or kept.lock.locked()):
         kept.is_wanted = True
         _renewing.submit(copy_current_request_context(_renew_apart), kept, make)
@@ -70,11 +70,18 @@ def shared(key: Hashable, make: Callable[[], T], *, urgent: bool = False) -> T:
     return result
 
 
-def _renew_apart(kept: _Kept, make: Callable[[], Any]) -> None:
+def _renew_with_its_parts(kept: _Kept, make: Callable[[], Any]) -> None:
     """What it is made from must be fresh too, or the ages would add up."""
-    g.is_renewing = True
-    with in_turn():
+    was_renewing, g.is_renewing = g.get("is_renewing"), True
+    try:
         kept.renew(make)
+    finally:
+        g.is_renewing = was_renewing
+
+
+def _renew_apart(kept: _Kept, make: Callable[[], Any]) -> None:
+    with in_turn():
+        _renew_with_its_parts(kept, make)
     sleep(_REST_S)  # So that pages get their turn between two.
 
 

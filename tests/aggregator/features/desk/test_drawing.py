@@ -108,3 +108,15 @@ def test_a_large_network_is_drawn_once_for_all_but_shows_an_action_at_once(
     assert "S1: maintenance" in marks(client.get("/").text)
     client.set_cookie("units", "metric")
     assert "Unwatched, 20.0 km" in client.get("/").text
+
+
+def test_the_ages_of_what_is_shared_do_not_add_up(store, client, monkeypatch):
+    clock_s = [0.0]
+    monkeypatch.setattr(sharing, "monotonic", lambda: clock_s[0])
+    monkeypatch.setattr(sharing, "LARGE_SITES", 2)
+    monkeypatch.setattr(sharing._renewing, "submit", lambda *_: None)  # It lags.
+    line_of(store, 3)
+    client.get("/api/v1/sites")
+    beat(store, "S1", sensors={"head": "silent"})
+    clock_s[0] += 2 * sharing.FRESH_S - 0.1
+    assert "S1: may be blind" in marks(client.get("/").text)
