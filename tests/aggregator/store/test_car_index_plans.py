@@ -21,7 +21,7 @@ def test_nothing_reads_the_whole_index_to_find_a_few_cars(store):
     arrive(store, *trip(0, 45, 90)[::-1])
     LiveTrending(store).catch_up()
     assert {client.get(page).status_code for page in PAGES} == {200}
-    assert live_passes_with(store, ["IOCC 3"], [], NOON, 0)
+    assert live_passes_with(store, ["IOCC 3"], [], NOON, NOON, 0)
     unindex_cars(store, 1, 0, ["IOCC 3"])
     store._connection.set_trace_callback(None)
 

@@ -9,6 +9,7 @@ from tests.support.passes import NOON, arrive, hot_stop, ingest, make_pass, mess
 from tests.support.receiver import tell
 from wayside_aggregator.cases.alarms import revise_alarm
 from wayside_aggregator.features.bearings.live import LiveTrending
+from wayside_aggregator.features.desk.cases import stops
 from wayside_aggregator.features.desk.cases.stops import StopFollower
 from wayside_aggregator.ingest.decoding import Message
 from wayside_aggregator.store.pass_writing import import_passes
@@ -202,6 +203,16 @@ def test_a_train_that_passes_another_detector_with_its_stop_is_escalated_once(
     assert message["title"].startswith("TRAIN MOVED ON STOP")
     assert "It has passed C with the stop still open." in message["message"]
     assert "Its train has moved on." in quiet.page()
+
+
+def test_an_old_stops_label_is_looked_for_only_in_the_hours_after_it(centre, monkeypatch):
+    loaded, load_pass = [], stops.load_pass
+    other_cars = tuple(f"X{car}" for car in passing("C", 0).car)
+    centre.trains_pass(replace(passing("C", 3 * 24 * 60), car=other_cars))
+    monkeypatch.setattr(stops, "load_pass", lambda s, n, keys: loaded.append(n) or load_pass(s, n))
+    centre.restart()
+    centre.after(3 * 24 * 3600)
+    assert set(loaded) == {2}
 
 
 def test_a_broker_that_blocks_requests_is_noticed_before_any_stop(quiet):

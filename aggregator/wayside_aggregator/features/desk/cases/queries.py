@@ -134,9 +134,17 @@ def newest_pass(store: Store) -> int:
 
 
 def live_passes_with(
-    store: Store, cars: Collection[str], trains: Collection[str], since: datetime, after: int
+    store: Store,
+    cars: Collection[str],
+    trains: Collection[str],
+    since: datetime,
+    trains_until: datetime,
+    after: int,
 ) -> list[int]:
-    """Those that boxes sent live, with any of these cars or labels, and a number above `after`."""
+    """Those that boxes sent live, with any of these cars or labels, and a number above `after`.
+
+    No index finds a label, so every pass up to `trains_until` is read for it.
+    """
     since_ms = to_ms(since) + 1
     if newest_pass(store) - after <= _FEW_PASSES:  # Their times bound how much of the past is read.
         query = "SELECT min(+time_ms) FROM all_passes WHERE number > ?"
@@ -146,11 +154,11 @@ def live_passes_with(
             SELECT pass FROM ({PASSES_OF_CARS}) WHERE pass > :after
             UNION
             SELECT number FROM all_passes
-            WHERE time_ms >= :since AND +number > :after
+            WHERE time_ms BETWEEN :since AND :trains_until AND +number > :after
                 AND train IN (SELECT value FROM json_each(:trains))
         ) ORDER BY number
     """
-    span = {"since": since_ms, "until": 2**62, "after": after}
+    span = {"since": since_ms, "until": 2**62, "trains_until": to_ms(trains_until), "after": after}
     names = {"cars": json.dumps(list(cars)), "trains": json.dumps(list(trains))}
     return [number for (number,) in store.execute(query, span | names)]
 

@@ -45,7 +45,7 @@ class _Followed:
     looked_to: int
     sent: dict[str, datetime] = field(default_factory=dict)
     ahead: dict[int, list[str]] = field(default_factory=dict)
-    """By the pass that last saw its train. It is worked out again after each sweep."""
+    """By the pass that last saw its train. It is worked out again at each sweep."""
 
 
 class StopFollower:
@@ -64,21 +64,24 @@ class StopFollower:
         self._followed = {stop.alert: each for stop in stops if (each := self._follow(store, stop))}
         stops = [stop for stop in stops if stop.alert in self._followed]
         untold = [stop for stop in stops if _is_to_be_announced(stop, now)]
+        if sweeps := not _is_recent(self._swept, _SWEEP_EVERY, now):
+            self._silent = None
+            for followed in self._followed.values():
+                followed.ahead.clear()
         for stop in untold:
             self._ask(store, stop, self._followed[stop.alert], now)
         behind = defaultdict(list)
         for stop in stops:
             if (followed := self._followed[stop.alert]).looked_to < newest:
-                behind[followed.looked_to].append((stop, followed.request))
-        for after, together in behind.items():
+                day = stop.alarms[0].time.date()
+                behind[followed.looked_to, day].append((stop, followed.request))
+        for (after, _), together in behind.items():
             _look_for_trains(store, together, after, now)
             for stop, _ in together:
                 self._followed[stop.alert].looked_to = newest
-        if not _is_recent(self._swept, _SWEEP_EVERY, now):
+        if sweeps:
             self._sweep(store, untold, now)
-            self._swept, self._silent = now, None
-            for followed in self._followed.values():
-                followed.ahead.clear()
+            self._swept = now
 
     def _follow(self, store: Store, stop: OpenStop) -> _Followed | None:
         alarm = next((alarm for alarm in stop.alarms if alarm.car), stop.alarms[0])
@@ -198,13 +201,14 @@ def _note_crew(
 def _look_for_trains(
     store: Store, stops: list[tuple[OpenStop, CrewRequest]], after: int, now: datetime
 ) -> None:
-    """In the passes with a number above `after`. A flood of stops costs little more than one."""
-    since = min(stop.alarms[0].time for stop, _ in stops)
+    """In the passes with a number above `after`. A day's stops cost little more than one."""
+    times = [stop.alarms[0].time for stop, _ in stops]
+    since, until = min(times), max(times) + _LONGEST
     cars = {car for _, request in stops for car in _cars_of(request)}
     trains = {request.train for _, request in stops if request.train}
     seen = [
         (stop, Sighting(number, passing.site, passing.time))
-        for number in queries.live_passes_with(store, cars, trains, since, after)
+        for number in queries.live_passes_with(store, cars, trains, since, until, after)
         if (passing := load_pass(store, number, keys=()))
         for stop, request in stops
         if stop.pass_number != number and _carries(passing, stop, request)
