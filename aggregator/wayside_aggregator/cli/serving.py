@@ -71,7 +71,7 @@ def serve(settings: ServeSettings, say: Callable[[str], None]) -> None:
                 f"first run: wayside user add NAME --role admin --data {settings.data}"
             )
         broker = _broker(settings.broker, stack)
-        trending = TrendingProcess(settings.jobs.rules)
+        trending = TrendingProcess(settings.jobs.rules, stop)
         ingest = Ingest(store, broker, trending)
         watched: list[_Watched] = []
         centre = Centre(

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -24,6 +25,7 @@ from wayside_shared.times import utc_now
 
 _NICENESS = 10
 _BUSY_S = 5.0
+_SOONEST_RETRY_S = 0.25
 _ALLOCATIONS_PER_COLLECTION = 20_000
 log = logging.getLogger(__name__)
 
@@ -44,11 +46,7 @@ class Scheduler:
         except BusyError:
             return  # `wayside jobs run` is at work.
         if any(is_due(store, job, self._setup, now) for job in self._setup.jobs.values()):
-            context = multiprocessing.get_context("spawn")
-            arguments = (store.folder, self._setup)
-            process = context.Process(target=_work, args=arguments, daemon=True)
-            process.start()
-            self._process = process
+            self._process = start_process(_work, store.folder, self._setup)
 
     def close(self) -> None:
         if self._process:
@@ -61,13 +59,10 @@ def apart(task: str, store: Store, now: datetime, **settings: object) -> None:
 
     One that finds the store busy waits its turn, since its next may be a day away.
     """
-    context = multiprocessing.get_context("spawn")
-    heard, told = context.Pipe(duplex=False)
-    arguments = (task, store.folder, now, settings, told)
-    process = context.Process(target=_work_apart, args=arguments, daemon=True)
+    heard, told = multiprocessing.Pipe(duplex=False)
     with heard:
         with told:
-            process.start()
+            process = start_process(_work_apart, task, store.folder, now, settings, told)
         try:
             problem = heard.recv()
         except EOFError:
@@ -80,7 +75,6 @@ def apart(task: str, store: Store, now: datetime, **settings: object) -> None:
 def _work_apart(
     task: str, folder: Path, now: datetime, settings: dict[str, object], told: Connection
 ) -> None:
-    attach_to_server()
     os.nice(_NICENESS)
     try:
         with Store(folder) as store, store.explaining():
@@ -96,11 +90,27 @@ def _work_apart(
         told.send(str(error) or repr(error))
 
 
-def attach_to_server() -> None:
-    """Make a process that the server has started log as it does, and end with it."""
+def start_process(work: Callable[..., None], *arguments: object) -> BaseProcess:
+    """Start `work` in a process that logs as the server does, and ends with it.
+
+    Ctrl-C is for the server alone, so the process is deaf to it even while it loads.
+    """
+    context = multiprocessing.get_context("spawn")
+    process = context.Process(target=_attached, args=(work, *arguments), daemon=True)
+    resource_tracker.ensure_running()  # Starting this would unblock the signal.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        process.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    return process
+
+
+def _attached(work: Callable[..., None], *arguments: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_server, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    work(*arguments)
 
 
 def collect_seldom() -> None:
@@ -110,7 +120,6 @@ def collect_seldom() -> None:
 
 
 def _work(folder: Path, setup: JobSetup) -> None:
-    attach_to_server()
     os.nice(_NICENESS)
     with Store(folder) as store, suppress(BusyError), store.exclusive_task("job"):
         for job in setup.jobs.values():
@@ -151,7 +160,7 @@ class Repeating:
                 if not self.problem:
                     log.error("%s failed: %s", self._name, error, exc_info=_is_ours(error))
                 self.problem = f"{self._name} failed: {error}"
-            stop.wait(self._every_s)
+            stop.wait(max(self._every_s, _SOONEST_RETRY_S) if self.problem else self._every_s)
 
 
 def _is_ours(error: Exception) -> bool:

@@ -158,6 +158,12 @@ class Store:
             yield
 
     @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """A part of the write in progress that a fault undoes, while the rest may go on."""
+        with self._database.atomic():
+            yield
+
+    @contextmanager
     def explaining(self, doing: str = "read") -> Iterator[None]:
         """Turn SQLite's complaints about the file or the disk into a StoreError."""
         try:

@@ -1,9 +1,11 @@
 """Live trending: looks at each pass once it is stored, and raises the centre's alarms."""
 
 import logging
+import math
 from collections import OrderedDict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from wayside_aggregator.analysis.bearings.evidence import Trend
 from wayside_aggregator.analysis.bearings.network import Network
@@ -35,6 +37,12 @@ _PASSES_PER_ROUND = 200
 Each round waits twice for its turn to write, so shorter ones would fall behind ingest.
 """
 
+_JUDGED_PER_ROUND = 400
+"""A late pass has every later one of its warm wheels judged again, which may be hundreds."""
+
+_LATE_AFTER_S = 300
+_FAULT_SHOWN_S = 3600
+
 _AXLES_AT_HAND = 400_000
 """The recent passes that are kept in memory, at about 300 bytes an axle."""
 
@@ -45,16 +53,28 @@ _AXLES_PER_PASS = 20
 class LiveTrending:
     """All that it knows is in the store, so a restart changes nothing.
 
-    `problem` says what went wrong in the last round that had work to do. It `is_behind` while the
-    boxes' passes fill whole rounds.
+    It `is_behind` while the boxes' passes fill whole rounds.
     """
 
     def __init__(self, store: Store, rules: RuleSet | None = None) -> None:
         self.rules = rules or shipped_rule_set()
-        self.problem: str | None = None
         self.is_behind = False
         self._store = store
         self._history = _StoredHistory(store, followed_keys(self.rules))
+        self._held_up: str | None = None
+        self._failed_pass, self._failed_s = 0, -math.inf
+        self._level_s = monotonic()
+
+    @property
+    def problem(self) -> str | None:
+        """Why a stop may be missed, or be late."""
+        if self._held_up:
+            return self._held_up
+        if self.is_behind and monotonic() - self._level_s > _LATE_AFTER_S:
+            return "trending has been behind the boxes for minutes, so its alarms come late"
+        if monotonic() - self._failed_s < _FAULT_SHOWN_S:
+            return f"trending failed on pass {self._failed_pass}; see the log"
+        return None
 
     def catch_up(self) -> None:
         """Trend all the passes that wait."""
@@ -66,44 +86,39 @@ class LiveTrending:
         try:
             with self._store.explaining():
                 waiting = queries.waiting_passes(self._store, _PASSES_PER_ROUND)
-                self.is_behind = len(waiting) == _PASSES_PER_ROUND and not waiting[-1].import_number
-                if waiting:
-                    self._trend(waiting)
+                taken = self._trend(waiting) if waiting else 0
         except Exception as error:
             problem = f"trending waits, and will try again: {error}"
-            if problem != self.problem:
+            if problem != self._held_up:
                 log.error("%s", problem, exc_info=not isinstance(error, StoreError))
-            self.problem, self.is_behind = problem, False
+            self._held_up, self.is_behind = problem, False
             return False
+        from_boxes = sum(not each.import_number for each in waiting)
+        self._held_up = None
+        self.is_behind = from_boxes == _PASSES_PER_ROUND or from_boxes > taken
+        if not self.is_behind:
+            self._level_s = monotonic()
         return bool(waiting)
 
-    def _trend(self, waiting: list[queries.Waiting]) -> None:
-        """The work is done between the writes, so that ingest need not wait for it.
+    def _trend(self, waiting: list[queries.Waiting]) -> int:
+        """Returns how many it took on. It works between the writes, so ingest need not wait.
 
         If a pass is replaced meanwhile, all stay waiting. Doing them again changes nothing.
         """
         store = self._store
-        faults: list[int] = []
-        scanned: dict[int, tuple[Scan, list[Standout]]] = {}
-        due: set[int] = set()
         with store.reading():
-            self._history.look_again(waiting)
-            for number in (each.number for each in waiting):
-                with _isolated(number, faults):
-                    if scan := self._history.scan(number):
-                        scanned[number] = scan, (found := standouts(scan, self.rules))
-                        due |= self._affected_by(scan, found) | ({number} if found else set())
+            waiting, scanned, due = self._scan_some(waiting)
         with store.writing():
             if not queries.still_wait(store, waiting):
-                return
-            for number, (scan, found) in scanned.items():
-                with _isolated(number, faults):
-                    queries.add_scan(store, number, scan, found)
+                return len(waiting)
+            for number in scanned:
+                with self._isolated(number):
+                    queries.add_scan(store, number, *scanned[number])
         verdicts: dict[int, tuple[Pass, list[Trend]]] = {}
         with store.reading():
             # Imported passes are history: they count as evidence, and raise no alarm of their own.
             for number in queries.sent_by_boxes(store, due):
-                with _isolated(number, faults):
+                with self._isolated(number):
                     if scan := self._history.scan(number):
                         found = (
                             scanned[number][1] if number in scanned else standouts(scan, self.rules)
@@ -113,13 +128,29 @@ class LiveTrending:
                             judge(scan, found, self._history, self.rules),
                         )
         with store.writing():
-            if not queries.still_wait(store, waiting):
-                return
-            for number, (passing, trends) in verdicts.items():
-                with _isolated(number, faults):
-                    self._raise(passing, trends)
-            queries.mark_trended(store, waiting)
-        self.problem = f"trending failed on pass {faults[0]}; see the log" if faults else None
+            if queries.still_wait(store, waiting):
+                for number, (passing, trends) in verdicts.items():
+                    self._raise(number, passing, trends)
+                queries.mark_trended(store, waiting)
+        return len(waiting)
+
+    def _scan_some(
+        self, waiting: list[queries.Waiting]
+    ) -> tuple[list[queries.Waiting], dict[int, tuple[Scan, list[Standout]]], set[int]]:
+        """As many as make a short round, what stands out in each, and the passes to judge."""
+        scanned: dict[int, tuple[Scan, list[Standout]]] = {}
+        due: set[int] = set()
+        self._history.look_again()
+        for place, number in enumerate(each.number for each in waiting):
+            with self._isolated(number):
+                if scan := self._history.scan(number):
+                    found = standouts(scan, self.rules)
+                    more = self._affected_by(scan, found) - due
+                    if due and more and len(due) + len(more) > _JUDGED_PER_ROUND:
+                        return waiting[:place], scanned, due
+                    scanned[number] = scan, found
+                    due |= more | ({number} if found else set())
+        return waiting, scanned, due
 
     def _affected_by(self, scan: Scan, found: list[Standout]) -> set[int]:
         """The passes that were trended before this one, but ran after it and depend on it."""
@@ -134,24 +165,25 @@ class LiveTrending:
             )
         return due
 
-    def _raise(self, passing: Pass, trends: list[Trend]) -> None:
-        now = utc_now()
-        queries.set_trend_alarms(self._store, passing, [trend.alarm for trend in trends], now)
+    def _raise(self, number: int, passing: Pass, trends: list[Trend]) -> None:
+        store, now = self._store, utc_now()
+        with self._isolated(number), store.all_or_nothing():
+            queries.set_trend_alarms(store, passing, [trend.alarm for trend in trends], now)
         for trend in trends:
             if trend.evidence.other_kinds:
-                join_cases_of_wheelset(self._store, trend.alarm, now)
+                with self._isolated(number), store.all_or_nothing():
+                    join_cases_of_wheelset(store, trend.alarm, now)
 
-
-@contextmanager
-def _isolated(number: int, faults: list[int]) -> Iterator[None]:
-    """A fault over one pass must not hold up the others. One of the disk ends the round."""
-    try:
-        yield
-    except Exception as error:
-        if is_store_fault(error):
-            raise
-        log.exception("trending failed on pass %d, which stays stored", number)
-        faults.append(number)
+    @contextmanager
+    def _isolated(self, number: int) -> Iterator[None]:
+        """A fault over one pass must not hold up the others. One of the disk ends the round."""
+        try:
+            yield
+        except Exception as error:
+            if is_store_fault(error):
+                raise
+            log.exception("trending failed on pass %d, which stays stored", number)
+            self._failed_pass, self._failed_s = number, monotonic()
 
 
 class _StoredHistory:
@@ -180,12 +212,9 @@ class _StoredHistory:
         self._scans[number] = passing, (scan := Scan(passing, self._network))
         self._axles += len(passing.train_axle) + _AXLES_PER_PASS
         while self._axles > _AXLES_AT_HAND:
-            self._forget(next(iter(self._scans)))
+            _, (oldest, _) = self._scans.popitem(last=False)
+            self._axles -= len(oldest.train_axle) + _AXLES_PER_PASS
         return scan
-
-    def _forget(self, number: int) -> None:
-        if kept := self._scans.pop(number, None):
-            self._axles -= len(kept[0].train_axle) + _AXLES_PER_PASS
 
     def related(self, scan: Scan, cars: Collection[str], since_ms: int) -> list[Scan]:
         numbers = queries.related_passes(self._store, scan, cars, since_ms)
@@ -217,10 +246,8 @@ class _StoredHistory:
         last = self.scan_at(site, time_ms)
         return not (site in self._silent or site in self._unknown or (last and last.is_blind))
 
-    def look_again(self, waiting: Iterable[queries.Waiting]) -> None:
-        """Sites and links may have changed, and a new pass may have a removed one's number."""
-        for each in waiting:
-            self._forget(each.number)
+    def look_again(self) -> None:
+        """Sites and links may have changed since the last round."""
         self._detectors = self._silent = None
         self._unknown.clear()
         self._network = stored_network(self._store)

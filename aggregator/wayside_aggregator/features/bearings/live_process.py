@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import threading
 import time
 from datetime import datetime
 from multiprocessing.connection import Connection
@@ -9,8 +10,9 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 from wayside_aggregator.features.bearings.queries import waiting_passes
-from wayside_aggregator.jobs.scheduler import attach_to_server, collect_seldom
-from wayside_aggregator.store.database import Store
+from wayside_aggregator.jobs.scheduler import collect_seldom, start_process
+from wayside_aggregator.store.database import Store, StoreError
+from wayside_shared.errors import InputError
 from wayside_shared.rules import RuleSet
 
 log = logging.getLogger(__name__)
@@ -21,12 +23,16 @@ _HUNG_AFTER_S = 60.0
 
 
 class TrendingProcess:
-    """It starts with the first pass. One that dies or hangs is reported, and started again."""
+    """It starts with the first pass. One that dies or hangs is reported, and started again.
 
-    def __init__(self, rules: RuleSet) -> None:
+    Once the server is told to `stop`, the process's end is no fault.
+    """
+
+    def __init__(self, rules: RuleSet, stop: threading.Event) -> None:
         self.problem: str | None = None
         self.is_behind = False
         self._rules = rules
+        self._stop = stop
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def tend(self, store: Store, now: datetime) -> None:
@@ -44,31 +50,29 @@ class TrendingProcess:
             cause = "did not answer"
         except EOFError:
             cause = "was ended, perhaps for want of memory"
+        # systemd signals all of a service's processes at once, and this one may be the quicker.
+        if self._stop.wait(_TELL_EVERY_S):
+            return
         process.kill()
         process.join()
         heard.close()
         problem = f"trending's process {cause}; it starts again"
         log.error("%s", problem)
         self.problem, self.is_behind = problem, False
-        time.sleep(_TELL_EVERY_S)
         self._running = self._start(store.folder)
 
     def _start(self, folder: Path) -> tuple[BaseProcess, Connection]:
         self._running = None
-        context = multiprocessing.get_context("spawn")
-        heard, told = context.Pipe(duplex=False)
-        process = context.Process(target=_trend, args=(folder, self._rules, told), daemon=True)
+        heard, told = multiprocessing.Pipe(duplex=False)
         with told:
-            process.start()
-        return process, heard
+            return start_process(_trend, folder, self._rules, told), heard
 
 
 def _trend(folder: Path, rules: RuleSet, told: Connection) -> None:
     from wayside_aggregator.features.bearings.live import LiveTrending
 
-    attach_to_server()
     collect_seldom()
-    with Store(folder) as store:
+    with _opened(folder, told) as store:
         store.expect_many_writes()
         trending, said, said_s = LiveTrending(store, rules), None, 0.0
         while True:
@@ -79,3 +83,12 @@ def _trend(folder: Path, rules: RuleSet, told: Connection) -> None:
                 said_s = time.monotonic()
             if not goes_on:
                 time.sleep(_LOOK_EVERY_S)
+
+
+def _opened(folder: Path, told: Connection) -> Store:
+    while True:
+        try:
+            return Store(folder)
+        except (InputError, StoreError) as error:
+            told.send((f"trending waits, and will try again: {error}", False))
+            time.sleep(_TELL_EVERY_S)

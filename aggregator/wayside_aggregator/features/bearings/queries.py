@@ -51,15 +51,12 @@ _LATEST = """
 class Waiting(NamedTuple):
     import_number: int
     number: int
-    site: str
-    id: str
-    readings: int
 
 
 def waiting_passes(store: Store, limit: int) -> list[Waiting]:
     """Those from boxes first. An import's passes wait until it is finished."""
     query = """
-        SELECT untrended.import, pass, site, id, readings
+        SELECT untrended.import, pass
         FROM untrended CROSS JOIN all_passes ON number = pass
         WHERE untrended.import < (
             SELECT coalesce(min(number), 1e18) FROM unfinished_imports WHERE data = 'passes'
@@ -70,17 +67,16 @@ def waiting_passes(store: Store, limit: int) -> list[Waiting]:
 
 
 def still_wait(store: Store, passes: Sequence[Waiting]) -> bool:
-    """False if one has been removed, as a fragment is when the whole of its train comes."""
-    query = """
-        SELECT 1 FROM untrended CROSS JOIN all_passes ON number = pass
-        WHERE untrended.import = ? AND pass = ? AND site = ? AND id = ? AND readings = ?
+    """False if one has been removed, as a fragment is when the whole of its train comes.
+
+    A number is never given to another pass.
     """
+    query = "SELECT 1 FROM untrended WHERE import = ? AND pass = ?"
     return all(store.value(query, each) for each in passes)
 
 
 def mark_trended(store: Store, passes: Sequence[Waiting]) -> None:
-    rows = [(waiting.import_number, waiting.number) for waiting in passes]
-    store.execute_many("DELETE FROM untrended WHERE import = ? AND pass = ?", rows)
+    store.execute_many("DELETE FROM untrended WHERE import = ? AND pass = ?", passes)
 
 
 def add_scan(store: Store, number: int, scan: Scan, found: Sequence[Standout]) -> None:

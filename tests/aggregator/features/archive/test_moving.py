@@ -272,7 +272,6 @@ def test_the_command_shrinks_the_store_unless_a_server_has_it(store, wayside, mo
 
 def test_the_servers_daily_move_waits_for_retention_and_does_not_lose_its_turn(filled, monkeypatch):
     heard, told = Pipe(duplex=False)
-    monkeypatch.setattr(scheduler, "attach_to_server", lambda: None)
     monkeypatch.setattr(scheduler, "_NICENESS", 0)
     with ExitStack() as retention:
         retention.enter_context(filled.exclusive_task("archiving"))

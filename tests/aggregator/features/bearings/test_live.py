@@ -1,4 +1,3 @@
-import multiprocessing
 import random
 from dataclasses import replace
 from datetime import timedelta
@@ -11,8 +10,6 @@ from wayside_aggregator.analysis.bearings import WheelChange, find_trends
 from wayside_aggregator.analysis.bearings.trending import TREND_RULES
 from wayside_aggregator.features.bearings import live as trending
 from wayside_aggregator.features.bearings.live import LiveTrending
-from wayside_aggregator.features.bearings.live_process import TrendingProcess
-from wayside_aggregator.features.bearings.queries import waiting_passes
 from wayside_aggregator.files.passes import read_passes
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
 from wayside_aggregator.store.audit import Actor
@@ -22,9 +19,7 @@ from wayside_aggregator.store.passes import totals
 from wayside_aggregator.store.repairs import Repair, record_repair
 from wayside_aggregator.store.sites import note_status
 from wayside_shared.messages import Status
-from wayside_shared.rules import shipped_rule_set
 from wayside_sim.datasets.passes import Plan, corridor
-from wayside_sim.processes import wait_for
 
 
 @pytest.fixture
@@ -211,21 +206,65 @@ def test_the_whole_of_a_train_is_judged_whenever_it_replaces_its_fragment(
     assert [alarm.pass_id for alarm in live(store)] == [warm.id]
 
 
-def test_trendings_process_is_reported_and_started_again_if_it_dies(store):
-    process, (first, warm) = TrendingProcess(shipped_rule_set()), trip(0, 45)
-    others = set(multiprocessing.active_children())
+def test_a_fault_half_way_through_a_write_leaves_no_alarm_without_its_case(store, monkeypatch):
+    centre = LiveTrending(store)
+    arrive(store, *trip(0, 45))
+    monkeypatch.setattr("wayside_aggregator.cases.alarms.put_in_case", lambda *_, **__: 1 / 0)
+    centre.catch_up()
+    assert "failed on pass 2" in centre.problem
+    assert store.value("SELECT count(*) FROM alarms WHERE case_number IS NULL") == 0
 
-    def tend_until(done):
-        wait_for(lambda: process.tend(store, NOON) or done(), "trending")
 
-    arrive(store, first)
-    tend_until(lambda: not waiting_passes(store, 1))
-    [child] = set(multiprocessing.active_children()) - others
-    child.kill()
-    arrive(store, warm)
-    tend_until(lambda: process.problem)
-    assert "was ended" in process.problem
-    tend_until(lambda: live(store) and not process.problem)
-    [child] = set(multiprocessing.active_children()) - others
-    child.kill()
-    child.join()
+@pytest.fixture
+def clock_s(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr(trending, "monotonic", lambda: now_s[0])
+    return now_s
+
+
+def test_a_failed_pass_is_shown_for_an_hour_whatever_follows_it(store, monkeypatch, clock_s):
+    centre = LiveTrending(store)
+    arrive(store, scan(0))
+    with monkeypatch.context() as patch:
+        patch.setattr(trending, "standouts", lambda *_: 1 / 0)
+        centre.catch_up()
+    arrive(store, scan(1))
+    centre.catch_up()
+    assert "failed on pass 1" in centre.problem
+    clock_s[0] += 3601
+    centre.catch_up()
+    assert centre.problem is None
+
+
+def test_trending_says_when_it_stays_behind_the_boxes(store, monkeypatch, clock_s):
+    monkeypatch.setattr(trending, "_PASSES_PER_ROUND", 2)
+    centre = LiveTrending(store)
+    arrive(store, *trip(*[0] * 5))
+    centre.one_round()
+    assert (centre.is_behind, centre.problem) == (True, None)
+    clock_s[0] += 301
+    centre.one_round()
+    assert "behind" in centre.problem
+    centre.catch_up()
+    assert (centre.is_behind, centre.problem) == (False, None)
+
+
+def test_a_round_is_short_however_many_later_passes_an_import_bears_on(store, monkeypatch):
+    def warm(axle, day):
+        return scan(0, {(axle, "L"): 45}, minutes=day * DAY + axle, train=f"T{axle}-{day}")
+
+    axles = range(2, 40, 4)
+    sent = [warm(axle, day) for axle in axles for day in (1, 2, 3)]
+    imported = [warm(axle, 0) for axle in axles]
+    announce(store, sent)
+    send(store, sent)
+    import_passes(store, imported)
+    judged, judge = [], trending.judge
+    monkeypatch.setattr(trending, "judge", lambda *given: judged.append(1) or judge(*given))
+    monkeypatch.setattr(trending, "_JUDGED_PER_ROUND", 8)
+    centre = LiveTrending(store)
+    centre.one_round()
+    assert 0 < len(judged) <= 8
+    centre.catch_up()
+    ids = {passing.id for passing in sent}
+    assert live(store) == {alarm for alarm in replayed(sent + imported) if alarm.pass_id in ids}
