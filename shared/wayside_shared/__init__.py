@@ -1,3 +1,3 @@
 """What the box and the centre agree on. Standard library only, and no I/O."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

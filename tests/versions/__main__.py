@@ -2,8 +2,8 @@
 
 python -m tests.versions
 
-Run it for each release, and add the release's commit to conftest.py. The fixtures of a version
-that is released are never written again.
+Run it for each release, and add the release's commit to tests/support/source.py. The fixtures of
+a version that is released are never written again.
 """
 
 import json
@@ -20,11 +20,14 @@ from tests.support.passes import NOON, make_pass
 from tests.support.railway import Railway
 from tests.support.system import box_status
 from tests.versions import surface
-from tests.versions.contents import FIXTURES, PASSWORD, answers, exports, row_counts
-from wayside_aggregator.store.audit import Actor
+from tests.versions.contents import FIXTURES, LATE_NOTE, PASSWORD, answers, exports, row_counts
+from wayside_aggregator.kit.web.context import Centre
+from wayside_aggregator.store.audit import Actor, audit
 from wayside_aggregator.store.cases import acknowledge
 from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.mirror import Mirror
 from wayside_aggregator.store.quarantine import set_aside
+from wayside_aggregator.web.app import create_app
 from wayside_edge.delivery.outbox import peek
 from wayside_edge.state import OUTBOX_FILE
 from wayside_shared import __version__
@@ -42,6 +45,17 @@ WRITTEN = {
     "failures": "date,car,axle,side\n2025-06-01,IOCC 2,1,L\n",
     "inspections": "date,car,axle,side,result\n2026-01-02,IOCC 1,1,L,clean\n",
     "repairs": "time,car,axle,side,repair,note\n2026-01-04,IOCC 1,2,L,reprofile,Méplat\n",
+    "sites": "site,name,line,milepost,latitude,longitude\nS3,Köln Süd,B,12,50.9,6.9\n",
+    "network": "from_site,to_site,distance_mi\nS2,S3,14\n",
+    "fittings": "time,part,serial,event,car,axle\n2025-01-01,wheelset,WS1,fitted,IOCC 1,1\n",
+    "rail-grinds": "date,curve,rail\n2025-03-01,C1,high\n",
+}
+DESK_WORK = {
+    "cases/1/crew-report": {"found": "hot_bearing", "set_out_at": "Salem siding"},
+    "calibrations/S1": {"day": "2026-01-01", "due": "2026-07-01"},
+    "maintenance": {"site": "S2", "hours": 2, "reason": "New scanner"},
+    "out-of-service": {"site": "S1", "rule": "bearing_differential", "note": "Scanner knocked"},
+    "handover": {"note": "A quiet night"},
 }
 
 
@@ -77,10 +91,17 @@ def fill_store(railway, scratch):
     for kind, rows in SIMULATED.items():
         run(*python("wayside_sim", "data", kind, scratch / "all.csv"))
         files[kind] = "".join((scratch / "all.csv").read_text().splitlines(True)[: rows + 1])
+    run(*python("wayside_sim", "data", "rail-contour", scratch / "all.csv"))
+    points = (scratch / "all.csv").read_text().splitlines()[1::4]
+    files["rail-contours"] = "date,mgt,curve,rail,milepost,x_mm,y_mm\n" + "".join(
+        f"2025-03-01,40,C1,high,3.1,{point}\n" for point in points
+    )
     for kind, text in files.items():
         (scratch / "some.csv").write_text(text)
         wayside(railway, "import", kind, scratch / "some.csv")
     wayside(railway, "jobs", "run", "wear", "--workers", 1)
+    work_the_desk(railway.server.data)
+    wayside(railway, "archive", "--older-than-days", 0.001)
     wayside(railway, "user", "add", "ann", "--role", "admin", input=PASSWORD)
     wayside(railway, "user", "token", "ann")
     with Store(railway.server.data) as store, store.writing():
@@ -88,6 +109,29 @@ def fill_store(railway, scratch):
         set_aside(store, "S1", b"{", "not JSON", NOON)
     for keys in ("pki", "broker"):  # No private key belongs in a repository.
         shutil.rmtree(railway.server.data / keys)
+
+
+def work_the_desk(data):
+    client = create_app(Centre(folder=data, now=lambda: NOON)).test_client()
+    label = client.get("/api/v1/limits").json["label"]
+    draft = {"based_on": label, "changes": {"bearing_absolute.stop_c": 75}}
+    for route, body in (DESK_WORK | {"limits/drafts": draft}).items():
+        answer = client.post(f"/api/v1/{route}", json=body)
+        assert answer.status_code == 200, (route, answer.text)
+
+
+def back_up_and_mirror(data, scratch, folder):
+    """Returns a centre that is restored from the backup alone."""
+    with Store(data) as store:
+        mirror = Mirror(scratch / "mirror", data)
+        mirror.catch_up(store, NOON)
+        run(*python("wayside_aggregator", "backup", folder / "centre.zip", "--data", data))
+        with store.writing():
+            audit(store, Actor("ann", NOON), "noted", "case 1", LATE_NOTE)
+        mirror.finish(store, NOON)
+    shutil.make_archive(folder / "mirror", "zip", scratch / "mirror")
+    run(*python("wayside_aggregator", "restore", folder / "centre.zip", "--data", scratch / "copy"))
+    return scratch / "copy"
 
 
 def kill_box_within_a_train(railway):
@@ -115,8 +159,7 @@ def write_fixtures(folder):
         shutil.rmtree(folder, ignore_errors=True)
         passing = shutil.ignore_patterns("agent.*", "*-shm")
         shutil.copytree(railway.box.state, folder / "box", ignore=passing)
-        data = railway.server.data
-        wayside(railway, "backup", folder / "centre.zip")
+        data = back_up_and_mirror(railway.server.data, scratch, folder)
         contents = {
             "rows": row_counts(data),
             "exports": exports(data),

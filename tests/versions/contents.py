@@ -16,6 +16,7 @@ from wayside_aggregator.web.app import create_app
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PASSWORD = "not a secret"
+LATE_NOTE = "Written after the backup, so only the mirror has it"
 
 CAR = "cars/IOCC%201"
 READS = (
@@ -24,6 +25,9 @@ READS = (
     *(f"{CAR}/{part}" for part in ("readings", "measurements", "forecasts", "wheels")),
     *(f"{CAR}/{part}" for part in ("repairs", "inspections")),
     *("jobs/wear", "jobs/wear/result", "jobs/wear/report"),
+    *("cases/1/radio-call", "desk", "desk/stops", "handover", "out-of-service", "work/cars"),
+    *("calibrations/S1", "maintenance", "network/links", "limits/drafts/1", "passes/1/trip"),
+    *("parts", "parts/wheelset/WS1", "parts/wheelset/WS1/readings", f"{CAR}/parts"),
 )
 _UPLOAD = b"time,car,axle,repair\n2026-01-05,IOCC 3,1,reprofile\n"
 CHANGES = (
@@ -40,7 +44,7 @@ CHANGES = (
     ("DELETE", "users/bo", None),
     ("GET", "audit?subject=case%201", None),
 )
-"""With READS and an import, that is every route but the lists that grow with each release."""
+"""With READS and an import, they touch each kind of thing that a centre stores."""
 
 
 def exports(folder):
@@ -52,8 +56,11 @@ def exports(folder):
     return found
 
 
-def answers(folder):
-    """Asked by a user who has logged in with the stored password. It changes the store."""
+def answers(folder, known=READS):
+    """Asked by a user who has logged in with the stored password. It changes the store.
+
+    Only those READS are made that the store's version has `known`.
+    """
     client = create_app(Centre(folder=folder, now=lambda: NOON)).test_client()
 
     def token(page):
@@ -61,7 +68,7 @@ def answers(folder):
 
     client.post("/login", data={"name": "ann", "password": PASSWORD, "csrf_token": token("/login")})
     ask = partial(client.open, headers={"X-CSRFToken": token("/preferences")})
-    found = {route: ask(f"/api/v1/{route}") for route in READS}
+    found = {route: ask(f"/api/v1/{route}") for route in READS if route in known}
     for method, route, body in CHANGES:
         found[f"{method} {route}"] = ask(f"/api/v1/{route}", method=method, json=body)
     upload = {"file": (io.BytesIO(_UPLOAD), "repairs.csv")}

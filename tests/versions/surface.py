@@ -26,6 +26,7 @@ from wayside_aggregator.web.app import create_app
 from wayside_edge.cli.main import _parser
 from wayside_shared import messages
 from wayside_shared.alarms import Alarm
+from wayside_shared.crew_requests import CrewRequest
 from wayside_shared.passes import Pass
 from wayside_shared.pushes import RulePush
 from wayside_sim.cli.main import main as sim_main
@@ -173,12 +174,12 @@ def _messages():
         "status": messages.Status,
         "receipt": messages.Receipt,
         "rules": RulePush,
+        "announce": CrewRequest,
     }
-    schemas, components = msgspec.json.schema_components(kinds.values())
-    found = {
-        messages.topic("SITE", kind): _schema(schema, components)
-        for kind, schema in zip(kinds, schemas, strict=True)
-    }
+    types = {messages.topic("SITE", kind): each for kind, each in kinds.items()}
+    types["recall"] = messages.Recall  # It shares the receipts' topic.
+    schemas, components = msgspec.json.schema_components(types.values())
+    found = {name: _schema(each, components) for name, each in zip(types, schemas, strict=True)}
     clock = messages.ClockReading(synchronised=True, shows=NOON)
     return found | {"envelope": shape(json.loads(messages.envelope("e", 1, b"{}", clock)))}
 

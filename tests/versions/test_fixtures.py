@@ -10,8 +10,9 @@ import pytest
 from tests.support.edge import Terminal
 from tests.support.mosquitto import Mosquitto
 from tests.support.system import box_status
-from tests.versions.contents import FIXTURES, answers, exports, narrowed, row_counts
+from tests.versions.contents import FIXTURES, LATE_NOTE, answers, exports, narrowed, row_counts
 from wayside_aggregator.store.alarms import AlarmFilter, find_alarms
+from wayside_aggregator.store.audit import audit_trail
 from wayside_aggregator.store.database import FILE_NAME, Store
 from wayside_aggregator.store.deliveries import gaps_of
 from wayside_aggregator.store.passes import each_pass
@@ -54,7 +55,21 @@ def test_an_old_store_gives_all_that_it_gave(then, tmp_path):
     assert {name: count for name, count in then["rows"].items() if rows[name] < count} == {}
     assert all(then["exports"].values())
     assert narrowed(exports(tmp_path / "centre"), then["exports"]) == then["exports"]
-    assert narrowed(answers(tmp_path / "centre"), then["answers"]) == then["answers"]
+    assert (
+        narrowed(answers(tmp_path / "centre", then["answers"]), then["answers"]) == then["answers"]
+    )
+
+
+@pytest.mark.parametrize(
+    "mirror", sorted(FIXTURES.glob("*/mirror.zip")), ids=lambda f: f.parent.name
+)
+def test_an_old_mirror_brings_its_backup_up_to_date(mirror, tmp_path, wayside):
+    shutil.unpack_archive(mirror, tmp_path / "mirror")
+    backup = mirror.with_name("centre.zip")
+    wayside("restore", backup, "--mirror", tmp_path / "mirror", "--data", tmp_path / "centre")
+    with Store(tmp_path / "centre") as store:
+        assert LATE_NOTE in [entry.detail for entry in audit_trail(store, 99)]
+    wayside("check", "--data", tmp_path / "centre")
 
 
 def test_an_old_box_remembers_its_wheels(then, tmp_path):

@@ -79,11 +79,11 @@ def test_the_boxs_commands_keep_their_json_keys(released, railway):
     assert list(breaks(then, answers([]))) == []
 
 
-def test_a_released_centre_keeps_a_train_with_quantities_that_it_does_not_know(
-    released, railway, tmp_path
+def test_the_first_centre_keeps_a_train_with_quantities_that_it_does_not_know(
+    first_release, railway, tmp_path
 ):
     (rules := tmp_path / "rules.toml").write_text(OWN_QUANTITY)
-    railway.server.command[:0] = from_source(released)
+    railway.server.command[:0] = from_source(first_release)
     railway.box.command += ["--rules", rules]
     railway.run()
     known = railway.train()
@@ -100,11 +100,11 @@ def test_a_released_centre_keeps_a_train_with_quantities_that_it_does_not_know(
     assert all("IOCC 1" in railway.server.text(page) for page in ("", "cars/IOCC%201"))
 
 
-def test_a_released_box_refuses_rules_that_declare_a_quantity_and_keeps_its_own(
-    released, railway, tmp_path
+def test_the_first_box_refuses_rules_that_declare_a_quantity_and_keeps_its_own(
+    first_release, railway, tmp_path
 ):
     (rules := tmp_path / "rules.toml").write_text(OWN_QUANTITY)
-    railway.box.command[:0] = from_source(released)
+    railway.box.command[:0] = from_source(first_release)
     railway.run()
     run(
         *python(

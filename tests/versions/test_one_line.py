@@ -30,7 +30,7 @@ for command in (
 """
 
 
-def test_replay_bias_spacing_and_export_answer_as_they_did(released, tmp_path):
+def test_replay_bias_spacing_and_export_answer_as_they_did(first_release, tmp_path):
     """With tags, mileposts and a whole site missing here and there."""
     passes = corridor(Plan(sites=6, cars=8, runaways=1.5), seed=4).passes
     passes = [untagged(p) if p.site == "S2" else p for p in passes]
@@ -41,7 +41,7 @@ def test_replay_bias_spacing_and_export_answer_as_they_did(released, tmp_path):
     passes = [replace(p, km_post=posts[p.site]) if p is last[p.site] else p for p in passes]
     write_table(table(passes), tmp_path / "passes.csv")
     answers = []
-    for name, folders in (("old", package_folders(released)), ("new", package_folders())):
+    for name, folders in (("old", package_folders(first_release)), ("new", package_folders())):
         (tmp_path / name).mkdir()
         env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
         command = [sys.executable, "-c", _STUDIES]

@@ -22,7 +22,7 @@ def leaves(document, path=()):
         yield path, document
 
 
-def test_the_straight_line_gives_the_releases_figures(released, tmp_path):
+def test_the_straight_line_gives_the_releases_figures(first_release, tmp_path):
     fleet = untidy_fleet("all", 0, live=60, retired=20).histories
     columns = {"component": fleet.component, "usage": fleet.at, "value": fleet.value}
     cars = {"site": fleet.site, "car": [f"TEST {1 + part // 8}" for part in fleet.component]}
@@ -48,6 +48,6 @@ def test_the_straight_line_gives_the_releases_figures(released, tmp_path):
         )
         return dict(leaves(json.loads(done.stdout)))
 
-    then, now = figures(released), figures(REPOSITORY, "--model", "line")
+    then, now = figures(first_release), figures(REPOSITORY, "--model", "line")
     assert ("model",) not in then
     assert {path: now[path] for path in then} == then
