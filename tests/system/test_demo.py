@@ -7,6 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.support.passes import NOON
+from wayside_sim.demo.traffic import simulated_traffic
 from wayside_sim.processes import Process, python
 
 ROOT = Path(__file__).parents[2]
@@ -37,3 +39,9 @@ def test_ctrl_c_leaves_no_process_behind(tmp_path, start):
     assert demo.wait() == 0
     _, alive = psutil.wait_procs(children, timeout=10)
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_the_demos_trains_say_which_way_they_run():
+    trips = simulated_traffic(NOON).trips
+    ways = {(trip[0].site == "Alder", each.direction) for trip in trips for each in trip}
+    assert ways == {(True, "increasing"), (False, "decreasing")}

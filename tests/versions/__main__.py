@@ -98,7 +98,7 @@ def fill_store(railway, scratch):
     )
     for kind, text in files.items():
         (scratch / "some.csv").write_text(text)
-        wayside(railway, "import", kind, scratch / "some.csv")
+        wayside(railway, "import", kind, "some.csv", cwd=scratch)
     wayside(railway, "jobs", "run", "wear", "--workers", 1)
     work_the_desk(railway.server.data)
     wayside(railway, "archive", "--older-than-days", 0.001)

@@ -22,6 +22,7 @@ _FAILING_AXLE = 3
 _FAILING_EXCESS_C = (0.0, 1.0, 4.0, 46.0)
 """At each site in turn. The last is under every fixed limit, so only its trend stops the train."""
 
+_LONGEST_LEG = timedelta(hours=3)
 _SPARE_CAR = "WSIM 107"
 
 _DAYS = 100
@@ -81,12 +82,13 @@ def simulated_traffic(now: datetime) -> Traffic:
     tagged = sorted({car for passing in simulated.passes for car in passing.car if car})
     cars = {car: f"WSIM {number}" for number, car in enumerate(tagged, 1)}
     hot = {each for runaway in simulated.runaways for each in runaway.pass_ids}
-    wear = _Wear(start)
+    wear, directions = _Wear(start), _directions(simulated.passes)
     history, trips = [], defaultdict(list)
     km = {passing.site: passing.km_post or 0 for passing in simulated.passes}
     for passing in simulated.passes:
         named = tuple(cars.get(car or "") for car in passing.car)
         seen = replace(passing, site=_NAMES[passing.site], line="Main", car=named)
+        seen = replace(seen, direction=directions.get(passing.id))
         if (seen.site, seen.train) == ("Elm", _BRANCH_TRAIN):
             branch_km = km["S5"] - km["S4"] - _JUNCTION_PAST_DOGWOOD_KM
             seen = replace(seen, site="Fir", line="Branch", km_post=branch_km)
@@ -112,6 +114,16 @@ def retimed(passing: Pass, time: datetime) -> Pass:
     return replace(passing, time=time, id=pass_id(passing.site, passing.train, time))
 
 
+def _directions(passes: list[Pass]) -> dict[str, str]:
+    """By pass, so that the crew hears its own left and right."""
+    found = {}
+    for one, later in itertools.pairwise(sorted(passes, key=lambda each: (each.train, each.time))):
+        km = one.place.km_to(later.place)
+        if km and one.train == later.train and later.time - one.time <= _LONGEST_LEG:
+            found[one.id] = found[later.id] = "increasing" if km > 0 else "decreasing"
+    return found
+
+
 def _miles(km: float) -> float:
     return round(DISTANCE.us.from_metric(km), 1)
 
@@ -120,7 +132,7 @@ def _last_trips(passes: list[Pass]) -> list[list[Pass]]:
     """One train's last few runs from end to end, on which no site missed the failing car."""
     trips: list[list[Pass]] = []
     for passing in passes:
-        if not trips or passing.time - trips[-1][-1].time > timedelta(hours=3):
+        if not trips or passing.time - trips[-1][-1].time > _LONGEST_LEG:
             trips.append([])
         trips[-1].append(passing)
     whole = (trip for trip in trips if len(trip) == len(_NAMES))
