@@ -1,7 +1,9 @@
+import gc
 import json
 import os
 from pathlib import Path
 
+import psutil
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
@@ -32,6 +34,13 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _few_open_files():
+    """An application keeps its store open until it is collected, and select() stops at 1,024."""
+    if psutil.Process().num_fds() > 300:
+        gc.collect()
 
 
 @pytest.fixture(scope="session")

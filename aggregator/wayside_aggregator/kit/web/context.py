@@ -1,6 +1,7 @@
 """What every view needs: the store, the server around it, and the reader's units and zone."""
 
 import threading
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, tzinfo
@@ -64,10 +65,11 @@ def request_changed_jobs() -> None:
 
 
 def store() -> Store:
-    """This thread's connection, which lasts as long as the thread."""
+    """This thread's connection, which lasts as long as the application."""
     connections = centre().connections
     if not hasattr(connections, "store"):
         connections.store = Store(centre().folder)
+        weakref.finalize(connections, connections.store.close).atexit = False
     opened: Store = connections.store
     return opened
 
