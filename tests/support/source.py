@@ -7,7 +7,7 @@ import tarfile
 
 from tests.support.machine import REPOSITORY, program
 
-RELEASES = {"0.1.0": "e81eef3"}
+RELEASES = {"0.1.0": "e81eef3", "0.2.0": "6133983"}
 
 
 def unpack_release(commit, folder):
