@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the programs do.
 
+_uncollectable_files = 0
 _NO_REFERENCE_DATA = "the reference data is absent; WAYSIDE_REFERENCE_DATA names its folder"
 
 settings.register_profile(
@@ -39,8 +40,10 @@ def pytest_runtest_makereport():
 @pytest.fixture(autouse=True)
 def _few_open_files():
     """An application keeps its store open until it is collected, and select() stops at 1,024."""
-    if psutil.Process().num_fds() > 300:
+    global _uncollectable_files
+    if psutil.Process().num_fds() > _uncollectable_files + 250:
         gc.collect()
+        _uncollectable_files = psutil.Process().num_fds()
 
 
 @pytest.fixture(scope="session")

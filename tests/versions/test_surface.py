@@ -15,7 +15,7 @@ RECORDED = {
     folder.name: json.loads((folder / "surface.json").read_text(encoding="utf-8"))
     for folder in sorted(FIXTURES.iterdir())
 }
-SCRIPTS = [(version, name) for version, then in RECORDED.items() for name in then["printed"]]
+SCRIPTS = sorted({name for then in RECORDED.values() for name in then["printed"]})
 
 # A constant's value may be corrected, and a default may be spelled by another name.
 _NO_BREAKS = (griffe.AttributeChangedValueBreakage, griffe.ParameterChangedDefaultBreakage)
@@ -68,10 +68,15 @@ def test_released_commands_routes_and_messages_stay(version):
     assert list(breaks({part: RECORDED[version][part] for part in now}, now)) == []
 
 
-@pytest.mark.parametrize(("version", "script"), SCRIPTS)
-def test_released_json_keys_and_csv_columns_stay(version, script):
-    then = RECORDED[version]["printed"][script]
-    assert list(breaks(then, printed(then))) == []
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_released_json_keys_and_csv_columns_stay(script):
+    """Newest first, because a later release's script mostly holds an earlier one's commands."""
+    now = {}
+    for version in reversed(RECORDED):
+        then = RECORDED[version]["printed"].get(script, {})
+        if not then.keys() <= now.keys():
+            now = printed(then)
+        assert list(breaks(then, now)) == [], version
 
 
 @pytest.mark.parametrize(

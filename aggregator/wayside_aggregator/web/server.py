@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from flask import Flask
 from waitress.server import create_server
+from waitress.wasyncore import close_all
 
 from wayside_aggregator.kit.web.access import MAX_UPLOAD_BYTES
 from wayside_shared.errors import InputError
@@ -39,8 +40,10 @@ def serving(app: Flask, host: str, port: int, *, behind_proxy: bool) -> Iterator
         "trusted_proxy": listener.getsockname()[0],
         "trusted_proxy_headers": "x-forwarded-for x-forwarded-proto",
     }
-    server = create_server(
+    channels: dict[int, Any] = {}
+    server: Any = create_server(
         app,
+        map=channels,
         sockets=[listener],
         threads=12,
         connection_limit=500,
@@ -49,6 +52,10 @@ def serving(app: Flask, host: str, port: int, *, behind_proxy: bool) -> Iterator
         **(proxy if behind_proxy else {}),
     )
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # It warns of each short wait.
-    # Each request is a transaction of its own, so the server can simply end with the process.
     threading.Thread(target=server.run, name="web", daemon=True).start()
-    yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+    try:
+        yield f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+    finally:
+        # Each request is a transaction of its own, so a slow one can end with the process.
+        server.task_dispatcher.shutdown(timeout=1)
+        server.trigger.pull_trigger(lambda: close_all(channels))
