@@ -114,7 +114,8 @@ def test_from_an_ascii_line_to_alarm_announcement_chart_export_and_forecast(
     due = [str((utc_now() + timedelta(days=days)).date()) for days in (92, 102)]
     assert (part["quantity"], part["axle"], part["side"]) == ("crack_depth_mm", 1, "L")
     assert due[0] <= part["due"] <= due[1]
-    assert "Crack depth is" in json.dumps(server.api("work?days=200&source=wear"))
+    listed = wait_for(lambda: server.api("work?days=200&source=wear")["items"], "the work")
+    assert "Crack depth is" in json.dumps(listed)
 
 
 def test_the_commands_take_it_from_the_rules_and_the_store_remembers_it(wayside, tmp_path):
