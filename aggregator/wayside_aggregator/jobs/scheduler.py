@@ -23,6 +23,8 @@ from wayside_aggregator.store.database import BusyError, DamageError, Store
 from wayside_aggregator.store.jobs import fail_running
 from wayside_shared.times import utc_now
 
+WAS_ENDED = "was ended, perhaps for want of memory"
+
 _NICENESS = 10
 _BUSY_S = 5.0
 _SOONEST_RETRY_S = 0.25
@@ -46,7 +48,7 @@ class Scheduler:
         except BusyError:
             return  # `wayside jobs run` is at work.
         if any(is_due(store, job, self._setup, now) for job in self._setup.jobs.values()):
-            self._process = start_process(_work, store.folder, self._setup)
+            self._process = _start(_work, store.folder, self._setup)
 
     def close(self) -> None:
         if self._process:
@@ -59,14 +61,12 @@ def apart(task: str, store: Store, now: datetime, **settings: object) -> None:
 
     One that finds the store busy waits its turn, since its next may be a day away.
     """
-    heard, told = multiprocessing.Pipe(duplex=False)
+    process, heard = start_heard(_work_apart, task, store.folder, now, settings)
     with heard:
-        with told:
-            process = start_process(_work_apart, task, store.folder, now, settings, told)
         try:
             problem = heard.recv()
         except EOFError:
-            problem = "its process was ended, perhaps for want of memory"
+            problem = f"its process {WAS_ENDED}"
     process.join()
     if problem:
         raise OSError(problem)
@@ -90,7 +90,14 @@ def _work_apart(
         told.send(str(error) or repr(error))
 
 
-def start_process(work: Callable[..., None], *arguments: object) -> BaseProcess:
+def start_heard(work: Callable[..., None], *arguments: object) -> tuple[BaseProcess, Connection]:
+    """A process for `work`, and what it says into the pipe that is its last argument."""
+    heard, told = multiprocessing.Pipe(duplex=False)
+    with told:
+        return _start(work, *arguments, told), heard
+
+
+def _start(work: Callable[..., None], *arguments: object) -> BaseProcess:
     """Start `work` in a process that logs as the server does, and ends with it.
 
     Ctrl-C is for the server alone, so the process is deaf to it even while it loads.

@@ -12,12 +12,10 @@ import msgspec
 from wayside_aggregator.store.car_index import EACH_CAR, LAST_PASS
 from wayside_aggregator.store.database import Store
 from wayside_aggregator.store.packing import unpack_consist
-from wayside_aggregator.store.passes import totals
+from wayside_aggregator.store.passes import is_flood, totals
 
 TEND_EVERY_S = 10
 
-_FLOOD_PASSES = 50 * TEND_EVERY_S
-"""While more than these are stored between two turns, ingest has the interpreter to itself."""
 _MOST_CAUGHT_UP = 20_000
 """With more new passes than these, it is quicker to start afresh."""
 
@@ -50,7 +48,7 @@ class LastSites:
 
     def tend(self, store: Store, _: datetime) -> None:
         before, self._counted = self._counted, totals(store).passes
-        if self._counted - before <= _FLOOD_PASSES:
+        if not is_flood(self._counted - before, TEND_EVERY_S):
             with self._lock:
                 store.unless_damaged(lambda: self._catch_up(store), None)
 

@@ -67,6 +67,11 @@ def totals(store: Store) -> Totals:
     return Totals(*store.execute("SELECT passes, readings FROM totals").fetchone())
 
 
+def is_flood(passes: int, seconds: float) -> bool:
+    """Whether so many are stored that ingest should have the interpreter to itself."""
+    return passes > 50 * seconds
+
+
 def stored_quantities(store: Store) -> list[Quantity]:
     """The quantities that any pass has, built in and then declared."""
     query = "SELECT 1 FROM passes_by_quantity WHERE quantity = ?"

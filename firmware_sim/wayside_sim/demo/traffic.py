@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from wayside_shared.passes import SIDES, Pass, pass_id
+from wayside_shared.passes import DECREASING, INCREASING, SIDES, Pass, pass_id
 from wayside_shared.quantities import BEARING_RISE, FLANGE_THICKNESS, PAD_THICKNESS, Quantity
 from wayside_shared.units import DISTANCE
 from wayside_sim.datasets.passes import Plan, corridor
@@ -120,7 +120,7 @@ def _directions(passes: list[Pass]) -> dict[str, str]:
     for one, later in itertools.pairwise(sorted(passes, key=lambda each: (each.train, each.time))):
         km = one.place.km_to(later.place)
         if km and one.train == later.train and later.time - one.time <= _LONGEST_LEG:
-            found[one.id] = found[later.id] = "increasing" if km > 0 else "decreasing"
+            found[one.id] = found[later.id] = INCREASING if km > 0 else DECREASING
     return found
 
 

@@ -1,7 +1,6 @@
 """Runs live trending in a process of its own, so that it shares no interpreter with ingest."""
 
 import logging
-import multiprocessing
 import threading
 import time
 from datetime import datetime
@@ -10,7 +9,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 from wayside_aggregator.features.bearings.queries import waiting_passes
-from wayside_aggregator.jobs.scheduler import collect_seldom, start_process
+from wayside_aggregator.jobs.scheduler import WAS_ENDED, collect_seldom, start_heard
 from wayside_aggregator.store.database import Store, StoreError
 from wayside_shared.errors import InputError
 from wayside_shared.rules import RuleSet
@@ -41,7 +40,7 @@ class TrendingProcess:
             if not waiting_passes(store, 1):
                 time.sleep(_LOOK_EVERY_S)
                 return
-            self._running = self._start(store.folder)
+            self._running = start_heard(_trend, store.folder, self._rules)
         process, heard = self._running
         try:
             if heard.poll(_HUNG_AFTER_S):
@@ -49,7 +48,7 @@ class TrendingProcess:
                 return
             cause = "did not answer"
         except EOFError:
-            cause = "was ended, perhaps for want of memory"
+            cause = WAS_ENDED
         # systemd signals all of a service's processes at once, and this one may be the quicker.
         if self._stop.wait(_TELL_EVERY_S):
             return
@@ -59,13 +58,8 @@ class TrendingProcess:
         problem = f"trending's process {cause}; it starts again"
         log.error("%s", problem)
         self.problem, self.is_behind = problem, False
-        self._running = self._start(store.folder)
-
-    def _start(self, folder: Path) -> tuple[BaseProcess, Connection]:
-        self._running = None
-        heard, told = multiprocessing.Pipe(duplex=False)
-        with told:
-            return start_process(_trend, folder, self._rules, told), heard
+        self._running = None  # In case no process can be started now.
+        self._running = start_heard(_trend, store.folder, self._rules)
 
 
 def _trend(folder: Path, rules: RuleSet, told: Connection) -> None:

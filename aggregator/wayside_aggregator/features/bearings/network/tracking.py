@@ -17,15 +17,12 @@ from wayside_aggregator.analysis.bearings.scans import Scan
 from wayside_aggregator.analysis.bearings.trips import Leg, Trip, TripJoiner
 from wayside_aggregator.features.bearings.network import queries
 from wayside_aggregator.store.database import Store
-from wayside_aggregator.store.passes import load_pass, totals
+from wayside_aggregator.store.passes import is_flood, load_pass, totals
 from wayside_shared.passes import Pass
 from wayside_shared.times import MS_PER_DAY, MS_PER_HOUR, to_ms
 
 _PASSES_PER_ROUND = 20
 """With the pause between rounds, a restart's backlog takes about a fifth of the interpreter."""
-
-_FLOOD_PER_S = 50
-"""While passes are stored faster than this, ingest has the interpreter to itself."""
 
 _LOOK_EVERY_S = 1.0
 _BEHIND_AFTER_S = 5.0
@@ -102,7 +99,7 @@ class TrainTracker:
         if (passed_s := monotonic() - self._counted_s) >= _LOOK_EVERY_S:
             before, self._counted = self._counted, totals(store).passes
             self._counted_s = monotonic()
-            if self._counted - before > _FLOOD_PER_S * passed_s:
+            if is_flood(self._counted - before, passed_s):
                 self._listed -= set(self._waiting)
                 self._waiting.clear()
                 self._stored = -1
