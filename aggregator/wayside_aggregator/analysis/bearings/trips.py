@@ -106,6 +106,14 @@ class Trip:
         network = self.scans[-1].network
         return network.ahead(self.last.site, came_from(self.scans), self.last.direction, counts)
 
+    def may_reach(self, sites: set[str], until: datetime) -> bool:
+        """Whether one of `sites` is so near that it could be due there by then, on any way."""
+        speed_kmh = self.speed_kmh
+        if speed_kmh is None or speed_kmh < _SLOWEST_KMH:
+            return True
+        reach_km = speed_kmh * ((until - self.last.time) / timedelta(hours=1))
+        return not sites.isdisjoint(self.scans[-1].network.within(self.last.site, reach_km))
+
     def due(self, ahead: NextSite) -> datetime | None:
         """When the train gets there, if it keeps its speed."""
         speed_kmh = self.speed_kmh

@@ -302,6 +302,15 @@ def test_a_place_has_the_cars_that_are_coming_and_those_last_seen_there(client, 
     assert "E 1" in client.get("/work?car=e").text
 
 
+@pytest.mark.parametrize(("km", "speed_kmh", "comes"), [(779, 60, 1), (781, 60, 0), (781, None, 1)])
+def test_a_train_is_coming_if_it_may_be_there_within_a_shift(store, client, km, speed_kmh, comes):
+    arrive(store, make_pass(site="Far", km_post=km, train="Gone", minutes=-9999))
+    where = {"site": "S1", "km_post": 0.0, "direction": "increasing", "speed_kmh": speed_kmh}
+    arrive(store, replace(make_pass(minutes=-60, **where), car=("A 1",) * 4))
+    replace_work(store, "wear", "rim_thickness_mm", [("A 1", [due(1)])])
+    assert len(by_car(client, place="far")) == comes
+
+
 def test_a_car_was_last_seen_where_its_train_last_held_it(store, client):
     for site, minutes, cars in (("S1", -90, 5), ("S3", -30, 4), ("S2", -60, 5)):
         arrive(store, make_pass([(20.0, 20.0)] * 4 * cars, site=site, minutes=minutes))

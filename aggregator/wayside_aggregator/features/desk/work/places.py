@@ -1,6 +1,5 @@
 """Where cars are: left by a crew, last seen by a detector, or on a train that is on its way."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -49,7 +48,7 @@ def _whereabouts(place: str) -> Whereabouts:
     sites = {names[0] for names in site_names(store()) if any(holds_part(n, place) for n in names)}
     set_out = set_out_cars(store())
     # Its train is taken to hold a car that was set out until the next detector shows otherwise.
-    arriving = _arrivals(sites.__contains__) if sites else {}
+    arriving = _arrivals(sites) if sites else {}
     for car in set_out:
         arriving.pop(car, None)
     there = [car for car, where in set_out.items() if holds_part(where, place)] + [*arriving]
@@ -63,10 +62,11 @@ def last_sites_of(app: Flask) -> LastSites:
     return found
 
 
-def _arrivals(is_there: Callable[[str], bool]) -> dict[str, Arrival]:
+def _arrivals(sites: set[str]) -> dict[str, Arrival]:
     now, coming = centre().now(), []
     for journey in on_the_move():
-        if ahead := journey.way.ahead(is_there):
+        is_near = journey.way.may_reach(sites, now + _SHIFT)
+        if is_near and (ahead := journey.way.ahead(sites.__contains__)):
             due = journey.way.due(ahead[-1])
             if due is None or now - _GIVEN_UP_AFTER <= due <= now + _SHIFT:
                 coming.append((Arrival(journey.way.last.train, ahead[-1].site, due), journey))
