@@ -91,6 +91,8 @@ def test_the_command_answers_in_the_files_units_and_says_what_it_lacks(wayside, 
     assert answer["limit_kips"] == 80
     assert answer["to_change"] == sum(wheel["chance"] >= 0.5 for wheel in answer["wheels"]) > 0
     assert all(w["low_kips"] <= w["expected_kips"] <= w["high_kips"] for w in answer["wheels"])
+    printed = wayside("impacts", path, env={"COLUMNS": "200"}).stdout
+    assert f"{answer['wheels'][0]['time'][:16].replace('T', ' ')} UTC" in printed
     write_passes(history[:2], path)
     assert "it takes 200" in wayside("impacts", path, exit_code=2).output
 

@@ -48,6 +48,8 @@ def test_the_bearing_jobs_find_what_was_planted(store, client, wayside):
     assert len(trended & {r.wheel.car for r in planted.runaways}) > len(trended) / 2
 
     assert result(store, client, "bias")["flagged"] == 1
+    table = wayside("bias", "--data", store.folder).stdout.partition("Site")[2]
+    assert table.index("S3") < table.index("S1")
     [case] = client.get("/api/v1/cases").json["cases"]
     assert [case["lead"][key] for key in ("rule", "site", "rail")] == ["detector_bias", "S3", "L"]
     client.post(f"/api/v1/cases/{case['number']}/close", json={"finding": "nothing_found"})

@@ -24,6 +24,8 @@ def bias_report(
     lines = any(scanner.line for scanner in scanners)
     rows = [_row(s, post, distance, rise) | ({"line": s.line} if lines else {}) for s in scanners]
     flagged = sorted((s for s in scanners if s.flagged), key=lambda s: -abs(s.gain - 1))
+    judged = zip(scanners, rows, strict=True)
+    faulty_first = [row for _, row in sorted(judged, key=lambda each: not each[0].flagged)]
     columns = (
         Column("site", "Site"),
         *([Column("line", "Line")] if lines else []),
@@ -49,7 +51,8 @@ def bias_report(
         title="Scanner bias",
         summary=[_headline(scanners, tolerance), *map(bias_sentence, flagged[:_MOST_TOLD])],
         document={"tolerance": tolerance, "flagged": len(flagged), "scanners": rows},
-        tables=[Table("Scanners", columns, rows)],
+        tables=[Table("Scanners", columns, faulty_first)],
+        csv_table=Table("Scanners", columns, rows),
         figures=figures,
     )
 

@@ -48,7 +48,11 @@ def impacts_report(
     unit, check = LOAD.unit(us=given.suffix == LOAD.us.suffix), result.check
     likely = likely_wheels(result, chance)
     rows = [_row(wheel, unit) for wheel in result.wheels[:most_rows].to_dicts()]
-    shown = rows[: max(len(likely), _SHOWN)]
+    # A share that is rounded twice can differ from the summary's.
+    shown = [
+        _row(wheel, unit) | {"chance": wheel["chance"], "time": _minute(wheel["time_ms"])}
+        for wheel in result.wheels[:most_rows][: max(len(likely), _SHOWN)].to_dicts()
+    ]
     summary = [
         f"Of {counted(result.wheels.height, 'wheel')} under empty cars, {len(likely):,} should be "
         f"changed before loading: the chance of {unit.text(result.limit_kn)} or more is at least "
@@ -105,6 +109,10 @@ def _row(wheel: Mapping[str, Any], unit: Unit) -> dict[str, Any]:
         "site": wheel["site"],
         "time": iso(from_ms(wheel["time_ms"])),
     }
+
+
+def _minute(time_ms: int) -> str:
+    return f"{from_ms(time_ms):%Y-%m-%d %H:%M} UTC"
 
 
 def _figure(rows: Sequence[Mapping[str, Any]], limit_kn: float, unit: Unit) -> "Figure":
