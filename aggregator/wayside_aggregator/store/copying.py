@@ -6,10 +6,8 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from sqlite_utils import Database
-
 from wayside_aggregator.store.file_pages import SCHEMA_ROOT, FilePages, Record, Value
-from wayside_aggregator.store.migrations import MIGRATIONS, migrate_to
+from wayside_aggregator.store.migrations import MIGRATIONS, database_on, migrate_to
 from wayside_shared.errors import InputError
 
 _TYPES = {"INTEGER": (int,), "REAL": (int, float), "TEXT": (str,), "BLOB": (bytes,)}
@@ -78,7 +76,7 @@ def copy_readable(old: Path, new: Path) -> list[str]:
         deque(pages.tree(SCHEMA_ROOT), 0)
         versions = pages.tree(roots.pop(MIGRATIONS.migrations_table, 0))
         applied = {str(record.values[2]) for record in versions if len(record.values) > 2}
-        migrate_to(Database(copy, execute_plugins=False), applied, old)
+        migrate_to(database_on(copy), applied, old)
         query = """
             SELECT name, sql FROM sqlite_schema WHERE type = 'table' AND name != ?
             ORDER BY name = 'sqlite_sequence', rowid

@@ -224,13 +224,11 @@ class Store:
         self.close()
 
     def _prepare(self, path: Path) -> None:
-        # sqlite-utils loads pandas if it finds it, and a command on a file needs neither.
-        from sqlite_utils import Database
-
-        from wayside_aggregator.store.migrations import MIGRATIONS, check_not_newer
+        # Here, because a command on a file has no use for sqlite-utils.
+        from wayside_aggregator.store.migrations import MIGRATIONS, check_not_newer, database_on
 
         try:
-            self._database = Database(self._connection, execute_plugins=False)
+            self._database = database_on(self._connection)
             check_not_newer(self._database, path)
             self._connection.execute("PRAGMA synchronous = FULL")
             self._connection.execute("PRAGMA journal_size_limit = 67108864")

@@ -4,17 +4,34 @@ A file that has been released never changes. A change to the schema is a new fil
 number.
 """
 
+import sqlite3
+import sys
 import zlib
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 
 import msgspec
-from sqlite_utils import Database, Migrations
 
 from wayside_shared.cars import car_name
 from wayside_shared.errors import InputError
 from wayside_shared.passes import stable_id
+
+
+@contextmanager
+def _without_pandas() -> Iterator[None]:
+    """sqlite-utils loads pandas if it finds it, which costs each process 0.4 s and 70 MB."""
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules["pandas"] is None:
+            del sys.modules["pandas"]
+
+
+with _without_pandas():
+    from sqlite_utils import Database, Migrations
 
 MIGRATIONS = Migrations("wayside")
 
@@ -23,6 +40,10 @@ _SCRIPTS = {
     for file in (files(__package__) / "schema").iterdir()
     if file.name.endswith(".sql")
 }
+
+
+def database_on(connection: sqlite3.Connection) -> Database:
+    return Database(connection, execute_plugins=False)
 
 
 def check_not_newer(database: Database, path: Path) -> None:

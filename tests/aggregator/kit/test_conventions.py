@@ -89,6 +89,12 @@ print(*sys.modules)"""
     assert not {"plotly", "flask", "sqlite_utils", "scipy.signal"} & set(loaded)
 
 
+def test_the_server_leaves_pandas_alone_and_others_can_still_load_it():
+    code = "import sys, wayside_aggregator.cli.serving; print(*sys.modules); import pandas"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"sqlite_utils", "pandas"} & set(loaded) == {"sqlite_utils"}
+
+
 def test_help_imports_no_heavy_library():
     code = "import sys, wayside_aggregator.cli.main, wayside_sim.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

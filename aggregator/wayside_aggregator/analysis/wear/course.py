@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_trapezoid
 
 from wayside_aggregator.analysis.arrays import Floats, Mask, floats
 from wayside_shared.times import DAYS_PER_YEAR
@@ -104,6 +103,8 @@ class Course:
 @lru_cache(maxsize=128)
 def shape_table(levels: tuple[float, ...], paces: tuple[float, ...]) -> Floats:
     """Rows of progress, level and pace, in even steps of progress from 0."""
+    from scipy.integrate import cumulative_trapezoid  # Slow to import; straight wear needs none.
+
     fine = np.linspace(levels[0], levels[-1], 4 * _CELLS)
     pace = np.exp(np.interp(fine, levels, np.log(paces)))
     progress = cumulative_trapezoid(1 / pace, fine, initial=0)
