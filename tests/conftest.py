@@ -1,12 +1,15 @@
 import gc
 import json
 import os
+import shutil
 from pathlib import Path
 
 import psutil
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+
+from tests.support.quick_apps import share_compiling
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the programs do.
 
@@ -35,6 +38,23 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+def pytest_collection_modifyitems(items):
+    """Tracing can double a test's time, and coverage is to show what the narrow tests reach."""
+    for item in items:
+        if item.nodeid.startswith(("tests/system/", "tests/versions/", "tests/test_docs.py")):
+            item.add_marker("no_cover")
+
+
+def pytest_collection_finish():
+    """What has been loaded stays to the end, so Python need not search it for garbage."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_apps(tmp_path_factory):
+    share_compiling(tmp_path_factory.mktemp("templates"))
 
 
 @pytest.fixture(autouse=True)
@@ -107,10 +127,21 @@ def wayside_sim():
     return Program(main)
 
 
+@pytest.fixture(scope="session")
+def empty_store_folder(tmp_path_factory):
+    """Copying it is far quicker than running every migration."""
+    from wayside_aggregator.store.database import Store
+
+    with Store(tmp_path_factory.mktemp("empty") / "centre", create=True) as made:
+        return made.folder
+
+
 @pytest.fixture
-def store(tmp_path):
+def store(tmp_path, empty_store_folder):
     """An empty store, in `store.folder`."""
     from wayside_aggregator.store.database import Store
 
-    with Store(tmp_path / "centre", create=True) as opened:
+    with Store(
+        shutil.copytree(empty_store_folder, tmp_path / "centre", dirs_exist_ok=True)
+    ) as opened:
         yield opened
