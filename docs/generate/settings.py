@@ -53,7 +53,7 @@ _TYPES = {
     "__contains__": "",
 }
 _USUAL = ("enabled", "trips_at_limit")
-_UNBOUNDED = 1e6
+_UNBOUNDED = 1e9
 
 Keys = dict[str, tuple[str, str]]
 """By each key as the page writes it, what it takes and its default."""

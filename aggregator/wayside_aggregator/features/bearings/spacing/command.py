@@ -121,7 +121,7 @@ class _Questions:
     type=POSITIVE,
     help="Hot bearings on the line in that period.  [default: the rate's base]",
 )
-@click.option("--add", type=Count(1, 200), help="Place K more detectors.")
+@click.option("--add", type=Count(1, 200), help="Place N more detectors.")
 @distances_option("existing", "The detectors' mileposts.  [default: where readings were taken]")
 @distances_option(
     "allowed", "Where new ones may go, such as 12,30..45.  [default: anywhere between]"

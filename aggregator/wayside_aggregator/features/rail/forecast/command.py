@@ -55,7 +55,7 @@ _READINGS_WORTH_WORKERS = 50_000
     "--gauge-weight",
     type=NOT_NEGATIVE,
     default=0.5,
-    help="Combined wear is head wear plus W times gauge wear.",
+    help="Combined wear is head wear plus X times gauge wear.",
 )
 @click.option(
     "--method",
