@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from wayside_aggregator.features.desk.cases.queries import track_direction_and_flags
 from wayside_aggregator.store.database import Store
 from wayside_shared.alarms import Alarm, side_facing
 from wayside_shared.passes import SIDES_IN_DOUBT, Side
@@ -31,10 +32,7 @@ class CrewWords:
 
 def crew_words(store: Store, alarm: Alarm) -> CrewWords:
     """The pass has the last word. It comes only once its train has gone by, and may be lost."""
-    query = "SELECT track, direction, flags FROM all_passes WHERE site = ? AND id = ?"
-    row = store.unless_damaged(
-        lambda: store.execute(query, (alarm.site, alarm.pass_id)).fetchone(), None
-    )
+    row = store.unless_damaged(lambda: track_direction_and_flags(store, alarm), None)
     track, direction, flags = row or (alarm.track, alarm.direction, "")
     return words_for(alarm, track, direction, sides_in_doubt=SIDES_IN_DOUBT in flags.split())
 

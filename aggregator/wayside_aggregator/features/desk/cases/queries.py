@@ -13,7 +13,7 @@ from wayside_aggregator.store.audit import AuditEntry
 from wayside_aggregator.store.car_index import PASSES_OF_CARS
 from wayside_aggregator.store.case_changes import UNREADABLE_RULE
 from wayside_aggregator.store.cases import REVISION, WITH_LEAD, WORST_FIRST, CaseFilter
-from wayside_aggregator.store.database import Store
+from wayside_aggregator.store.database import Row, Store
 from wayside_shared.alarms import Alarm, Severity
 from wayside_shared.times import from_ms, to_ms
 
@@ -127,6 +127,13 @@ def open_stops(store: Store) -> list[OpenStop]:
         )
         stops.append(OpenStop(alert, case, pass_number, from_ms(raised_ms), from_box, from_centre))
     return stops
+
+
+def track_direction_and_flags(store: Store, alarm: Alarm) -> Row | None:
+    """Those of an alarm's pass, once it has come."""
+    query = "SELECT track, direction, flags FROM all_passes WHERE site = ? AND id = ?"
+    row: Row | None = store.execute(query, (alarm.site, alarm.pass_id)).fetchone()
+    return row
 
 
 def newest_pass(store: Store) -> int:
