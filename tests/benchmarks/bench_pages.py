@@ -46,6 +46,20 @@ _PASSWORD = "a simulated password"
 _UPLOAD = b"date,car,axle,side,repair\n2026-05-30,SIMX 100000,1,L,wheel_change\n"
 _ADMIN = Actor("bench", network.END)
 
+_SIZES = {
+    "Its passes alone, per reading": (
+        "SELECT readings FROM totals",
+        *("all_passes", "consists", "readings", "listed_cars"),
+        *("following_passes", "bearing_scans", "standouts"),
+    ),
+    "The register, per wheel": ("SELECT count(*) FROM all_wheels", "all_wheels"),
+    "Forecasts and work, per dimension of a wheel": (
+        "SELECT count(*) FROM wear_forecasts",
+        *("wear_forecasts", "past_forecasts", "work"),
+    ),
+}
+"""How many of a thing there are, and the tables that hold them."""
+
 _SAME_QUERY = {"/trains": "/passes", "/work.csv": "/work"}
 """A page takes the filters of the route with its own path, or with this one."""
 
@@ -82,7 +96,8 @@ def run():
             readings = totals(visitor.store).readings
             yield Figure("Readings stored", readings / 1e6, "million", at_least=50)
             yield Figure("The whole store, per reading", size / readings, "bytes")
-            yield Figure("Its passes alone, per reading", visitor.pass_bytes() / readings, "bytes")
+            for what, (rows, *tables) in _SIZES.items():
+                yield Figure(what, visitor.bytes_of(tables) / visitor.store.value(rows), "bytes")
             yield Figure("The whole work list as CSV", visitor.export_rate(), "rows/s")
             timed = sorted((visitor.slowest(*route) for route in visitor.routes()), reverse=True)
     for ms, asked in timed:
@@ -110,13 +125,12 @@ class Visitor:
     def close(self):
         self.store.close()
 
-    def pass_bytes(self):
+    def bytes_of(self, tables):
         query = """
             SELECT sum(pgsize) FROM sqlite_schema JOIN dbstat('main', 1) USING (name)
-            WHERE tbl_name IN ('all_passes', 'consists', 'readings', 'listed_cars',
-                'following_passes', 'bearing_scans', 'standouts')
+            WHERE tbl_name = ?
         """
-        return self.store.value(query)
+        return sum(self.store.value(query, (table,)) for table in tables)
 
     def export_rate(self):
         start_s = time.perf_counter()

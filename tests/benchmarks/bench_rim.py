@@ -4,6 +4,7 @@ The wheel is the typical 36 in one with a rim of 14/16 in, under 160 kN on the o
 cracks are 5 and 6 mm deep, and have no friction. The design is the shipped one, on all cores.
 """
 
+import json
 import tempfile
 
 import numpy as np
@@ -29,7 +30,10 @@ def run():
     wheel = "--diameter-in=36", "--rim-16ths=14", "--load-kn=160", "--place-mm=100"
     yield from command("One wheel and load", 15, "rim", *wheel)
     yield from command("With its page and VTK", 15, "rim", *wheel, "--report=r.html", "--vtk=r.vtu")
-    yield from command("The shipped design", 1800, "design", "--save=rim.toml")
+    printed = yield from command("The shipped design", 1800, "design", "--save=rim.toml", "--json")
+    for name, key in (("stress", "initiation"), ("K", "growth")):
+        error = json.loads(printed)[f"{key}_left_out_error"]
+        yield Figure(f"Its error in {name}, on cases left out", 100 * error, "%")
 
 
 def worst(what, errors, at_most):
@@ -68,7 +72,8 @@ def meshed(crack, front_mm, at_most=None):
     ours = quick.result.k2_mpa_sqrt_m[::3], quick.result.k3_mpa_sqrt_m[::3]
     for name, k, meshed_k in zip(("K_II", "K_III"), ours, ranges, strict=True):
         what = f"The range of {name}, from that of a meshed crack of {crack.length_mm:g} mm"
-        yield worst(what, k.max() / meshed_k.max() - 1, at_most)
+        error = 100 * (k.max() / meshed_k.max() - 1)
+        yield Figure(what, error, "%", at_most=at_most, at_least=at_most and -at_most)
         yield worst(
             "Anywhere round the front, as a share of that", (k - meshed_k) / k.max(), at_most
         )
@@ -81,3 +86,4 @@ def command(what, at_most_s, *arguments):
         took = timed_program(*WAYSIDE, "life", *arguments, folder=folder, workers=None)
     yield Figure(what, took.seconds, "s", at_most=at_most_s)
     yield Figure("The same", took.cpu_seconds, "s of CPU")
+    return took.result

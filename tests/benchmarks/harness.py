@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 WAYSIDE = sys.executable, "-m", "wayside_aggregator"
@@ -60,18 +60,19 @@ def timed(work, *arguments, repeats=1):
 def timed_program(*words, folder, repeats=1, workers=1):
     """The quickest of some runs of a program, from its start to its end. It must succeed.
 
+    The result is what it printed.
     `workers` is for a command of Wayside's, and None leaves it one for each core.
     """
     env = os.environ | ({"WAYSIDE_WORKERS": str(workers)} if workers else {})
 
-    def cpu_s_of_a_run():
+    def one_run():
         before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True)
         assert done.returncode == 0, f"{words}\n{done.stderr}"
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s, done.stdout
 
-    timing = timed(cpu_s_of_a_run, repeats=repeats)
-    return replace(timing, cpu_seconds=timing.result)
+    timing = timed(one_run, repeats=repeats)
+    return Timing(timing.seconds, *timing.result)
 
 
 def reference_data():

@@ -1,20 +1,13 @@
-"""Kills the agent, the broker and the centre while trains run, and compares sent with stored.
-
-python -m tests.support.campaign --kills 200 --readings 1000000 --seed 1
-"""
+"""Kills the agent, the broker and the centre while trains run, and compares sent with stored."""
 
 import random
 import signal
-import tempfile
 import threading
 import time
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from pathlib import Path
-
-import click
 
 from tests.support.mosquitto import Mosquitto
 from tests.support.passes import NOON
@@ -170,26 +163,3 @@ def _complaints(server, trains):
         "the centre lists a gap": server.api("sites/S1")["gaps"],
     }
     return [complaint for complaint, holds in found.items() if holds]
-
-
-@click.command(help=__doc__)
-@click.option("--kills", type=click.IntRange(1), default=200, show_default=True)
-@click.option("--readings", type=click.IntRange(1), default=1_000_000, show_default=True)
-@click.option("--seed", default=1, show_default=True)
-@click.option("--keep", type=Path, metavar="DIR", help="A new folder for the logs and the store.")
-def main(kills, readings, seed, keep):
-    if keep:
-        keep.mkdir(parents=True)
-    with tempfile.TemporaryDirectory() as folder:
-        result = run_campaign(keep or Path(folder), kills, readings, seed)
-    click.echo("Kills: " + ", ".join(f"{name} {n}" for name, n in sorted(result.kills.items())))
-    for what, tally in result.tallies.items():
-        click.echo(
-            f"{what}: {tally.sent:,} sent, {tally.lost} lost, {tally.extra} doubled or extra"
-        )
-    if not result.passed:
-        raise click.ClickException("; ".join(result.complaints) or "sent and stored differ")
-
-
-if __name__ == "__main__":
-    main()
