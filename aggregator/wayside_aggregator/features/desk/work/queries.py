@@ -291,12 +291,14 @@ def _job_rows(
     """A row's first three columns are its place in the list, which `after` takes."""
     if wanted.source == "alarm":
         return []
-    where, parameters = conditions(
-        _of_jobs(store, wanted) | {"(due_ms, source, rowid) > (?, ?, ?)": after}
-    )
+    filters = _of_jobs(store, wanted) | {"(due_ms, source, rowid) > (?, ?, ?)": after}
+    where, parameters = conditions(filters)
+    # That index has the topics, so the items of other kinds are passed over unread.
+    by_kind = wanted.kind and filters.get(f"car {_AMONG}") is None
+    table = "work INDEXED BY work_by_date_and_car" if by_kind else "work"
     query = f"""
         SELECT due_ms, source, rowid, topic, car, axle, side, task, {"why_us" if us else "why"}
-        FROM work WHERE {where} ORDER BY due_ms, source, rowid LIMIT ? OFFSET ?
+        FROM {table} WHERE {where} ORDER BY due_ms, source, rowid LIMIT ? OFFSET ?
     """
     return store.execute(query, [*parameters, limit, start]).fetchall()
 
