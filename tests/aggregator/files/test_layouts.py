@@ -248,6 +248,7 @@ def outcome(seed):
     return "read"
 
 
+@pytest.mark.no_cover
 def test_a_rewritten_table_gives_the_same_result_or_a_refusal_that_names_its_cause():
     outcomes = Counter(map(outcome, range(150)))
     assert outcomes.pop("read") >= 135
