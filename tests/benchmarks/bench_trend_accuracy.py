@@ -148,7 +148,7 @@ def _draw(scores):
     axes.plot(*zip(*grave, strict=True), "s--", color="#d55e00", label="At inspect or stop")
     axes.legend(loc="lower right")
     for rise_f, point in zip(RISES_F, points, strict=True):
-        axes.annotate(f"{rise_f} °F", point, (-5, 4), textcoords="offset points", ha="right")
+        axes.annotate(f"{rise_f} °F", point, (5, -11), textcoords="offset points")
     axes.margins(0.08)
     axes.axhline(90, color="grey", linestyle=":")
     axes.axvline(1, color="grey", linestyle=":")
