@@ -48,7 +48,7 @@ def _whereabouts(place: str) -> Whereabouts:
     sites = {names[0] for names in site_names(store()) if any(holds_part(n, place) for n in names)}
     set_out = set_out_cars(store())
     # Its train is taken to hold a car that was set out until the next detector shows otherwise.
-    arriving = _arrivals(sites) if sites else {}
+    arriving = _arrivals(sites, anywhere=not place) if sites else {}
     for car in set_out:
         arriving.pop(car, None)
     there = [car for car, where in set_out.items() if holds_part(where, place)] + [*arriving]
@@ -62,10 +62,10 @@ def last_sites_of(app: Flask) -> LastSites:
     return found
 
 
-def _arrivals(sites: set[str]) -> dict[str, Arrival]:
+def _arrivals(sites: set[str], *, anywhere: bool) -> dict[str, Arrival]:
     now, coming = centre().now(), []
     for journey in on_the_move():
-        is_near = journey.way.may_reach(sites, now + _SHIFT)
+        is_near = anywhere or journey.way.may_reach(sites, now + _SHIFT)
         if is_near and (ahead := journey.way.ahead(sites.__contains__)):
             due = journey.way.due(ahead[-1])
             if due is None or now - _GIVEN_UP_AFTER <= due <= now + _SHIFT:
