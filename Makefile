@@ -65,7 +65,9 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev,fe]'
+	$(INSTALL) --no-compile -e '.[dev,fe]'
+	@# pip would compile on one core, and the libraries' own tests too. Some files are only templates.
+	@$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	@# Apart, because they would shadow CPython's own stubs.
 	$(INSTALL) --upgrade --target .venv/micropython-stubs micropython-rp2-stubs
 	@touch $@ .venv/installed
